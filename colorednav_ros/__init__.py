@@ -1,0 +1,38 @@
+"""GNSS/IMU navigation that carries the receiver's wandering error in its state."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .analysis.running import run
+    from .errors import InputError
+    from .navigation.navigator import Navigator, Output
+    from .navigation.records import (
+        Fix,
+        Heading,
+        ImuSamples,
+        Innovation,
+        Mounting,
+        Velocity,
+        WheelSpeed,
+    )
+    from .navigation.solution import Solution
+
+__version__ = "0.1.0"
+__all__ = [
+    "Fix", "Heading", "ImuSamples", "Innovation", "InputError", "Mounting", "Navigator", "Output",
+    "Solution", "Velocity", "WheelSpeed", "run",
+]  # fmt: skip
+_MODULES = (
+    "errors", "navigation.records", "navigation.solution", "navigation.navigator", "analysis.running",
+)  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `colorednav --help` needs no NumPy and the node no rosbags."""
+    if name in __all__:
+        for path in _MODULES:
+            module = importlib.import_module(f".{path}", __name__)
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

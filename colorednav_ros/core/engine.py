@@ -1,0 +1,23 @@
+"""The kernels that the navigator calls, as one bundle that a compiled copy can stand in for."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from . import increments, kalman, propagation, samples
+
+
+class Engine(NamedTuple):
+    count_regular: Callable[..., Any]
+    integrate: Callable[..., Any]
+    propagate: Callable[..., Any]
+    innovation_variances: Callable[..., Any]
+    update: Callable[..., Any]
+
+
+PLAIN = Engine(
+    samples.count_regular,
+    increments.integrate,
+    propagation.propagate,
+    kalman.innovation_variances,
+    kalman.update,
+)

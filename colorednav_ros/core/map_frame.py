@@ -1,0 +1,44 @@
+"""The Cartesian east-north-up frame that touches the ellipsoid's normal at a datum."""
+
+import math
+
+from .earth import ECCENTRICITY_SQUARED, radii
+from .kernel import Quaternion, Vector
+from .rotations import add, conjugate, multiply, quat_from_rpy, rotate
+
+
+def _ecef(llh: Vector) -> Vector:
+    east_radius, _ = radii(llh)
+    polar = east_radius - ECCENTRICITY_SQUARED * (east_radius - llh[2])
+    from_axis = east_radius * math.cos(llh[0])
+    return from_axis * math.cos(llh[1]), from_axis * math.sin(llh[1]), polar * math.sin(llh[0])
+
+
+def _ecef_from_enu(llh: Vector) -> Quaternion:
+    return quat_from_rpy(math.pi / 2 - llh[0], 0.0, math.pi / 2 + llh[1])
+
+
+class MapFrame:
+    """Exact at any distance: far from the datum the ground curves away below z = 0."""
+
+    def __init__(self, datum_llh: Vector) -> None:
+        self.datum_llh = datum_llh
+        self._origin_ecef = _ecef(datum_llh)
+        self._map_from_ecef = conjugate(_ecef_from_enu(datum_llh))
+
+    def position(self, llh: Vector) -> Vector:
+        return rotate(self._map_from_ecef, add(_ecef(llh), self._origin_ecef, -1.0))
+
+    def from_level(self, llh: Vector) -> Quaternion:
+        """The rotation from the level frame at `llh` into the map."""
+        return multiply(self._map_from_ecef, _ecef_from_enu(llh))
+
+    def llh(self, position_map: Vector) -> Vector:
+        offset_ecef = rotate(conjugate(self._map_from_ecef), position_map)
+        x, y, z = add(self._origin_ecef, offset_ecef, 1.0)
+        from_axis, latitude = math.hypot(x, y), self.datum_llh[0]
+        for _ in range(8):  # each pass gains a factor of 150
+            prime_vertical, _ = radii((latitude, 0.0, 0.0))
+            shifted_z = z + ECCENTRICITY_SQUARED * prime_vertical * math.sin(latitude)
+            latitude = math.atan2(shifted_z, from_axis)
+        return latitude, math.atan2(y, x), math.hypot(from_axis, shifted_z) - prime_vertical

@@ -1,0 +1,180 @@
+"""Carries a stack of filters through increments, and writes the output of one of them."""
+
+import math
+
+import numpy as np
+
+from . import increments as inc
+from .earth import displace
+from .error_model import diagonal_of, dynamics, gauss_markov_step, transition_matrix
+from .kernel import Array, Vector, floats, kernel
+from .rotations import add, cross, dot, multiply, put_skew, quat_from_rotvec, rotate, scale
+from .state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, vector_at
+from .strapdown import mechanize, true_angle, true_delta_v
+
+# Rows of a process model, which has a column for each error state.
+INVERSE_TAU, INTENSITY = 0, 1
+
+# Entries of a filter's motion record.
+ACCELERATION, SMOOTH_ACCELERATION, LAST_MANOEUVRE = 0, 3, 5
+MOTION_SIZE = 6
+SMOOTHING_TIME = 1.0  # s
+PLAIN_MANOEUVRE = 0.15  # m/s^2; more than this counts, however unsure the filter is
+
+# Columns of an output row: time, a pose as in the state, rate_b and the variance of its noise.
+OUT_TIME, OUT_POSE, OUT_RATE, OUT_RATE_VARIANCE = 0, 1, 11, 14
+OUT_COLUMNS = 15
+OUT_STATES = 12  # the output covariance spans position, velocity, psi and gyro bias
+
+
+@kernel
+def noise_intensities(model: Array, increment: Array, follow_vibration: bool) -> tuple[float, float]:
+    """Squared gyro and accelerometer noise densities: as given, or as rough as the samples are."""
+    gyro, accel = float(model[INTENSITY, PSI]), float(model[INTENSITY, VELOCITY])
+    if follow_vibration:  # the margin keeps chance from raising a correct figure
+        gyro = max(gyro, increment[inc.GYRO_ROUGHNESS] - gyro)
+        accel = max(accel, increment[inc.ACCEL_ROUGHNESS] - accel)
+    return gyro, accel
+
+
+@kernel
+def _is_manoeuvring(
+    motion: Array, covariance: Array, rows: Array, increment: Array, accel_intensity: float
+) -> bool:
+    """Whether the horizontal acceleration stands out from the filter's own error in it.
+
+    If it does not, F's yaw column holds only noise, and the filter would learn a heading from it.
+    """
+    weight = min(increment[inc.DURATION] / SMOOTHING_TIME, 1.0)
+    squared, variance = 0.0, accel_intensity / SMOOTHING_TIME
+    for axis in range(2):
+        smooth = SMOOTH_ACCELERATION + axis
+        motion[smooth] += weight * (motion[ACCELERATION + axis] - motion[smooth])
+        squared += motion[smooth] ** 2
+        row = rows[VELOCITY + axis].copy()
+        row[YAW] = 0.0
+        variance += np.dot(row, np.dot(covariance, row))
+    if squared > min(4 * variance, PLAIN_MANOEUVRE**2 + 4 * accel_intensity / SMOOTHING_TIME):
+        motion[LAST_MANOEUVRE] = increment[inc.TIME]
+    return bool(increment[inc.TIME] - motion[LAST_MANOEUVRE] < SMOOTHING_TIME)
+
+
+@kernel
+def _step(
+    state: Array,
+    covariance: Array,
+    motion: Array,
+    model: Array,
+    increment: Array,
+    follow_vibration: bool,
+) -> Array:
+    """Move one filter over a whole step. Returns the transition matrix."""
+    dt = increment[inc.DURATION]
+    values = floats(state)
+    _, old_velocity_enu, old_attitude = pose_of(values)
+    llh, velocity_enu, attitude = mechanize(values, increment)
+    put_pose(state, llh, velocity_enu, attitude)
+    motion[0], motion[1], motion[2] = scale(add(velocity_enu, old_velocity_enu, -1.0), 1 / dt)
+
+    angle_b = true_angle(values, vector_at(increment, inc.ANGLE), dt)
+    force_b = scale(true_delta_v(values, vector_at(increment, inc.DELTA_V), dt), 1 / dt)
+    mid_attitude = multiply(old_attitude, quat_from_rotvec(scale(angle_b, 0.5)))
+    size = len(covariance)
+    rows = dynamics(size, llh, velocity_enu, mid_attitude, scale(angle_b, 1 / dt), force_b)
+    gyro_intensity, accel_intensity = noise_intensities(model, increment, follow_vibration)
+    if not _is_manoeuvring(motion, covariance, rows, increment, accel_intensity):
+        rows[VELOCITY, YAW] = rows[VELOCITY + 1, YAW] = 0.0
+
+    decay, added = gauss_markov_step(model[INVERSE_TAU], model[INTENSITY], dt)
+    # Half of the IMU noise enters before the step and half after: the trapezoid rule.
+    half_gyro = 0.5 * (gyro_intensity * dt + inc.UNSEEN_RATE_WALK * increment[inc.UNSEEN])
+    half_accel = 0.5 * (accel_intensity * dt + inc.UNSEEN_FORCE_WALK * increment[inc.UNSEEN])
+    variances = diagonal_of(covariance)
+    for axis in range(3):
+        added[PSI + axis], added[VELOCITY + axis] = half_gyro, half_accel
+        variances[PSI + axis] += half_gyro
+        variances[VELOCITY + axis] += half_accel
+    transition = transition_matrix(rows, decay, dt)
+    np.dot(np.dot(transition, covariance), transition.T, covariance)
+    variances += added
+    appended = state[GYRO_BIAS + 1 :]
+    appended *= decay[GYRO_BIAS:]
+    return transition
+
+
+@kernel
+def write_output(row: Array, state: Array, increment: Array, base_b: Vector) -> None:
+    """The pose of the point `base_b`, a part of a step on from `state`."""
+    llh, velocity_enu, attitude = mechanize(state, increment)
+    rate_b = true_angle(state, vector_at(increment, inc.RATE), 1.0)
+    if dot(base_b, base_b) > 0:
+        llh = displace(llh, rotate(attitude, base_b))
+        velocity_enu = add(velocity_enu, rotate(attitude, cross(rate_b, base_b)), 1.0)
+    row[OUT_TIME] = increment[inc.TIME]
+    put_pose(row[OUT_POSE:], llh, velocity_enu, attitude)
+    row[OUT_RATE], row[OUT_RATE + 1], row[OUT_RATE + 2] = rate_b
+
+
+@kernel
+def output_covariance(state: Array, covariance: Array, increment: Array, base_b: Vector) -> Array:
+    """The covariance of the first OUT_STATES errors, moved from the IMU to the point `base_b`."""
+    block = covariance[:OUT_STATES, :OUT_STATES].copy()
+    if dot(base_b, base_b) == 0:
+        return block
+    _, _, attitude = pose_of(state)
+    rate_b = true_angle(state, vector_at(increment, inc.RATE), 1.0)
+    move = np.eye(OUT_STATES)
+    put_skew(move, POSITION, PSI, rotate(attitude, base_b))
+    put_skew(move, VELOCITY, PSI, rotate(attitude, cross(rate_b, base_b)))
+    for axis, unit in enumerate(((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))):
+        column = rotate(attitude, cross(unit, base_b))
+        for i in range(3):
+            move[VELOCITY + i, GYRO_BIAS + axis] = column[i]
+    return np.dot(np.dot(move, block), move.T)
+
+
+@kernel
+def propagate(
+    states: Array,
+    covariances: Array,
+    motions: Array,
+    transitions: Array,
+    model: Array,
+    follow_vibration: bool,
+    increments: Array,
+    leader: int,
+    base_b: Vector,
+    spread: Array,
+) -> tuple[Array, Array, Array]:
+    """Advance every filter. `transitions`, unless empty, gather the transition matrices.
+
+    Returns the leader's output rows, its covariances (plus `spread`), and each row's index into
+    those: the rows within a step share one.
+    """
+    rows = np.empty((len(increments), OUT_COLUMNS))
+    blocks = np.empty((len(increments), OUT_STATES, OUT_STATES))
+    block_of_row = np.empty(len(increments), np.int64)
+    row_count, block_count, is_stale = 0, 0, True
+    for index in range(len(increments)):
+        increment = floats(increments[index])
+        if increment[inc.IS_OUTPUT] == 0:
+            for k in range(len(states)):
+                transition = _step(
+                    states[k], covariances[k], motions[k], model, increment, follow_vibration
+                )
+                if len(transitions):
+                    np.dot(transition, transitions[k].copy(), transitions[k])
+            is_stale = True
+            continue
+        state = floats(states[leader])
+        if is_stale:
+            block = output_covariance(state, covariances[leader], increment, base_b)
+            np.add(block, spread, blocks[block_count])
+            block_count, is_stale = block_count + 1, False
+        row = rows[row_count]
+        write_output(row, state, increment, base_b)
+        gyro_intensity, _ = noise_intensities(model, increment, follow_vibration)
+        row[OUT_RATE_VARIANCE] = gyro_intensity / increment[inc.PERIOD]
+        block_of_row[row_count] = block_count - 1
+        row_count += 1
+    return rows[:row_count], blocks[:block_count], block_of_row[:row_count]

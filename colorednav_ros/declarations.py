@@ -1,0 +1,132 @@
+"""Every parameter, declared once. Validation, ROS and the reference page all read this table."""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+Kind = Literal["number", "three numbers", "flag", "text"]
+
+
+class Declaration(NamedTuple):
+    name: str
+    kind: Kind
+    default: Any  # None: unset, and the description says what happens then
+    description: str
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+
+    @property
+    def allowed(self) -> str:
+        if self.choices:
+            return ", ".join(self.choices)
+        return f"{self.low:g} to {self.high:g}" if math.isfinite(self.low) else ""
+
+
+def _number(
+    name: str, default: float | None, unit: str, low: float, high: float, description: str
+) -> Declaration:
+    return Declaration(name, "number", default, description, unit, low, high)
+
+
+def _triple(name: str, unit: str, low: float, high: float, description: str) -> Declaration:
+    return Declaration(name, "three numbers", None, description, unit, low, high)
+
+
+def _flag(name: str, default: bool, description: str) -> Declaration:
+    return Declaration(name, "flag", default, description)
+
+
+def _choice(name: str, choices: tuple[str, ...], description: str) -> Declaration:
+    return Declaration(name, "text", choices[0], description, choices=choices)
+
+
+def _gnss_error(quantity: str, unit: str) -> list[Declaration]:
+    group = f"gnss.{quantity}"
+    return [
+        _triple(f"{group}.colored_std", unit, 0, 1e3,
+                f"Std of the wandering {quantity} error: east, north, up. With this and the next "
+                "two unset, the model follows the messages' covariance and is learned online."),
+        _triple(f"{group}.white_std", unit, 0, 1e3, f"Std of the white {quantity} error."),
+        _triple(f"{group}.correlation_time", "s", 0.01, 1e7,
+                f"Correlation time of the wandering {quantity} error."),
+    ]  # fmt: skip
+
+
+# fmt: off
+_TABLE = [
+    _number("imu.gyro_noise_density", 3e-4, "rad/s/sqrt(Hz)", 0, 1, "Gyro white noise."),
+    _number("imu.accel_noise_density", 4e-3, "m/s^2/sqrt(Hz)", 0, 10, "Accelerometer white noise."),
+    _number("imu.gyro_bias_std", 5e-4, "rad/s", 0, 1, "Gauss-Markov gyro bias."),
+    _number("imu.accel_bias_std", 0.03, "m/s^2", 0, 10, "Gauss-Markov accelerometer bias."),
+    _number("imu.gyro_scale_std", 5e-3, "", 0, 0.2, "Gauss-Markov gyro scale error."),
+    _number("imu.accel_scale_std", 5e-3, "", 0, 0.2, "Gauss-Markov accelerometer scale error."),
+    _number("imu.correlation_time", 1800.0, "s", 1, 1e8, "Of the four errors above."),
+    _number("imu.gyro_turn_on_bias_std", 0.02, "rad/s", 0, 1,
+            "A further gyro bias that stays constant through a run. Defaults to 0 when "
+            "`imu.gyro_bias_std` is given."),
+    _number("imu.accel_turn_on_bias_std", 0.2, "m/s^2", 0, 10,
+            "The same for the accelerometer. Defaults to 0 when `imu.accel_bias_std` is given."),
+    _flag("imu.follow_vibration", True,
+          "Raise the noise densities while the samples are rougher than they allow."),
+    _number("imu.gyro_multiplier", 1.0, "", 1e-9, 1e9, "Turns the driver's rates into rad/s."),
+    _number("imu.accel_multiplier", 1.0, "", 1e-9, 1e9, "Turns its accelerations into m/s^2."),
+    _triple("imu.mount_rpy", "rad", -6.3, 6.3,
+            "The IMU's roll, pitch and yaw in `base_link`. Unset: from static TF, or zero."),
+    _triple("imu.mount_xyz", "m", -500, 500,
+            "The IMU's position in `base_link`. Unset: from static TF, or zero."),
+
+    _triple("gnss.lever_arm", "m", -500, 500,
+            "The antenna's position in `base_link`. Unset: from static TF, or zero."),
+    _choice("gnss.model", ("colored", "white"),
+            "`white` is the traditional filter, with all of the GNSS variance in R."),
+    *_gnss_error("position", "m"),
+    *_gnss_error("velocity", "m/s"),
+    _number("gnss.time_offset", 0.0, "s", -1e10, 1e10, "Added to every GNSS stamp."),
+    _flag("gnss.estimate_time_offset", False,
+          "Estimate what is left of the offset, up to about 0.3 s, as a filter state."),
+    _flag("gnss.velocity.enabled", True, "Use the receiver's velocity where there is one."),
+    _choice("gnss.velocity.axes", ("enu", "ned"), "The axes that the driver gives velocity in."),
+    _number("gnss.velocity.lag", None, "s", -1, 2,
+            "How far the velocity lags the position. Unset: measured against the fixes."),
+
+    _flag("gate.enabled", True, "Reject measurements that fail the innovation test."),
+    _number("gate.sigma", 3.0, "", 1, 100, "The test's threshold on each axis, in stds."),
+    _number("gate.timeout", 12.0, "s", 0.1, 3600,
+            "After this long a disagreement, the filter yields to the sensor."),
+
+    _choice("vehicle.type", ("none", "car", "differential", "omnidirectional"),
+            "The no-slip constraint at `base_link`: none; sideways and vertical, tight (`car`) or "
+            "allowing for skid in turns (`differential`); vertical only (`omnidirectional`)."),
+    _flag("vehicle.detect_rest", False, "Apply zero-velocity and zero-rate updates at rest."),
+    _flag("wheel.enabled", True, "Use wheel odometry where there is some."),
+    _number("wheel.speed_std", None, "m/s", 1e-4, 100,
+            "Noise of the wheel speed. Unset: from the message, and at least 0.05."),
+    _number("wheel.scale_std", 0.03, "", 0, 0.5, "Prior std of the wheels' scale error."),
+    _number("heading.offset", 0.0, "rad", -6.3, 6.3,
+            "The yaw of the antenna baseline in `base_link`; taken off `gnss/heading`."),
+    _flag("heading.compass", False, "`gnss/heading` runs clockwise from north."),
+    _number("heading.std", None, "rad", 1e-5, 1,
+            "Noise of a heading. Unset: from the message, or 0.02 (0.1 for the IMU's own)."),
+    _flag("heading.from_imu", False, "Use the IMU's own orientation as an absolute heading."),
+    _number("heading.imu_offset", 0.0, "rad", -6.3, 6.3,
+            "Taken off the IMU's own yaw: the magnetic declination, east positive."),
+
+    _triple("datum", "deg, deg, m", -math.inf, math.inf,
+            "Latitude, longitude and ellipsoidal height of the `map` origin. Unset: the first "
+            "good fix."),
+    _number("input.max_delay", 1.0, "s", 0, 10, "How late a measurement may arrive."),
+    _number("output.rate", 50.0, "Hz", 0, 1e4, "Of the solution; 0 means every IMU sample."),
+    _flag("output.planar", False, "Zero z, roll and pitch in Odometry and TF."),
+    Declaration("frames.map", "text", "map", "The east-north-up frame at the datum."),
+    Declaration("frames.odom", "text", "odom", "The continuous frame."),
+    Declaration("frames.base_link", "text", "base_link", "The frame that the solution describes."),
+    _choice("tf.mode", ("map_to_odom", "map_and_odom", "map_to_base", "none"),
+            "What to publish: `map -> odom` over the robot's own odometry; that and a continuous "
+            "`odom -> base_link`; `map -> base_link`; nothing."),
+    _number("tf.wait", 5.0, "s", 0, 60,
+            "How long input is held for the sensors' static transforms before zero is assumed."),
+]
+# fmt: on
+
+DECLARATIONS = {declaration.name: declaration for declaration in _TABLE}

@@ -1,0 +1,1 @@
+"""The Navigator: time order, alignment, aiding sources, gate and recovery, health."""

@@ -1,0 +1,49 @@
+"""What GNSS position and velocity share: an antenna, an error model and a clock."""
+
+import copy
+import math
+from typing import Any, TypeVar
+
+from ...core.kernel import Array, Vector
+from ...parameters import Parameters
+from ..bank import Bank
+from ..layout import Layout
+from .gnss_errors import ErrorModel
+from .source import Source, Trial
+
+TIME_OFFSET = "gnss_time_offset"
+TIME_OFFSET_STD = 0.2  # s
+_Measurement = TypeVar("_Measurement")
+
+
+class GnssSource(Source[_Measurement]):
+    can_jump = True
+
+    def __init__(
+        self, errors: ErrorModel, parameters: Parameters, layout: Layout, antenna_b: Vector
+    ) -> None:
+        self.errors, self.antenna_b = errors, antenna_b
+        if parameters["gnss.estimate_time_offset"] and TIME_OFFSET not in layout.starts:
+            layout.append(TIME_OFFSET, TIME_OFFSET_STD, math.inf)
+        self.clock = layout.starts.get(TIME_OFFSET)
+
+    def copy(self) -> Any:
+        twin = super().copy()
+        twin.errors = copy.copy(self.errors)
+        return twin
+
+    def learn(self, trial: Trial, recovered: bool) -> None:
+        if not recovered:
+            self.errors.learn(trial)
+
+    def describe(self, bank: Bank) -> dict[str, str]:
+        return self.errors.describe()
+
+    def time_shift(self, rate_of_change: Vector, jacobian: Array, state: Array) -> Vector:
+        """How far the prediction moves over the estimated time offset. Fills in its Jacobian."""
+        if self.clock is None:
+            return 0.0, 0.0, 0.0
+        east, north, up = rate_of_change
+        jacobian[:, self.clock] = -east, -north, -up
+        offset = state[self.clock + 1]
+        return east * offset, north * offset, up * offset

@@ -1,0 +1,108 @@
+"""Models of a receiver's error: the paper's, the traditional one, and what they have in common."""
+
+import abc
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...core.kernel import Array, Vector
+from ...parameters import Parameters
+from ..bank import Bank
+from ..layout import Layout
+from .source import Trial
+
+# Where only a part of the model is given, the rest takes the paper's proportions.
+WHITE_SHARE = 0.2
+CORRELATION_TIME = 200.0  # s
+SMALLEST_VARIANCE = 1e-8  # keeps R positive when a white std of 0 is given
+
+
+def format_vector(values: Iterable[float]) -> str:
+    return " ".join(f"{value:.3g}" for value in values)
+
+
+def total_variance(std_enu: Vector, floor_enu: Vector, default_enu: Vector) -> Vector:
+    """A message's variance, with floors, and defaults for what it does not give."""
+    east, north, up = (
+        (default if math.isnan(std) else max(std, floor)) ** 2
+        for std, floor, default in zip(std_enu, floor_enu, default_enu, strict=True)
+    )
+    return east, north, up
+
+
+class ErrorModel(abc.ABC):
+    """Copied shallowly, like the source that owns it."""
+
+    starts: tuple[int, ...] = ()  # of its groups of three states; their sum is the colored error
+    has_sharpened = False  # the receiver has just begun to claim a much smaller error
+
+    @abc.abstractmethod
+    def white_variance(self, total: Vector, t: float, bank: Bank) -> Array:
+        """R for a measurement that reports `total`. Brings the bank's states in line with it."""
+
+    @abc.abstractmethod
+    def describe(self) -> dict[str, str]:
+        """The model in force, for diagnostics."""
+
+    def learn(self, trial: Trial) -> None:  # noqa: B027
+        """Called with every test."""
+
+    def subtract(self, innovation: Vector, jacobian: Array, state: Array) -> Array:
+        """Take the estimated error off a measurement, and put -I into its Jacobian."""
+        east, north, up = innovation
+        for start in self.starts:
+            east, north, up = east + state[start + 1], north + state[start + 2], up + state[start + 3]
+            jacobian[0, start] = jacobian[1, start + 1] = jacobian[2, start + 2] = -1.0
+        return np.array([east, north, up])
+
+
+class GivenModel(ErrorModel):
+    """The paper's model, or with `gnss.model: white` the traditional one."""
+
+    def __init__(self, quantity: str, parameters: Parameters, layout: Layout) -> None:
+        colored_std, white_std, correlation_time = given_values(quantity, parameters)
+        self._given_colored = None if colored_std is None else np.square(colored_std)
+        self._given_white = None if white_std is None else np.square(white_std)
+        self._correlation_time = correlation_time or (CORRELATION_TIME,) * 3
+        self._total: Vector | None = None
+        self._colored = self._white = np.zeros(3)
+        if parameters["gnss.model"] == "colored":
+            self.starts = (layout.append(f"gnss_{quantity}", np.zeros(3), self._correlation_time),)
+
+    def white_variance(self, total: Vector, t: float, bank: Bank) -> Array:
+        if total != self._total:
+            self._total = total
+            colored, white = self._split(np.array(total))
+            if not self.starts:
+                colored, white = np.zeros(3), colored + white
+            for axis in np.flatnonzero(colored != self._colored):
+                bank.resize(self.starts[0] + axis, self._colored[axis], colored[axis])
+                bank.drive(self.starts[0] + axis, colored[axis])
+            self._colored, self._white = colored, np.maximum(white, SMALLEST_VARIANCE)
+        return self._white
+
+    def _split(self, total: Array) -> tuple[Array, Array]:
+        colored, white = self._given_colored, self._given_white
+        if white is None:
+            white = WHITE_SHARE * (total if colored is None else colored / (1 - WHITE_SHARE))
+        if colored is None:
+            colored = np.maximum(total - white, WHITE_SHARE * total)
+        return colored, white
+
+    def describe(self) -> dict[str, str]:
+        described = {"model": "white", "white_std": format_vector(np.sqrt(self._white))}
+        if self.starts:
+            described["model"] = "given"
+            described["colored_std"] = format_vector(np.sqrt(self._colored))
+            described["correlation_time"] = format_vector(self._correlation_time)
+        return described
+
+
+def given_values(quantity: str, parameters: Parameters) -> list[Vector | None]:
+    names = ("colored_std", "white_std", "correlation_time")
+    return [parameters[f"gnss.{quantity}.{name}"] for name in names]
+
+
+def is_given(quantity: str, parameters: Parameters) -> bool:
+    return parameters["gnss.model"] == "white" or any(given_values(quantity, parameters))

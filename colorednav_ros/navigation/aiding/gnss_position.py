@@ -1,0 +1,100 @@
+"""The antenna's position."""
+
+import math
+
+import numpy as np
+
+from ...core.earth import llh_from_degrees, offset_between
+from ...core.kernel import Array, Vector
+from ...core.rotations import add, put_skew, rotate
+from ...core.state import POSITION, PSI, pose_of
+from ...parameters import Parameters
+from ..bank import Bank
+from ..layout import Layout
+from ..records import Fix
+from .divergence import loosen
+from .gnss import GnssSource
+from .gnss_errors import GivenModel, is_given, total_variance
+from .learned_errors import LearnedPositionModel
+from .source import Moment, Streak, Trial
+
+FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m; RTK receivers claim less than they keep
+DEFAULT_STD: Vector = (2.5, 2.5, 5.0)
+UNKNOWN_HEIGHT_STD = 1000.0
+DRIFTED = 3.0  # stds
+TRUSTED_TIME = 60.0  # s of agreement, after which the track before a jump may be the true one
+DOUBT_TIME = 300.0  # s
+
+
+class GnssPosition(GnssSource[Fix]):
+    name = "gnss_position"
+
+    def __init__(self, parameters: Parameters, layout: Layout, antenna_b: Vector) -> None:
+        errors = (
+            GivenModel("position", parameters, layout)
+            if is_given("position", parameters)
+            else LearnedPositionModel(layout)
+        )
+        super().__init__(errors, parameters, layout, antenna_b)
+        self.diverged_t: tuple[float, ...] = ()
+        self._jump_enu, self._jump_t = np.zeros(3), -math.inf
+
+    def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
+        """The first position is the fix itself, so its error is the receiver's, not a twin of it."""
+        white = self.noise(fix, moment, bank)
+        share = np.eye(bank.size)
+        for start in self.errors.starts:
+            share[POSITION : POSITION + 3, start : start + 3] = np.eye(3)
+        if self.clock is not None:
+            share[POSITION : POSITION + 3, self.clock] = pose_of(bank.state)[1]
+        bank.covariances[0] = share @ bank.covariances[0] @ share.T
+        bank.inflate(POSITION, white)
+        if math.isnan(fix.height):
+            bank.inflate(POSITION + 2, [UNKNOWN_HEIGHT_STD**2])
+        self.accepted_t = moment.t
+
+    def noise(self, measurement: Fix, moment: Moment, bank: Bank) -> Array:
+        total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
+        return self.errors.white_variance(total, moment.t, bank)
+
+    def observe(
+        self, measurement: Fix, moment: Moment, state: Array, motion: Array
+    ) -> tuple[Array, Array]:
+        llh, velocity_enu, attitude = pose_of(state)
+        arm_enu = rotate(attitude, self.antenna_b)
+        jacobian = np.zeros((3, len(state) - 1))
+        jacobian[0, POSITION] = jacobian[1, POSITION + 1] = jacobian[2, POSITION + 2] = 1.0
+        put_skew(jacobian, 0, PSI, arm_enu)
+        predicted_enu = add(arm_enu, self.time_shift(velocity_enu, jacobian, state), 1.0)
+        fix_enu = offset_between(llh, llh_from_degrees(*measurement[1:4]))
+        return self.errors.subtract(add(predicted_enu, fix_enu, -1.0), jacobian, state), jacobian
+
+    def is_urgent(self) -> bool:
+        return self.errors.has_sharpened
+
+    def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
+        """Move to the fixes. Velocity and attitude are touched only if the gap was widening."""
+        drift = streak.drift(trial)
+        if streak.began_with_jump and drift.worst < DRIFTED:
+            jump = streak.first  # measured while the covariance was still tight
+        else:
+            jump = trial
+            if not streak.is_continued_by(trial) and streak.duration > 0:
+                loosen(bank, np.array(drift.given) / streak.duration, streak.duration)
+                self.diverged_t = (*self.diverged_t[-2:], moment.t)
+        bank.shift(POSITION, jump.given)
+        bank.inflate(POSITION, np.square(jump.stds))
+
+        doubt_enu = self.doubt_enu(moment.t)
+        is_return = np.linalg.norm(doubt_enu + jump.given) < np.linalg.norm(doubt_enu)
+        was_trusted = streak.agreed_time > TRUSTED_TIME and not self.is_urgent()
+        if self.errors.starts and (is_return or was_trusted):  # the white model keeps no such doubt
+            self._jump_enu, self._jump_t = doubt_enu + jump.given, moment.t
+        return True
+
+    def doubt_enu(self, t: float) -> Array:
+        """The way back to a track that the fixes jumped away from, fading with time."""
+        return self._jump_enu * math.exp((self._jump_t - t) / DOUBT_TIME)
+
+    def has_doubt(self, t: float) -> bool:
+        return t - self._jump_t < 15 * DOUBT_TIME

@@ -1,0 +1,60 @@
+"""The antenna's velocity."""
+
+import numpy as np
+
+from ...core.kernel import Array, Vector
+from ...core.propagation import ACCELERATION
+from ...core.rotations import add
+from ...core.state import vector_at
+from ...parameters import Parameters
+from ..bank import Bank
+from ..layout import Layout
+from ..records import Velocity
+from .divergence import loosen
+from .gnss import GnssSource
+from .gnss_errors import GivenModel, is_given, total_variance
+from .learned_errors import LearnedVelocityModel
+from .point_velocity import level_velocity, swing_variance
+from .source import Moment, Streak, Trial
+
+FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m/s
+DEFAULT_STD: Vector = (0.1, 0.1, 0.15)
+CONFIRMED_TIME = 2.5  # s
+
+
+class GnssVelocity(GnssSource[Velocity]):
+    name = "gnss_velocity"
+
+    def __init__(self, parameters: Parameters, layout: Layout, antenna_b: Vector) -> None:
+        errors = (
+            GivenModel("velocity", parameters, layout)
+            if is_given("velocity", parameters)
+            else LearnedVelocityModel(layout)
+        )
+        super().__init__(errors, parameters, layout, antenna_b)
+
+    def noise(self, measurement: Velocity, moment: Moment, bank: Bank) -> Array:
+        total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
+        white = self.errors.white_variance(total, moment.t, bank)
+        return white + swing_variance(moment, self.antenna_b)
+
+    def observe(
+        self, measurement: Velocity, moment: Moment, state: Array, motion: Array
+    ) -> tuple[Array, Array]:
+        predicted_enu, jacobian = level_velocity(state, moment, self.antenna_b)
+        if self.clock is not None:
+            shift = self.time_shift(vector_at(motion, ACCELERATION), jacobian, state)
+            predicted_enu = add(predicted_enu, shift, 1.0)
+        innovation = add(predicted_enu, measurement.velocity_enu, -1.0)
+        return self.errors.subtract(innovation, jacobian, state), jacobian
+
+    def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
+        """While the fixes bear the filter out, the fault is the receiver's. Otherwise it is ours."""
+        is_confirmed = moment.t - moment.position_accepted_t < CONFIRMED_TIME
+        if is_confirmed and streak.agreed_time > streak.duration:
+            for start in self.errors.starts:
+                bank.inflate(start, 4 * np.square(trial.given))
+            if self.errors.starts:
+                return True
+        loosen(bank, np.array(trial.given), streak.duration)
+        return True

@@ -1,0 +1,53 @@
+"""The forward speed of base_link from its wheels, whose scale error is estimated."""
+
+import math
+
+import numpy as np
+
+from ...core.kernel import Array, Vector
+from ...parameters import Parameters
+from ..bank import Bank
+from ..layout import Layout
+from ..records import WheelSpeed
+from .divergence import loosen
+from .point_velocity import body_velocity, swing_variance
+from .source import Moment, Source, Streak, Trial
+
+FLOOR_STD = 0.05  # m/s
+SCALE_TIME = 36000.0  # s
+UNAIDED_TIME = 5.0  # s
+
+
+class Wheels(Source[WheelSpeed]):
+    name = "wheel_speed"
+
+    def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
+        self._base_b, self._given_std = base_b, parameters["wheel.speed_std"]
+        self._timeout = parameters["gate.timeout"]
+        self._scale = layout.append("wheel_scale", parameters["wheel.scale_std"], SCALE_TIME)
+
+    def noise(self, measurement: WheelSpeed, moment: Moment, bank: Bank) -> Array:
+        std = self._given_std or (measurement.std if measurement.std > FLOOR_STD else FLOOR_STD)
+        return np.array([std * std + swing_variance(moment, self._base_b)])
+
+    def observe(
+        self, measurement: WheelSpeed, moment: Moment, state: Array, motion: Array
+    ) -> tuple[Array, Array]:
+        velocity_b, jacobian = body_velocity(state, moment, self._base_b)
+        gain = 1 + state[self._scale + 1]
+        row = gain * jacobian[:1]
+        row[0, self._scale] = -velocity_b[0]
+        return np.array([gain * velocity_b[0] - measurement.speed]), row
+
+    def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
+        """Wheels may slip for any length of time, so they win only when there are no fixes."""
+        if streak.duration < self._timeout or moment.t - moment.position_accepted_t < UNAIDED_TIME:
+            return False
+        loosen(bank, np.array([trial.values[0], trial.values[0], 0.0]), streak.duration)
+        return True
+
+    def describe(self, bank: Bank) -> dict[str, str]:
+        return {
+            "scale": f"{1 + bank.state[self._scale + 1]:.4f}",
+            "scale_std": f"{math.sqrt(bank.covariance[self._scale, self._scale]):.2g}",
+        }

@@ -1,0 +1,213 @@
+"""A stack of filters that differ in heading. Once the heading is known it holds just one."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..core import earth
+from ..core.engine import Engine
+from ..core.kernel import Array, Vector
+from ..core.propagation import INTENSITY, INVERSE_TAU, LAST_MANOEUVRE, MOTION_SIZE, OUT_STATES
+from ..core.rotations import add, multiply, quat_from_rotvec, rotate, skew, wrap, yaw_of
+from ..core.state import POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, remove_error
+from .layout import Layout
+
+HYPOTHESES = 8
+HYPOTHESIS_YAW_STD = math.pi / HYPOTHESES
+ALIGNED_YAW_STD = math.radians(12)
+LOST_YAW_STD = math.radians(35)  # beyond this one linear filter no longer holds
+EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
+EVIDENCE_CAP = 4.0  # per measurement, so that no outlier settles the heading
+EVIDENCE_TIME = 10.0  # s for which a manoeuvre goes on showing in the fixes
+PLAUSIBLE_LOG_WEIGHT = -7.0
+NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
+
+
+class Tape(Protocol):
+    """Takes down what a smoother needs. See `analysis.smoother`."""
+
+    def begin(self, bank: "Bank", t: float, base_b: Vector) -> None: ...
+    def add_increments(self, increments: Array) -> None: ...
+    def add_prior(self, bank: "Bank") -> None: ...
+    def add_posterior(self, bank: "Bank", parents: Sequence[int] | None) -> None: ...
+
+
+class Bank:
+    """States and covariances have one row for each hypothesis; `leader` is the likeliest."""
+
+    def __init__(
+        self, state: Array, layout: Layout, antenna_b: Vector, engine: Engine, tape: Tape | None
+    ) -> None:
+        self.size, self.antenna_b, self.engine, self.tape = layout.size, antenna_b, engine, tape
+        self.states = state[None].copy()
+        self.covariances = np.diag(layout.prior_variance)[None]
+        self.motions = np.zeros((1, MOTION_SIZE))
+        self.motions[:, LAST_MANOEUVRE] = -np.inf
+        self.transitions = np.tile(np.eye(self.size), (1 if tape else 0, 1, 1))
+        self.model = np.array([layout.inverse_tau, layout.intensity])
+        self.log_weights = np.zeros(1)
+        self.leader = 0
+        self.heading_shown_t = -math.inf
+
+    def copy(self) -> "Bank":
+        twin = copy.copy(self)
+        for name in ("states", "covariances", "motions", "model", "log_weights"):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
+    @property
+    def is_aligned(self) -> bool:
+        return len(self.states) == 1
+
+    @property
+    def state(self) -> Array:
+        return self.states[self.leader]
+
+    @property
+    def covariance(self) -> Array:
+        return self.covariances[self.leader]
+
+    def plausible(self) -> list[int]:
+        """The hypotheses still in the running, the leader first."""
+        if self.is_aligned:
+            return [0]
+        order = np.argsort(-self.log_weights, kind="stable").tolist()
+        return [k for k in order if self.log_weights[k] > PLAUSIBLE_LOG_WEIGHT]
+
+    def update(self, t: float, observations: Sequence[tuple[Array, Array]], noise: Array) -> None:
+        """Apply each hypothesis's innovation and Jacobian."""
+        if self.tape:
+            self.tape.add_prior(self)
+        likelihoods = [
+            self.engine.update(self.states[k], self.covariances[k], innovation, jacobian, noise)
+            for k, (innovation, jacobian) in enumerate(observations)
+        ]
+        if not self.is_aligned:
+            self._weigh(t, np.array(likelihoods))
+        if self.tape:
+            self.tape.add_posterior(self, None)
+
+    def has_heading_evidence(self, t: float) -> bool:
+        shown_t = max(self.heading_shown_t, self.motions[self.leader, LAST_MANOEUVRE])
+        return bool(t - shown_t < EVIDENCE_TIME)
+
+    def _weigh(self, t: float, likelihoods: Array) -> None:
+        # Without a manoeuvre the likelihoods differ by chance, and would in time pick a winner.
+        if not self.has_heading_evidence(t):
+            return
+        evidence = EVIDENCE_WEIGHT * (likelihoods - likelihoods.max())
+        self.log_weights += np.maximum(evidence, -EVIDENCE_CAP)
+        self.leader = int(self.log_weights.argmax())
+        self.log_weights -= self.log_weights[self.leader]
+
+    def review(self) -> None:
+        """Keep the leader alone once it has won; spread out again when the heading is lost."""
+        yaw_variance = self.covariances[self.leader, YAW, YAW]
+        if yaw_variance > LOST_YAW_STD**2:
+            self.spread_out()
+        elif not self.is_aligned and yaw_variance < ALIGNED_YAW_STD**2:
+            weights, offsets = self._offsets()
+            is_far = np.abs(offsets[:, YAW]) > 3 * ALIGNED_YAW_STD
+            spread = weights @ offsets[:, YAW] ** 2
+            if yaw_variance + spread < ALIGNED_YAW_STD**2 and weights[is_far].sum() < 1e-4:
+                self._rebuild([0.0], None)
+                self.covariances[0, YAW, YAW] += spread
+
+    def spread_out(self) -> None:
+        """Forget the heading."""
+        turns = [2 * math.pi * k / HYPOTHESES for k in range(HYPOTHESES)]
+        self._rebuild(turns, HYPOTHESIS_YAW_STD)
+
+    def turn_by(self, turn: float, yaw_std: float) -> None:
+        """Keep the leader alone, with a new heading."""
+        self._rebuild([turn], yaw_std)
+
+    def _rebuild(self, turns: list[float], yaw_std: float | None) -> None:
+        """Replace the stack by copies of the leader, each turned about the antenna."""
+        if self.tape:
+            self.tape.add_prior(self)
+            self.tape.add_posterior(self, None)
+        parents = [self.leader] * len(turns)
+        self.states, self.covariances = self.states[parents], self.covariances[parents]
+        self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
+        self.leader = 0
+        if self.tape:
+            self.transitions = self.transitions[parents]
+        if yaw_std is not None:
+            for k, turn in enumerate(turns):
+                self._turn(k, turn, yaw_std)
+        if self.tape:
+            self.tape.add_posterior(self, parents)
+
+    def _turn(self, k: int, turn: float, yaw_std: float) -> None:
+        llh, velocity_enu, attitude = pose_of(self.states[k])
+        rotation = quat_from_rotvec((0.0, 0.0, turn))
+        old_arm_enu = rotate(attitude, self.antenna_b)
+        arm_enu = rotate(rotation, old_arm_enu)
+        llh = earth.displace(llh, add(old_arm_enu, arm_enu, -1.0))
+        put_pose(self.states[k], llh, velocity_enu, multiply(rotation, attitude))
+
+        to_antenna, from_antenna = np.eye(self.size), np.eye(self.size)
+        to_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = skew(old_arm_enu)
+        cosine, sine = math.cos(turn), math.sin(turn)
+        to_antenna[PSI : PSI + 3, PSI : PSI + 3] = [[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 0]]
+        from_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = -skew(arm_enu)
+        change, fresh_yaw = from_antenna @ to_antenna, yaw_std * from_antenna[:, YAW]
+        self.covariances[k] = change @ self.covariances[k] @ change.T + np.outer(fresh_yaw, fresh_yaw)
+        if self.tape:
+            self.transitions[k] = change @ self.transitions[k]
+
+    def _offsets(self) -> tuple[Array, Array]:
+        """Each hypothesis's weight, and how far it lies from the leader."""
+        llh, velocity_enu, attitude = pose_of(self.state.tolist())
+        leader_yaw = yaw_of(attitude)
+        offsets = np.zeros((len(self.states), OUT_STATES))
+        for offset, state in zip(offsets, self.states.tolist(), strict=True):
+            other_llh, other_velocity_enu, other_attitude = pose_of(state)
+            offset[: VELOCITY + 3] = (
+                *earth.offset_between(llh, other_llh),
+                *add(other_velocity_enu, velocity_enu, -1.0),
+            )
+            offset[YAW] = wrap(leader_yaw - yaw_of(other_attitude))
+        weights = np.exp(self.log_weights)
+        return weights / weights.sum(), offsets
+
+    def spread(self, base_b: Vector) -> Array:
+        """What the other hypotheses add to the leader's covariance at the point `base_b`."""
+        if self.is_aligned:
+            return NO_SPREAD
+        weights, offsets = self._offsets()
+        if any(base_b):
+            arms_enu = np.array([rotate(state[6:10], base_b) for state in self.states.tolist()])
+            offsets[:, POSITION : POSITION + 3] += arms_enu - arms_enu[self.leader]
+        return (offsets.T * weights) @ offsets
+
+    def inflate(self, start: int, variances: Sequence[float] | Array) -> None:
+        for index, variance in enumerate(variances, start):
+            self.covariances[:, index, index] += variance
+
+    def shift(self, start: int, errors: Sequence[float] | Array) -> None:
+        """Remove a known error, leaving the covariance alone."""
+        error = np.zeros(self.size)
+        error[start : start + len(errors)] = errors
+        for state in self.states:
+            remove_error(state, error)
+
+    def resize(self, index: int, old_variance: float, variance: float) -> None:
+        """An error has gained or lost an independent part: let its state follow at once."""
+        if variance >= old_variance:
+            self.covariances[:, index, index] += variance - old_variance
+            return
+        kept = variance / old_variance
+        self.states[:, index + 1] *= kept
+        self.covariances[:, index] *= kept
+        self.covariances[:, :, index] *= kept
+        self.covariances[:, index, index] += (1 - kept) * variance
+        self.transitions[:, index] *= kept
+
+    def drive(self, index: int, variance: float) -> None:
+        """Set the steady-state variance of a Gauss-Markov state."""
+        self.model[INTENSITY, index] = 2 * variance * self.model[INVERSE_TAU, index]

@@ -1,0 +1,216 @@
+"""The filter as a function of the input in time order. It can be copied, and so rewound."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from ..core import increments as inc
+from ..core.engine import Engine
+from ..core.kernel import Array
+from ..core.propagation import noise_intensities
+from ..core.state import POSITION, PSI, vector_at
+from ..parameters import Parameters
+from . import start
+from .aiding import rest
+from .aiding.gnss_position import GnssPosition
+from .aiding.gnss_velocity import GnssVelocity
+from .aiding.heading import AbsoluteHeading
+from .aiding.height_hold import HeightHold
+from .aiding.no_slip import NoSlip
+from .aiding.source import Moment, Source
+from .aiding.wheels import Wheels
+from .bank import Bank, Tape
+from .gate import Gate
+from .geometry import Geometry
+from .imu_buffer import ImuBuffer
+from .layout import Layout
+from .measurement_screen import Event
+from .records import Fix, Innovation
+from .solution import Solution
+
+HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
+DIVERGENCE_TIME = 60.0  # s; a second divergence within this is met by aligning afresh
+STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
+LOST_POSITION_STD = 1e5  # m
+MOVING_SPEED = 0.3  # m/s
+STILL_WHEEL_SPEED = 0.005  # m/s
+
+
+class Estimator:
+    def __init__(
+        self, parameters: Parameters, geometry: Geometry, engine: Engine, tape: Tape | None
+    ) -> None:
+        self._parameters, self._geometry, self._engine, self._tape = (
+            parameters, geometry, engine, tape,
+        )  # fmt: skip
+        self._follow_vibration = parameters["imu.follow_vibration"]
+        self.bank: Bank | None = None
+        self.first_fix: Fix | None = None
+        self.realignments = 0
+        self.next_sample = 0
+        self.layout = Layout(parameters)
+        self._gates: dict[str, Gate] = {}
+        self._integrator = np.zeros(inc.COLUMNS)
+        self._spread: Array | None = None
+        self._heightless_since_t = math.inf
+        self._wheel_t = self._wheel_moving_t = -math.inf
+
+    def copy(self) -> "Estimator":
+        twin = copy.copy(self)
+        twin.bank = self.bank.copy() if self.bank else None
+        twin._integrator = self._integrator.copy()
+        twin._gates = {name: gate.copy() for name, gate in self._gates.items()}
+        return twin
+
+    def describe_sources(self) -> dict[str, dict[str, str]]:
+        if self.bank is None:
+            return {}
+        return {name: gate.source.describe(self.bank) for name, gate in self._gates.items()}
+
+    def advance(self, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array) -> Solution | None:
+        """Take in the samples before number `end`, and run on to `stop_t` if that is finite."""
+        first, self.next_sample, bank = self.next_sample, end, self.bank
+        if bank is None or (first == end and stop_t in (math.inf, self._integrator[inc.TIME])):
+            return None
+        increments = self._engine.integrate(
+            self._integrator, buffer.storage, first - buffer.first, end - buffer.first, stop_t, schedule
+        )
+        if not len(increments):
+            return None
+        if self._spread is None:
+            self._spread = self._output_spread(bank)
+        solution = Solution(
+            *self._engine.propagate(
+                bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
+                self._follow_vibration, increments, bank.leader, self._geometry.base_b, self._spread,
+            )
+        )  # fmt: skip
+        if self._tape:
+            self._tape.add_increments(increments)
+        if len(increments) > len(solution.rows):  # a step has ended
+            self._spread = None
+            if not bank.covariances[bank.leader, POSITION, POSITION] < LOST_POSITION_STD**2:
+                self._give_up()
+                return None
+        return solution if len(solution.rows) else None
+
+    def _output_spread(self, bank: Bank) -> Array:
+        spread = bank.spread(self._geometry.base_b)
+        t = self._integrator[inc.TIME]
+        if self._position.has_doubt(t):
+            doubt_enu, spread = self._position.doubt_enu(t), spread.copy()
+            spread[POSITION : POSITION + 3, POSITION : POSITION + 3] += np.outer(doubt_enu, doubt_enu)
+        return spread
+
+    @property
+    def _position(self) -> GnssPosition:
+        return self._gates["gnss_position"].source  # type: ignore[return-value]
+
+    def apply(self, event: Event, buffer: ImuBuffer) -> list[Innovation]:
+        """Call once `advance` has reached the event."""
+        if event.source == "wheel_speed":
+            self._wheel_t = event.t
+            if abs(event.measurement.speed) > STILL_WHEEL_SPEED:
+                self._wheel_moving_t = event.t
+        tests = [] if self.bank is None else self._test(event, buffer, self.bank)
+        if self.bank is None and event.source == "gnss_position":
+            self._start(event, buffer)
+        return tests
+
+    def _test(self, event: Event, buffer: ImuBuffer, bank: Bank) -> list[Innovation]:
+        if event.source == "gnss_position" and bank.covariance[PSI, PSI] > STALE_TILT_STD**2:
+            if event.t - self._position.accepted_t > HEIGHT_PATIENCE:
+                self._give_up()
+                return []
+        moment = self._moment(event.t, bank)
+        tests = []
+        for name, measurement in self._measurements(event, buffer, bank):
+            if test := self._gates[name].apply(measurement, event.measurement.t, moment, bank):
+                tests.append(test)
+        bank.review()
+        self._spread = None
+
+        diverged_t = self._position.diverged_t
+        if len(diverged_t) > 1 and diverged_t[-1] - diverged_t[-2] < DIVERGENCE_TIME:
+            self._parameters = start.with_wide_biases(self._parameters)
+            self._give_up()
+        return tests
+
+    def _measurements(self, event: Event, buffer: ImuBuffer, bank: Bank) -> list[tuple[str, Any]]:
+        """The sources that `event` feeds, each with its measurement."""
+        measurement = event.measurement
+        measurements = [] if event.source == "tick" else [(event.source, measurement)]
+        if event.source == "gnss_position":
+            if not math.isnan(measurement.height):
+                self._heightless_since_t = math.inf
+            elif self._has_waited_for_height(event.t):
+                measurements.append(("height_hold", measurement))
+        elif event.source == "tick" and "zero_velocity" in self._gates:
+            has_wheels = event.t - self._wheel_t < rest.WINDOW
+            are_still = event.t - self._wheel_moving_t > rest.WINDOW if has_wheels else None
+            if stillness := rest.detect_rest(buffer.window(event.t, rest.WINDOW), are_still, bank):
+                return [("zero_velocity", stillness), ("zero_rate", stillness)]
+        if event.source == "tick" and "no_slip" in self._gates:
+            measurements.append(("no_slip", measurement))
+        if measurements and measurements[0][0] in ("wheel_speed", "no_slip"):
+            if math.hypot(*bank.state[3:5]) > MOVING_SPEED:
+                bank.heading_shown_t = event.t
+        elif not bank.is_aligned and start.swings_antenna(self._integrator, bank):
+            bank.heading_shown_t = event.t
+        return measurements
+
+    def _has_waited_for_height(self, t: float) -> bool:
+        self._heightless_since_t = min(self._heightless_since_t, t)
+        return t - self._heightless_since_t >= HEIGHT_PATIENCE
+
+    def _moment(self, t: float, bank: Bank) -> Moment:
+        step = self._integrator.tolist()
+        gyro_intensity, _ = noise_intensities(bank.model, step, self._follow_vibration)
+        rate_variance = gyro_intensity / step[inc.PERIOD]
+        return Moment(t, vector_at(step, inc.RATE), rate_variance, self._position.accepted_t)
+
+    def _give_up(self) -> None:
+        self.bank = None
+        self.realignments += 1
+
+    def _start(self, event: Event, buffer: ImuBuffer) -> None:
+        fix = event.measurement
+        if math.isnan(fix.height) and not self._has_waited_for_height(event.t):
+            return
+        window = start.levelling_window(buffer, event.t)
+        if window is None:
+            return
+        self.first_fix = self.first_fix or fix
+        self.layout = Layout(self._parameters)
+        sources = self._sources(self.layout)
+        self._gates = {source.name: Gate(source, self._parameters) for source in sources}
+        self._integrator = inc.start_integrator(window, event.t)
+        antenna_b = self._geometry.antenna_b
+        state, variances = start.first_state(fix, window, self.layout.size, antenna_b)
+        bank = self.bank = Bank(state, self.layout, antenna_b, self._engine, self._tape)
+        bank.inflate(POSITION, variances)
+        self._position.start(fix, self._moment(event.t, bank), bank)
+        if self._tape:
+            self._tape.begin(bank, event.t, self._geometry.base_b)
+        bank.spread_out()
+        self._spread = None
+
+    def _sources(self, layout: Layout) -> list[Source[Any]]:
+        parameters, (_, antenna_b, base_b) = self._parameters, self._geometry
+        sources: list[Source[Any]] = [
+            GnssPosition(parameters, layout, antenna_b),
+            GnssVelocity(parameters, layout, antenna_b),
+            AbsoluteHeading(parameters, layout, from_imu=False),
+            HeightHold(),
+        ]
+        if parameters["heading.from_imu"]:
+            sources.append(AbsoluteHeading(parameters, layout, from_imu=True))
+        if parameters["wheel.enabled"]:
+            sources.append(Wheels(parameters, layout, base_b))
+        if parameters["vehicle.type"] != "none":
+            sources.append(NoSlip(parameters, layout, base_b))
+        if parameters["vehicle.detect_rest"]:
+            sources += [rest.ZeroVelocity(), rest.ZeroRate()]
+        return sources

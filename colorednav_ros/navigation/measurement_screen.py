@@ -1,0 +1,188 @@
+"""Drops unusable measurements, cleans the rest, and gives each its place on the IMU's timeline."""
+
+import bisect
+import math
+import statistics
+from collections import defaultdict, deque
+from typing import Any, NamedTuple
+
+from ..core.kernel import Vector
+from ..parameters import Parameters
+from .health import ERROR, Health
+from .records import Fix, Heading, Measurement, Velocity, WheelSpeed
+from .velocity_check import VelocityCheck
+
+MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
+DELAY_SLACK = 0.1  # s
+MAX_LATITUDE, MAX_HEIGHT, MAX_SPEED, MAX_STD = 89.9, 1e5, 1e3, 1e4
+# Faster readings add cost, and errors that are not independent, but no information.
+MIN_SPACING = {"wheel_speed": 0.045, "gnss_heading": 0.045, "imu_heading": 0.45}
+STRAYS_TO_NAME = 4
+REMEMBERED_STAMPS = 128
+# The order of measurements that share a stamp.
+RANKS = {"gnss_position": 0, "gnss_velocity": 1, "gnss_heading": 2, "imu_heading": 3,
+         "wheel_speed": 4, "tick": 5}  # fmt: skip
+
+
+class Event(NamedTuple):
+    """Sorts by its first two fields."""
+
+    t: float
+    rank: int
+    source: str
+    measurement: Any  # its `t` is still the stamp that it came with
+
+
+def source_of(measurement: Measurement) -> str:
+    if isinstance(measurement, Fix):
+        return "gnss_position"
+    if isinstance(measurement, Velocity):
+        return "gnss_velocity"
+    if isinstance(measurement, Heading):
+        return "imu_heading" if measurement.from_imu else "gnss_heading"
+    return "wheel_speed"
+
+
+def _usable_stds(stds: Vector) -> Vector:
+    east, north, up = (min(std, MAX_STD) if 0 < std < math.inf else math.nan for std in stds)
+    return east, north, up
+
+
+class MeasurementScreen:
+    def __init__(self, parameters: Parameters, health: Health) -> None:
+        self._parameters, self._health = parameters, health
+        self._max_delay = parameters["input.max_delay"] + DELAY_SLACK
+        self._time_offset = parameters["gnss.time_offset"]
+        self.velocity_check = VelocityCheck(
+            health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
+        )
+        self._has_fix = True
+        self._fix_spacings: deque[float] = deque(maxlen=5)
+        self._stamps: dict[str, list[float]] = defaultdict(list)
+        self._leads: dict[str, deque[tuple[float, float]]] = defaultdict(lambda: deque(maxlen=16))
+        self._strays: deque[tuple[float, Measurement]] = deque(maxlen=256)
+
+    def admit(self, measurement: Measurement, imu_t: float) -> Event | None:
+        """`imu_t` is the newest IMU stamp."""
+        source = source_of(measurement)
+        cleaned = self._clean(measurement)
+        if cleaned is None:
+            return None
+        if isinstance(cleaned, str):
+            self._health.drop(source, cleaned)
+            return None
+        t = cleaned.t + (self._time_offset if source.startswith("gnss") else 0.0)
+        if not self._is_timely(t - imu_t):
+            self._strays.append((t, measurement))
+            self._note_stray(source, t - imu_t, imu_t)
+            return None
+        if self._leads.pop(source, None):
+            self._health.clear(source, "clock")
+        if not self._is_new(source, t):
+            return None
+
+        if isinstance(cleaned, Fix):
+            self.velocity_check.add_fix(cleaned)
+        elif isinstance(cleaned, Velocity):
+            self.velocity_check.add_velocity(cleaned)
+            if not self.velocity_check.is_trusted:
+                return None
+            t -= self.velocity_check.lag
+        return Event(t, RANKS[source], source, cleaned)
+
+    def restart(self, imu_t: float) -> list[Measurement]:
+        """Begin a new timeline. Returns the measurements that had come ahead of it."""
+        self._stamps.clear()
+        self.velocity_check.forget_track()
+        early = [stray for t, stray in self._strays if self._is_timely(t - imu_t)]
+        self._strays.clear()
+        return early
+
+    def _is_timely(self, lead: float) -> bool:
+        return bool(-self._max_delay <= lead <= MAX_LEAD)
+
+    def _clean(self, measurement: Measurement) -> Measurement | str | None:
+        """The measurement, the reason to drop it, or None if it is switched off."""
+        if not math.isfinite(measurement.t):
+            return "stamp is not finite"
+        if isinstance(measurement, Fix):
+            return self._clean_fix(measurement)
+        if isinstance(measurement, Velocity):
+            is_wanted = self._parameters["gnss.velocity.enabled"]
+            return self._clean_velocity(measurement) if is_wanted else None
+        if isinstance(measurement, WheelSpeed) and not self._parameters["wheel.enabled"]:
+            return None
+        if isinstance(measurement, Heading) and measurement.from_imu:
+            if not self._parameters["heading.from_imu"]:
+                return None
+        if not abs(measurement[1]) < MAX_SPEED:
+            return "not finite or out of range"
+        return measurement._replace(std=_usable_stds((measurement.std,) * 3)[0])
+
+    def _clean_fix(self, fix: Fix) -> Fix | str:
+        self._has_fix = fix.has_fix
+        if not fix.has_fix:
+            return "the receiver reports no fix"
+        if not (abs(fix.latitude_deg) <= MAX_LATITUDE and abs(fix.longitude_deg) <= 360):
+            return "latitude or longitude is not finite or out of range"
+        if fix.latitude_deg == 0 and fix.longitude_deg == 0:
+            return "latitude and longitude are both 0"
+        height = fix.height if abs(fix.height) < MAX_HEIGHT else math.nan
+        if math.isnan(height):
+            self._health.note("gnss_position", "height", "no altitude: the horizontal part is used")
+        stds = _usable_stds(fix.std_enu)
+        if math.isnan(stds[0] + stds[1]) and not self._parameters["gnss.position.colored_std"]:
+            self._health.note(
+                "gnss_position",
+                "covariance",
+                "the fixes have no usable covariance, so a consumer receiver's is assumed. "
+                "Set gnss.position.colored_std and white_std to say better",
+            )
+        return Fix(fix.t, fix.latitude_deg, fix.longitude_deg, height, stds)
+
+    def _clean_velocity(self, velocity: Velocity) -> Velocity | str:
+        if not self._has_fix:
+            return "the receiver reports no fix"
+        (east, north, up), stds = velocity.velocity_enu, _usable_stds(velocity.std_enu)
+        if self._parameters["gnss.velocity.axes"] == "ned":
+            east, north, up, stds = north, east, -up, (stds[1], stds[0], stds[2])
+        if not (abs(east) < MAX_SPEED and abs(north) < MAX_SPEED):
+            return "not finite or out of range"
+        # Drivers with no vertical velocity write 0.
+        return Velocity(velocity.t, (east, north, up if 0 < abs(up) < MAX_SPEED else math.nan), stds)
+
+    def _is_new(self, source: str, t: float) -> bool:
+        stamps = self._stamps[source]
+        spacing = MIN_SPACING.get(source, 1e-3)
+        if source == "gnss_velocity" and self._fix_spacings:
+            spacing = max(spacing, min(0.4 * min(self._fix_spacings), 0.25))
+        place = bisect.bisect(stamps, t)
+        neighbours = stamps[max(place - 1, 0) : place + 1]
+        nearest = min((abs(t - stamp) for stamp in neighbours), default=math.inf)
+        if nearest < spacing:
+            if source not in MIN_SPACING or nearest == 0:
+                self._health.drop(source, "a second message for one epoch")
+            return False
+        if source == "gnss_position" and stamps:
+            self._fix_spacings.append(nearest)
+        stamps.insert(place, t)
+        del stamps[:-REMEMBERED_STAMPS]
+        return True
+
+    def _note_stray(self, source: str, lead: float, imu_t: float) -> None:
+        leads = self._leads[source]
+        if not math.isfinite(lead) or (leads and leads[-1][1] == imu_t):
+            return  # it is the IMU that is silent
+        self._health.drop(source, "stamp too far from the IMU's")
+        leads.append((lead, imu_t))
+        if len(leads) < STRAYS_TO_NAME:
+            return
+        lead = statistics.median(lead for lead, _ in leads)
+        cures = ["Put both on one clock"]
+        if source.startswith("gnss"):
+            cures.append(f"set gnss.time_offset: {self._time_offset - lead:.2f}")
+        if -10 < lead < 0:
+            cures.append("raise input.max_delay if they are only delivered late")
+        side = "ahead of" if lead > 0 else "behind"
+        message = f"the stamps run {abs(lead):.2f} s {side} the IMU's. {', or '.join(cures)}"
+        self._health.hold(source, "clock", message, ERROR)

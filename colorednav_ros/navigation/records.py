@@ -1,0 +1,87 @@
+"""What goes into a Navigator, and the record of each test that comes out.
+
+Times are seconds on one clock. NaN means "not given".
+"""
+
+import math
+from typing import NamedTuple
+
+from ..core.kernel import Array, Quaternion, Vector
+
+UNKNOWN: Vector = (math.nan, math.nan, math.nan)
+
+
+class ImuSamples(NamedTuple):
+    """Rows of t, angular rate (rad/s) and specific force (m/s^2), in the IMU's own axes."""
+
+    rows: Array
+
+
+class Fix(NamedTuple):
+    """The antenna's position. The height is ellipsoidal."""
+
+    t: float
+    latitude_deg: float
+    longitude_deg: float
+    height: float
+    std_enu: Vector = UNKNOWN
+    has_fix: bool = True
+
+
+class Velocity(NamedTuple):
+    """The antenna's velocity. A vertical part of exactly 0 counts as not given."""
+
+    t: float
+    velocity_enu: Vector
+    std_enu: Vector = UNKNOWN
+
+
+class WheelSpeed(NamedTuple):
+    """The forward speed of base_link; negative in reverse."""
+
+    t: float
+    speed: float
+    std: float = math.nan
+
+
+class Heading(NamedTuple):
+    """A dual-antenna receiver's yaw, or with `from_imu` that of base_link by the IMU's compass."""
+
+    t: float
+    yaw: float
+    std: float = math.nan
+    from_imu: bool = False
+
+
+class Mounting(NamedTuple):
+    """Where the sensors sit in base_link. Parameters that are given override it."""
+
+    imu_orientation: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    imu_position: Vector = (0.0, 0.0, 0.0)
+    antenna_position: Vector = (0.0, 0.0, 0.0)
+
+
+class Tick(NamedTuple):
+    """A time at which to apply what is known of the vehicle with no sensor."""
+
+    t: float
+
+
+Measurement = Fix | Velocity | WheelSpeed | Heading
+Record = ImuSamples | Measurement | Mounting
+
+
+class Innovation(NamedTuple):
+    """One innovation test. `values` are predicted minus measured; NaN on an axis not given."""
+
+    t: float  # as stamped in the input
+    source: str
+    accepted: bool
+    values: tuple[float, ...]
+    stds: tuple[float, ...]
+    recovered: bool = False  # failed the test, and was taken since the disagreement had lasted
+
+    @property
+    def normalized(self) -> list[float]:
+        """Values over stds, for the axes that were given."""
+        return [v / s for v, s in zip(self.values, self.stds, strict=True) if not math.isnan(v)]

@@ -1,0 +1,109 @@
+"""Runs the estimator over samples and measurements in stamp order, rewinding for late ones."""
+
+import bisect
+import math
+from typing import NamedTuple
+
+from ..core.increments import output_schedule
+from ..core.kernel import Array
+from ..parameters import Parameters
+from . import imu_check
+from .estimator import Estimator
+from .imu_buffer import ImuBuffer
+from .measurement_screen import DELAY_SLACK, RANKS, Event
+from .records import Innovation, Tick
+from .solution import Solution
+from .velocity_check import MAX_LAG
+
+CHECKPOINT_SPACING = 0.2  # s
+TICK_SPACING = 0.2  # s
+AFTER_EVENTS = len(RANKS)  # the rank of an IMU sample
+
+
+class _Checkpoint(NamedTuple):
+    position: tuple[float, int]
+    estimator: Estimator
+
+
+class Timeline:
+    """One unbroken stretch of IMU time."""
+
+    def __init__(self, estimator: Estimator, parameters: Parameters, can_rewind: bool) -> None:
+        self.estimator = estimator
+        self.buffer = ImuBuffer()
+        self.reach = parameters["input.max_delay"] + DELAY_SLACK + MAX_LAG  # s into the past
+        self.position = (-math.inf, AFTER_EVENTS)  # all up to this stamp and rank is done
+        self._schedule = output_schedule(parameters["output.rate"])
+        self._has_ticks = parameters["vehicle.type"] != "none" or parameters["vehicle.detect_rest"]
+        self._next_tick: int | None = None
+        self._events: list[Event] = []
+        self._next_event = 0
+        self._reported: set[tuple[float, int]] = set()
+        self._checkpoints = [_Checkpoint(self.position, estimator.copy())] if can_rewind else []
+
+    def add_samples(self, rows: Array) -> None:
+        oldest_t = (self._checkpoints[0].position if self._checkpoints else self.position)[0]
+        self.buffer.append(rows, oldest_t - imu_check.WINDOW)
+        if self._has_ticks:
+            if self._next_tick is None:
+                self._next_tick = math.floor(rows[0, 0] / TICK_SPACING) + 1
+            while (t := self._next_tick * TICK_SPACING) <= self.buffer.newest_t:
+                self.add_event(Event(t, RANKS["tick"], "tick", Tick(t)))
+                self._next_tick += 1
+
+    def add_event(self, event: Event) -> None:
+        bisect.insort(self._events, event, key=_order)
+        if event[:2] > self.position:
+            return
+        while len(self._checkpoints) > 1 and self._checkpoints[-1].position >= event[:2]:
+            self._checkpoints.pop()
+        if self._checkpoints:
+            self.position, checkpoint = self._checkpoints[-1]
+            self.estimator = checkpoint.copy()
+        self._next_event = bisect.bisect(self._events, self.position, key=_order)
+
+    def run(self, until_t: float, solutions: list[Solution], tests: list[Innovation]) -> None:
+        """Process all that is stamped up to `until_t`. A test is reported only the first time."""
+        buffer, events = self.buffer, self._events
+        while self._next_event < len(events) and events[self._next_event].t <= until_t:
+            event = events[self._next_event]
+            self._next_event += 1
+            if event.t != self.position[0]:
+                self._advance(buffer.number_at(event.t), event.t, solutions)
+            results = self.estimator.apply(event, buffer)
+            self.position = event[:2]
+            if not self._checkpoints:
+                tests += results
+                continue
+            if results and self.position not in self._reported:
+                self._reported.add(self.position)
+                tests += results
+            # Where every fix is late, this is the point that the next one rewinds to.
+            if self._next_event == len(events) or events[self._next_event].t > event.t:
+                if event.t - self._checkpoints[-1].position[0] >= 0.2 * CHECKPOINT_SPACING:
+                    self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
+        end = buffer.end if until_t == buffer.newest_t else buffer.number_after(until_t)
+        self._advance(end, math.inf, solutions)
+        self.position = (until_t, AFTER_EVENTS)
+        if not self._checkpoints:
+            self._forget_events(self._next_event)
+            return
+        if until_t - self._checkpoints[-1].position[0] >= CHECKPOINT_SPACING:
+            self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
+        while len(self._checkpoints) > 1 and self._checkpoints[1].position[0] < until_t - self.reach:
+            del self._checkpoints[0]
+            self._forget_events(bisect.bisect(events, self._checkpoints[0].position, key=_order))
+
+    def _advance(self, end: int, stop_t: float, solutions: list[Solution]) -> None:
+        if solution := self.estimator.advance(self.buffer, end, stop_t, self._schedule):
+            solutions.append(solution)
+
+    def _forget_events(self, count: int) -> None:
+        if self._reported:
+            self._reported.difference_update(map(_order, self._events[:count]))
+        del self._events[:count]
+        self._next_event -= count
+
+
+def _order(event: Event) -> tuple[float, int]:
+    return event[:2]

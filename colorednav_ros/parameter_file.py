@@ -1,0 +1,62 @@
+"""Reads and writes ROS 2 parameter files, and reads NAME=VALUE settings."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .errors import InputError
+from .parameters import Parameters, flatten
+
+_SECTION = "ros__parameters"
+_NODE_NAMES = ("colorednav", "**", "*")
+
+
+def load_parameters(path: Path | None = None, settings: Iterable[str] = ()) -> Parameters:
+    given = read_parameter_file(path) if path else {}
+    for setting in settings:
+        name, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {setting!r}")
+        given.update(flatten({name.strip().rstrip(":"): _parse(text, f"--set {name}")}))
+    return Parameters(given)
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """What the file gives to the node, by dotted name."""
+    try:
+        tree = _parse(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    sections: dict[str, dict[str, Any]] = {}
+    for key, value in flatten(tree if isinstance(tree, dict) else {}).items():
+        node, found, name = key.partition(f".{_SECTION}.")
+        if found:
+            sections.setdefault(node.replace(".", "/"), {})[name] = value
+    ours = [node for node in sections if node.rsplit("/", 1)[-1] in _NODE_NAMES]
+    if not ours:
+        others = f" (it has {', '.join(sections)})" if sections else ""
+        raise InputError(f"{path} has no '{_SECTION}' under '/**' or 'colorednav'{others}")
+    namespaced = [node for node in ours if "*" not in node]
+    if len({node.lstrip("/") for node in namespaced}) > 1:
+        raise InputError(f"{path} holds several navigators ({', '.join(namespaced)}): keep one")
+    return {name: value for node in ours for name, value in sections[node].items()}
+
+
+def format_parameter_file(values: Mapping[str, Any], comments: Mapping[str, str], title: str) -> str:
+    lines = [*(f"# {line}" for line in title.splitlines()), "/**:", f"  {_SECTION}:"]
+    for name, value in values.items():
+        if name in comments:
+            lines.append(f"    # {comments[name]}")
+        plain = list(value) if isinstance(value, tuple) else value
+        text = yaml.safe_dump([plain], default_flow_style=True, width=1000).strip()[1:-1]
+        lines.append(f"    {name}: {text}")
+    return "\n".join(lines) + "\n"
+
+
+def _parse(text: str | bytes, where: str) -> Any:
+    try:
+        return yaml.safe_load(text)
+    except yaml.YAMLError as error:
+        raise InputError(f"{where} is not valid YAML: {' '.join(str(error).split())}") from None
