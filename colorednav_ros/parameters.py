@@ -33,6 +33,10 @@ class Parameters(Mapping[str, Any]):
                 self._values[f"imu.{sensor}_turn_on_bias_std"] = 0.0
         self._values.update(self.given)
 
+    @staticmethod
+    def of(values: Mapping[str, Any] | None) -> "Parameters":
+        return values if isinstance(values, Parameters) else Parameters(values)
+
     def with_values(self, changes: Mapping[str, Any]) -> "Parameters":
         changed = Parameters({**self.given, **changes})
         changed.warnings += self.warnings

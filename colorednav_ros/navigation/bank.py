@@ -29,10 +29,10 @@ NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
 class Tape(Protocol):
     """Takes down what a smoother needs. See `analysis.smoother`."""
 
-    def begin(self, bank: "Bank", t: float, base_b: Vector) -> None: ...
+    def begin(self, bank: "Bank", base_b: Vector) -> None: ...
     def add_increments(self, increments: Array) -> None: ...
-    def add_prior(self, bank: "Bank") -> None: ...
-    def add_posterior(self, bank: "Bank", parents: Sequence[int] | None) -> None: ...
+    def link(self, parents: Sequence[int] | None = None) -> None: ...
+    def mark(self) -> None: ...
 
 
 class Bank:
@@ -80,7 +80,7 @@ class Bank:
     def update(self, t: float, observations: Sequence[tuple[Array, Array]], noise: Array) -> None:
         """Apply each hypothesis's innovation and Jacobian."""
         if self.tape:
-            self.tape.add_prior(self)
+            self.tape.link()
         likelihoods = [
             self.engine.update(self.states[k], self.covariances[k], innovation, jacobian, noise)
             for k, (innovation, jacobian) in enumerate(observations)
@@ -88,7 +88,7 @@ class Bank:
         if not self.is_aligned:
             self._weigh(t, np.array(likelihoods))
         if self.tape:
-            self.tape.add_posterior(self, None)
+            self.tape.mark()
 
     def has_heading_evidence(self, t: float) -> bool:
         shown_t = max(self.heading_shown_t, self.motions[self.leader, LAST_MANOEUVRE])
@@ -128,8 +128,7 @@ class Bank:
     def _rebuild(self, turns: list[float], yaw_std: float | None) -> None:
         """Replace the stack by copies of the leader, each turned about the antenna."""
         if self.tape:
-            self.tape.add_prior(self)
-            self.tape.add_posterior(self, None)
+            self.tape.link()
         parents = [self.leader] * len(turns)
         self.states, self.covariances = self.states[parents], self.covariances[parents]
         self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
@@ -140,7 +139,7 @@ class Bank:
             for k, turn in enumerate(turns):
                 self._turn(k, turn, yaw_std)
         if self.tape:
-            self.tape.add_posterior(self, parents)
+            self.tape.link(parents)
 
     def _turn(self, k: int, turn: float, yaw_std: float) -> None:
         llh, velocity_enu, attitude = pose_of(self.states[k])

@@ -42,7 +42,7 @@ class Estimator:
     def __init__(
         self, parameters: Parameters, geometry: Geometry, engine: Engine, tape: Tape | None
     ) -> None:
-        self._parameters, self._geometry, self._engine, self._tape = (
+        self._parameters, self._geometry, self._engine, self.tape = (
             parameters, geometry, engine, tape,
         )  # fmt: skip
         self._follow_vibration = parameters["imu.follow_vibration"]
@@ -87,8 +87,8 @@ class Estimator:
                 self._follow_vibration, increments, bank.leader, self._geometry.base_b, self._spread,
             )
         )  # fmt: skip
-        if self._tape:
-            self._tape.add_increments(increments)
+        if self.tape:
+            self.tape.add_increments(increments)
         if len(increments) > len(solution.rows):  # a step has ended
             self._spread = None
             if not bank.covariances[bank.leader, POSITION, POSITION] < LOST_POSITION_STD**2:
@@ -124,6 +124,8 @@ class Estimator:
             if event.t - self._position.accepted_t > HEIGHT_PATIENCE:
                 self._give_up()
                 return []
+        if self.tape and event.source == "tick":
+            self.tape.link()
         moment = self._moment(event.t, bank)
         tests = []
         for name, measurement in self._measurements(event, buffer, bank):
@@ -189,11 +191,11 @@ class Estimator:
         self._integrator = inc.start_integrator(window, event.t)
         antenna_b = self._geometry.antenna_b
         state, variances = start.first_state(fix, window, self.layout.size, antenna_b)
-        bank = self.bank = Bank(state, self.layout, antenna_b, self._engine, self._tape)
+        bank = self.bank = Bank(state, self.layout, antenna_b, self._engine, self.tape)
         bank.inflate(POSITION, variances)
         self._position.start(fix, self._moment(event.t, bank), bank)
-        if self._tape:
-            self._tape.begin(bank, event.t, self._geometry.base_b)
+        if self.tape:
+            self.tape.begin(bank, self._geometry.base_b)
         bank.spread_out()
         self._spread = None
 

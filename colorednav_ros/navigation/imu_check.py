@@ -12,8 +12,10 @@ from .health import ERROR, WARN, Health
 WINDOW = 1.0  # s
 GRAVITY_RANGE = (0.8, 1.25)  # g
 STEADY = 0.05  # g
+TURNING = 0.1  # rad/s; a banked turn is steady too, and well above 1 g
 SUSPECT_WINDOWS, UNSTEADY_WINDOWS = 2, 15  # in a row, before a fault is named
 LOW_RATE = 8.0  # Hz
+UNEVEN = 0.25  # of the mean spacing
 TIPPED = math.radians(60)
 
 
@@ -77,8 +79,15 @@ class ImuCheck:
         self._track("rate", slow if rate < LOW_RATE else None, SUSPECT_WINDOWS + 1)
         if len(window) < 3:
             return False
+        jitter = np.diff(window[:, 0]).std()
+        uneven = (
+            f"the stamps jitter by {1e3 * jitter:.0f} ms at {rate:.0f} Hz, which costs accuracy in "
+            "manoeuvres. Have the driver stamp with the sensor's clock"
+        )
+        self._track("jitter", uneven if jitter * rate > UNEVEN else None, SUSPECT_WINDOWS)
         is_steady = window[:, 4:].std(axis=0).max() < STEADY * STANDARD_GRAVITY
-        patience = SUSPECT_WINDOWS if is_steady else UNSTEADY_WINDOWS
+        is_turning = np.linalg.norm(window[:, 1:4].mean(axis=0)) > TURNING
+        patience = SUSPECT_WINDOWS if is_steady and not is_turning else UNSTEADY_WINDOWS
         fault = _gravity_fault(window)
         self._track("gravity", fault, patience, ERROR)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ..core.kernel import Vector
 from ..parameters import Parameters
-from .health import ERROR, Health
+from .health import ERROR, OK, Health
 from .records import Fix, Heading, Measurement, Velocity, WheelSpeed
 from .velocity_check import VelocityCheck
 
@@ -17,7 +17,7 @@ DELAY_SLACK = 0.1  # s
 MAX_LATITUDE, MAX_HEIGHT, MAX_SPEED, MAX_STD = 89.9, 1e5, 1e3, 1e4
 # Faster readings add cost, and errors that are not independent, but no information.
 MIN_SPACING = {"wheel_speed": 0.045, "gnss_heading": 0.045, "imu_heading": 0.45}
-STRAYS_TO_NAME = 4
+STRAYS_TO_NAME, FLAT_TO_NAME = 4, 20
 REMEMBERED_STAMPS = 128
 # The order of measurements that share a stamp.
 RANKS = {"gnss_position": 0, "gnss_velocity": 1, "gnss_heading": 2, "imu_heading": 3,
@@ -56,7 +56,7 @@ class MeasurementScreen:
         self.velocity_check = VelocityCheck(
             health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
         )
-        self._has_fix = True
+        self._has_fix, self._flat_velocities = True, 0
         self._fix_spacings: deque[float] = deque(maxlen=5)
         self._stamps: dict[str, list[float]] = defaultdict(list)
         self._leads: dict[str, deque[tuple[float, float]]] = defaultdict(lambda: deque(maxlen=16))
@@ -148,7 +148,10 @@ class MeasurementScreen:
             east, north, up, stds = north, east, -up, (stds[1], stds[0], stds[2])
         if not (abs(east) < MAX_SPEED and abs(north) < MAX_SPEED):
             return "not finite or out of range"
-        # Drivers with no vertical velocity write 0.
+        self._flat_velocities = self._flat_velocities + 1 if up == 0 else 0
+        if self._flat_velocities >= FLAT_TO_NAME:
+            message = "the vertical velocity is always 0, so the horizontal part alone is used"
+            self._health.note("gnss_velocity", "flat", message, OK)
         return Velocity(velocity.t, (east, north, up if 0 < abs(up) < MAX_SPEED else math.nan), stds)
 
     def _is_new(self, source: str, t: float) -> bool:

@@ -49,7 +49,7 @@ class Navigator:
         engine: Engine = PLAIN,
         tape: Tape | None = None,
     ) -> None:
-        self.parameters = parameters if isinstance(parameters, Parameters) else Parameters(parameters)
+        self.parameters = Parameters.of(parameters)
         self._is_batch, self._engine, self._tape = batch, engine, tape
         self._health = Health(self.parameters["gate.sigma"])
         for warning in self.parameters.warnings:

@@ -34,7 +34,8 @@ class Timeline:
         self.reach = parameters["input.max_delay"] + DELAY_SLACK + MAX_LAG  # s into the past
         self.position = (-math.inf, AFTER_EVENTS)  # all up to this stamp and rank is done
         self._schedule = output_schedule(parameters["output.rate"])
-        self._has_ticks = parameters["vehicle.type"] != "none" or parameters["vehicle.detect_rest"]
+        knows_vehicle = parameters["vehicle.type"] != "none" or parameters["vehicle.detect_rest"]
+        self._has_ticks = knows_vehicle or estimator.tape is not None  # knots through an outage
         self._next_tick: int | None = None
         self._events: list[Event] = []
         self._next_event = 0

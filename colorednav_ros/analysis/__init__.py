@@ -1,0 +1,1 @@
+"""Offline work: run, simulate, smooth, calibrate, inspect, score and report."""

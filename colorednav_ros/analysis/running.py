@@ -1,0 +1,107 @@
+"""Navigates a recording, without ROS."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..compiler import fastest_engine
+from ..errors import InputError
+from ..navigation.navigator import Navigator, Output
+from ..navigation.records import Fix, Record
+from ..navigation.solution import Solution
+from ..parameters import Parameters
+from ..recordings.opening import open_recording
+from ..recordings.recording import Recording
+from ..recordings.result_files import ResultFiles
+from ..recordings.staging import staged
+from .report import write_report
+from .smoother import Smoother
+from .summary import Summary, summarize, write_summary
+from .trace import Trace
+
+SUSPECT_REJECTED = 0.2
+
+
+def offline_navigator(parameters: Parameters, has_wheels: bool, tape: Smoother | None = None) -> Navigator:
+    if not has_wheels:  # spares a state
+        parameters = parameters.with_values({"wheel.enabled": False})
+    return Navigator(parameters, batch=True, engine=fastest_engine(), tape=tape)
+
+
+def outputs(navigator: Navigator, records: Iterable[Record]) -> Iterator[Output]:
+    """Those that hold anything."""
+    for record in records:
+        output = navigator.add(record)
+        if output.solution or output.innovations:
+            yield output
+    yield navigator.finish()
+
+
+def run(
+    recording: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    topics: Mapping[str, str] | None = None,
+    smooth: bool = False,
+    tum: bool = False,
+    mcap: bool = False,
+    on_progress: Callable[[float], None] = lambda fraction: None,
+) -> Summary:
+    """What `colorednav run` does. Returns the contents of summary.json; raises InputError.
+
+    `topics` chooses among a bag's topics by role, as in {"imu": "/imu/data", "wheel": "none"}.
+    """
+    checked = Parameters.of(parameters)
+    with open_recording(Path(recording), topics) as source, staged(Path(output), source.files) as stage:
+        smoother = Smoother(fastest_engine(), stage) if smooth else None
+        navigator, trace = offline_navigator(checked, "wheel" in source.chosen, smoother), Trace()
+        with ResultFiles(stage, navigator, tum, mcap) as files:
+
+            def write(solution: Solution) -> None:
+                table = solution.table()
+                files.write_solution(solution, table)
+                trace.add_table(table)
+
+            records = _noting_fixes(source.records(navigator.parameters, navigator.health), trace)
+            for solution, tests in outputs(navigator, records):
+                if solution:
+                    trace.add_estimates(solution.t[-1], navigator.estimates())
+                    if not smoother:
+                        write(solution)
+                files.write_innovations(tests)
+                trace.add_tests(tests)
+                on_progress(source.fraction_read)
+            for solution in smoother.solutions() if smoother else ():
+                write(solution)
+        if not trace.epochs:
+            raise InputError(f"the filter could not start: {_why_not_started(source, navigator)}")
+        _look_for_clock_offset(source, navigator)
+        summary = summarize(source, navigator, trace, smooth)
+        write_summary(summary, stage)
+        write_report(stage, summary["input"], summary)
+    return summary
+
+
+def _noting_fixes(records: Iterable[Record], trace: Trace) -> Iterator[Record]:
+    for record in records:
+        if isinstance(record, Fix):
+            trace.add_fix(record)
+        yield record
+
+
+def _why_not_started(source: Recording, navigator: Navigator) -> str:
+    findings = sorted(navigator.health.history.values(), key=lambda finding: -finding.level)
+    reasons = [f"{finding.subject}: {finding.message}" for finding in findings if finding.level]
+    return "; ".join(reasons + source.losses) or "it needs half a second of IMU samples and then a fix"
+
+
+def _look_for_clock_offset(source: Recording, navigator: Navigator) -> None:
+    """Files have no times of arrival, so there an offset shows only as a filter in trouble."""
+    counts = navigator.health.sources.values()
+    rejected, accepted = sum(s.rejected for s in counts), sum(s.accepted for s in counts)
+    if rejected > SUSPECT_REJECTED * accepted or sum(s.recoveries for s in counts) > 3:
+        from .clock_offset import name_coarse_offset
+
+        name_coarse_offset(source, navigator.parameters, navigator.health)

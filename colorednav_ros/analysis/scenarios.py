@@ -1,0 +1,58 @@
+"""The simulated drives on offer."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..core.kernel import Vector
+from .motions import Motion
+
+_DEG = math.pi / 180
+
+
+def _imu(*values: float) -> dict[str, float]:
+    names = ("gyro_noise_density", "accel_noise_density", "gyro_bias_std", "accel_bias_std",
+             "gyro_scale_std", "accel_scale_std", "correlation_time")  # fmt: skip
+    return {f"imu.{name}": value for name, value in zip(names, values, strict=True)}
+
+
+def receiver(quantity: str, colored_std: float, white_std: float, tau: float) -> dict[str, Vector]:
+    values = {"colored_std": colored_std, "white_std": white_std, "correlation_time": tau}
+    return {f"gnss.{quantity}.{name}": (value, value, value) for name, value in values.items()}
+
+
+TACTICAL_IMU = _imu(0.03 * _DEG / 60, 0.05 / 60, 0.1 * _DEG / 3600, 25e-5, 2e-4, 2e-4, 14400.0)
+MEMS_IMU = _imu(0.5 * _DEG / 60, 0.2 / 60, 100 * _DEG / 3600, 0.03, 3e-3, 3e-3, 3600.0)
+PAPER_RECEIVER = {**receiver("position", 2.0, 1.0, 200.0), **receiver("velocity", 0.1, 0.05, 200.0)}
+
+
+@dataclass(frozen=True)
+class Scenario:
+    imu: Mapping[str, float] = field(default_factory=lambda: MEMS_IMU)
+    gnss: Mapping[str, Vector] = field(default_factory=lambda: PAPER_RECEIVER)
+    duration: float = 1800.0
+    imu_rate: int = 100
+    gnss_rate: int = 5
+    top_speed: float = 15.0
+    motion: Motion | None = None  # in place of the figure eight
+    origin_deg: Vector = (48.2, 11.6, 520.0)
+    lever_arm: Vector = (0.4, 0.2, 1.0)
+    has_velocity: bool = True
+    has_wheels: bool = False
+    has_heading: bool = False
+    has_outages: bool = False  # from 600 s on: 120 s without GNSS, 240 s with it
+    blunder: float = 0.0  # m on one axis, singly and in runs
+
+    def parameters(self) -> dict[str, Any]:
+        """What the filter should be told."""
+        vehicle = {"vehicle.type": "car", "vehicle.detect_rest": True} if self.has_wheels else {}
+        return {**self.imu, "gnss.lever_arm": self.lever_arm, **self.gnss, **vehicle}
+
+
+SCENARIOS = {
+    "paper": Scenario(imu=TACTICAL_IMU, duration=3600.0, gnss_rate=1),
+    "car": Scenario(),
+    "rover": Scenario(top_speed=2.0, lever_arm=(0.2, 0.0, 0.5)),
+    "static": Scenario(top_speed=0.0, duration=7200.0, gnss_rate=1),
+}

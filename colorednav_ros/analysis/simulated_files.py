@@ -1,0 +1,65 @@
+"""Writes a simulated drive to disk."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from ..messages.topics import INPUTS
+from ..navigation.records import Record
+from ..parameter_file import format_parameter_file
+from ..recordings.csv_writer import CsvWriter
+from ..recordings.tables import SENSOR_TABLES, TABLES
+from .scenarios import Scenario
+from .simulation import START_T, Simulation, Tables, records_of
+
+PARAMETERS, TRUTH = "params.yaml", "truth.csv"
+FILES = (*(f"{name}.csv" for name in SENSOR_TABLES), "drive.mcap", "metadata.yaml")
+_TITLE = "The true sensor errors of this simulated drive"
+
+
+def is_simulated(folder: Path) -> bool:
+    path = folder / PARAMETERS
+    return path.is_file() and _TITLE.encode() in path.read_bytes()
+
+
+def write_simulation(
+    scenario: Scenario,
+    seed: int,
+    folder: Path,
+    as_bag: bool = False,
+    on_progress: Callable[[float], None] = lambda fraction: None,
+) -> None:
+    """`folder` gets the recording, its truth and the parameter file that fits it."""
+    title = f"{_TITLE} (seed {seed})."
+    (folder / PARAMETERS).write_text(format_parameter_file(scenario.parameters(), {}, title))
+    with contextlib.ExitStack() as stack:
+        writers: dict[str, CsvWriter] = {}
+
+        def written_pieces() -> Iterator[Tables]:
+            for tables in Simulation(scenario, seed):
+                for name in tables.keys() & {"truth", *(() if as_bag else SENSOR_TABLES)}:
+                    if name not in writers:
+                        file = stack.enter_context((folder / f"{name}.csv").open("wb"))
+                        writers[name] = CsvWriter(file, TABLES[name].columns, TABLES[name].decimals)
+                    writers[name].write(tables[name])
+                on_progress((tables["imu"][-1, 0] - START_T) / scenario.duration)
+                yield tables
+
+        if as_bag:
+            _write_bag((record for piece in written_pieces() for record in records_of(piece)), folder)
+        else:
+            for _ in written_pieces():
+                pass
+
+
+def _write_bag(records: Iterator[Record], folder: Path) -> None:
+    from ..recordings.bag_writer import bag_writer  # rosbags is slow to import
+    from ..recordings.serializing import raw_messages_of
+
+    bag = folder / "drive"
+    with bag_writer(bag) as write:
+        for arrival_ns, role, type_name, data in raw_messages_of(records):
+            write(INPUTS[role][0], type_name, arrival_ns, data)
+    for file in bag.iterdir():  # the folder itself is the bag
+        file.rename(folder / file.name)
+    bag.rmdir()

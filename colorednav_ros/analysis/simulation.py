@@ -1,0 +1,158 @@
+"""Synthetic recordings with truth, made a piece at a time."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.signal import lfilter
+
+from ..core import earth
+from ..core.kernel import Array
+from ..core.rotations import wrap
+from ..navigation.records import Record
+from ..recordings.tables import merge_tables
+from .motions import Path, figure_eight, follow
+from .scenarios import Scenario
+
+START_T = 1_600_000_000.0
+PIECE = 120.0  # s
+TRUTH_RATE = WHEEL_RATE = 10  # Hz
+WHEEL_STD, WHEEL_SCALE_STD, HEADING_STD = 0.05, 0.02, 0.01
+FIRST_BLUNDER, BLUNDER_SPACING, BLUNDER_RUN = 300, 40, 8  # in fixes; every fourth is a run
+
+Tables = dict[str, Array]  # rows as in the CSV files, and "blunders": the stamps of planted ones
+
+
+class GaussMarkov:
+    """Three independent stationary sequences, continued from one draw to the next."""
+
+    def __init__(self, rng: np.random.Generator, std: Any, tau: Any, dt: float) -> None:
+        self._rng, self._std, self._decay = rng, std, np.exp(-dt / np.broadcast_to(tau, 3))
+        self._last = rng.standard_normal(3)
+
+    def draw(self, count: int) -> Array:
+        values = self._rng.standard_normal((count, 3)) * np.sqrt(1 - self._decay**2)
+        if count:
+            values[0] += self._decay * self._last
+            for axis, decay in enumerate(self._decay):
+                values[:, axis] = lfilter([1.0], [1.0, -decay], values[:, axis])
+            self._last = values[-1]
+        return values * self._std
+
+
+class _Sensor:
+    """A triad with a Gauss-Markov bias and scale error, and white noise."""
+
+    def __init__(self, rng: np.random.Generator, dt: float, stds: tuple[Any, Any, Any], tau: Any) -> None:
+        self._rng, (self._white_std, bias_std, scale_std) = rng, stds
+        self._bias = GaussMarkov(rng, bias_std, tau, dt)
+        self._scale = GaussMarkov(rng, scale_std, tau, dt)
+
+    def read(self, ideal: Array) -> Array:
+        count = len(ideal)
+        noise = self._rng.standard_normal((count, 3)) * self._white_std
+        return ideal * (1 + self._scale.draw(count)) + self._bias.draw(count) + noise
+
+
+def _inertial(rng: np.random.Generator, imu: Mapping[str, float], name: str, dt: float) -> _Sensor:
+    white, bias, scale = (imu[f"imu.{name}_{term}"] for term in ("noise_density", "bias_std", "scale_std"))
+    return _Sensor(rng, dt, (white / dt**0.5, bias, scale), imu["imu.correlation_time"])
+
+
+def _receiver(rng: np.random.Generator, scenario: Scenario, quantity: str) -> _Sensor:
+    white, colored, tau = (
+        np.array(scenario.gnss[f"gnss.{quantity}.{term}"])
+        for term in ("white_std", "colored_std", "correlation_time")
+    )
+    return _Sensor(rng, 1 / scenario.gnss_rate, (white, colored, 0.0), tau)
+
+
+def _in_degrees(llh: Array) -> Array:
+    return np.column_stack([np.degrees(llh[:, 0]), np.degrees(wrap(llh[:, 1])), llh[:, 2]])  # type: ignore[arg-type]
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario = scenario
+        # Streams of their own, so that adding a sensor leaves the others' noise as it was.
+        rng, self._wheel_rng, self._heading_rng, self._blunder_rng = map(
+            np.random.default_rng, np.random.SeedSequence(seed).spawn(4)
+        )
+        self._motion = scenario.motion or figure_eight(scenario.top_speed, rng.uniform(-np.pi, np.pi))
+        self._gyro, self._accel = (
+            _inertial(rng, scenario.imu, name, 1 / scenario.imu_rate) for name in ("gyro", "accel")
+        )
+        self._position, self._velocity = (_receiver(rng, scenario, q) for q in ("position", "velocity"))
+        self._wheel_scale = 1 + WHEEL_SCALE_STD * self._wheel_rng.standard_normal()
+        self._blunder_enu = np.zeros(3)
+
+    def __iter__(self) -> Iterator[Tables]:
+        rate, llh = self._scenario.imu_rate, earth.llh_from_degrees(*self._scenario.origin_deg)
+        total, step = int(self._scenario.duration * rate) + 1, int(PIECE * rate)
+        for first in range(0, total, step):
+            numbers = np.arange(first, min(first + step, total) + 1)  # the last begins the next piece
+            path = follow(self._motion, numbers / rate, llh)
+            llh = tuple(path.llh[-1])
+            yield self._tables(numbers[:-1], path)
+
+    def _tables(self, numbers: Array, path: Path) -> Tables:
+        scenario = self._scenario
+        t = START_T + numbers / scenario.imu_rate
+
+        def at(rate: int) -> Array:
+            return np.flatnonzero(numbers % max(scenario.imu_rate // rate, 1) == 0)
+
+        k = at(TRUTH_RATE)
+        rpy_deg = np.degrees(wrap(path.rpy[k]))  # type: ignore[arg-type]
+        rate_b, force_b = self._gyro.read(path.rate_b[:-1]), self._accel.read(path.force_b[:-1])
+        tables = {
+            "imu": np.column_stack([t, rate_b, force_b]),
+            "truth": np.column_stack([t[k], _in_degrees(path.llh[k]), path.velocity_enu[k], rpy_deg]),
+        }
+        if len(k := at(scenario.gnss_rate)):
+            tables.update(self._gnss_tables(t[k], k, path))
+        if scenario.has_wheels:
+            k = at(WHEEL_RATE)
+            speed = path.velocity_b[k, 0]
+            noise = WHEEL_STD * self._wheel_rng.standard_normal(len(k)) * (np.abs(speed) > 1e-3)
+            tables["wheel"] = np.column_stack([t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD])
+        return tables
+
+    def _gnss_tables(self, t: Array, k: Array, path: Path) -> Tables:
+        scenario, count = self._scenario, len(t)
+        attitude, arm_b = path.attitude[k], np.array(scenario.lever_arm)
+        blunders_enu = self._blunders(np.rint((t - START_T) * scenario.gnss_rate).astype(int))
+        offset_enu = self._position.read(attitude.apply(arm_b)) + blunders_enu
+        swing_enu = attitude.apply(np.cross(path.turn_rate_b[k], arm_b))
+        velocity_enu = self._velocity.read(path.velocity_enu[k] + swing_enu)
+        if not scenario.has_velocity:
+            velocity_enu[:] = np.nan
+        total_std = np.hypot(*(scenario.gnss[f"gnss.position.{s}_std"] for s in ("colored", "white")))
+        fixes = _in_degrees(earth.displace_all(path.llh[k], offset_enu))
+        tables = {"gnss": np.column_stack([t, fixes, velocity_enu, np.tile(total_std, (count, 1))])}
+        if scenario.has_heading:
+            yaw = wrap(path.rpy[k, 2] + HEADING_STD * self._heading_rng.standard_normal(count))
+            tables["heading"] = np.column_stack([t, np.degrees(yaw), 0 * k + np.degrees(HEADING_STD)])
+        is_seen = ~(scenario.has_outages & is_outage(t - START_T))
+        blunders = t[is_seen & blunders_enu.any(axis=1)]
+        return {**{name: rows[is_seen] for name, rows in tables.items()}, "blunders": blunders}
+
+    def _blunders(self, fix_numbers: Array) -> Array:
+        offsets_enu = np.zeros((len(fix_numbers), 3))
+        if self._scenario.blunder:
+            for row, number in enumerate(fix_numbers):
+                event, within = divmod(number - FIRST_BLUNDER, BLUNDER_SPACING)
+                if within == 0:
+                    axis, sign = self._blunder_rng.integers(3), self._blunder_rng.choice([-1, 1])
+                    self._blunder_enu = sign * self._scenario.blunder * np.eye(3)[axis]
+                if event >= 0 and within < (BLUNDER_RUN if event % 4 == 3 else 1):
+                    offsets_enu[row] = self._blunder_enu
+        return offsets_enu
+
+
+def is_outage(seconds: Array) -> Array:
+    return (seconds >= 600) & (seconds % 360 >= 240)
+
+
+def records_of(tables: Tables) -> Iterator[Record]:
+    return merge_tables({name: [rows] for name, rows in tables.items()}, 0.0)

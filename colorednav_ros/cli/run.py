@@ -1,0 +1,24 @@
+"""colorednav run"""
+
+from argparse import Namespace
+
+from ..analysis import report, verdict
+from ..analysis.running import run
+from .common import parameters_of, print_list, progress, topics_of
+
+
+def execute(arguments: Namespace) -> None:
+    with progress("navigating") as on_progress:
+        summary = run(
+            arguments.input,
+            arguments.output,
+            parameters_of(arguments),
+            topics=topics_of(arguments),
+            smooth=arguments.smooth,
+            tum=arguments.tum,
+            mcap=arguments.mcap,
+            on_progress=on_progress,
+        )
+    print(*verdict.figures(summary), *verdict.remarks(summary), verdict.headline(summary), sep="\n")
+    print_list(verdict.advice(summary))
+    print(f"Report: {arguments.output / report.FILE}")

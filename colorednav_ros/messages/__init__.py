@@ -1,0 +1,1 @@
+"""ROS messages to records and back, for rclpy and for bags alike. Imports neither."""

@@ -1,0 +1,129 @@
+"""Turns the input messages into one stream of records, with the mounting from static TF first."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..core.rotations import conjugate, multiply, yaw_of
+from ..navigation.geometry import Geometry
+from ..navigation.health import OK, WARN, Health
+from ..navigation.records import Heading, ImuSamples, Mounting, Record
+from ..parameters import Parameters
+from . import incoming
+from .frames import StaticTree, Transform, frame_name
+from .incoming import ImuReading
+
+MAX_HELD = 20000  # records; bounds the wait when stamps stand still
+COMPASS_SPACING = 0.5  # s
+MAX_MOUNT_DISTANCE = 500.0  # m
+_CONVERTERS = {
+    "fix": incoming.fix_record,
+    "velocity": incoming.velocity_record,
+    "wheel": incoming.wheel_record,
+    "heading": incoming.heading_record,
+}
+_OVERRIDES = {"imu": "imu.mount_rpy", "fix": "gnss.lever_arm"}
+
+
+class Feed:
+    """Records are held, not dropped, while a transform is awaited: the wait changes no result."""
+
+    def __init__(self, parameters: Parameters, health: Health, has_tf: bool) -> None:
+        self.tree = StaticTree()
+        self._parameters, self._health = parameters, health
+        self._base_link = frame_name(parameters["frames.base_link"])
+        self._uses_compass = parameters["heading.from_imu"]
+        self._frames: dict[str, str] = {}
+        self._mounting, self._is_mounting_new = Mounting(), False
+        self._has_tf = has_tf
+        self._wait_left = parameters["tf.wait"] if has_tf else 0.0
+        self._is_waiting = False
+        self._imu_t = self._compass_t = math.inf
+        self._rows: list[tuple[float, ...]] = []
+        self._held: list[Record | ImuReading] = []
+
+    def add_imu(self, reading: ImuReading) -> None:
+        if reading.frame_id != self._frames.get("imu"):
+            self._note_frame("imu", reading.frame_id)
+        self._rows.append(reading.row)
+        t = reading.row[0]
+        if self._is_waiting:
+            self._wait_left -= min(max(t - self._imu_t, 0.0), 1.0)
+            self._imu_t = t
+            if self._wait_left <= 0 or len(self._held) > MAX_HELD:
+                self._wait_left = 0.0
+                self._resolve()
+        if self._uses_compass and abs(t - self._compass_t) >= COMPASS_SPACING:
+            self._compass_t = t
+            self._hold(reading)
+
+    def add(self, role: str, message: Any) -> None:
+        """Any message but an Imu on the IMU's topic."""
+        if role == "tf_static":
+            self.tree.add(message)
+            self._resolve()
+            return
+        if role == "fix" and message.header.frame_id != self._frames.get("fix"):
+            self._note_frame("fix", message.header.frame_id)
+        if len(self._held) < 2 * MAX_HELD:
+            self._hold(_CONVERTERS[role](message))
+
+    def take(self, is_last: bool = False) -> list[Record]:
+        """The records that are ready. Consecutive IMU samples come as one block."""
+        if is_last:
+            self._wait_left = 0.0
+            self._resolve()
+        self._close_block()
+        if self._is_waiting:
+            return []
+        held, self._held = self._held, []
+        if self._is_mounting_new:
+            held.insert(0, self._mounting)
+            self._is_mounting_new = False
+        return [self._compass(item) if isinstance(item, ImuReading) else item for item in held]
+
+    def _hold(self, item: Record | ImuReading) -> None:
+        self._close_block()
+        self._held.append(item)
+
+    def _close_block(self) -> None:
+        if self._rows:
+            self._held.append(ImuSamples(np.array(self._rows)))
+            self._rows = []
+
+    def _compass(self, reading: ImuReading) -> Heading:
+        yaw = math.nan
+        if incoming.is_rotation(reading.orientation) and reading.yaw_variance != -1:
+            mount = Geometry.of(self._mounting, self._parameters).imu_orientation
+            yaw = yaw_of(multiply(reading.orientation, conjugate(mount)))
+        return Heading(reading.row[0], yaw, from_imu=True)
+
+    def _note_frame(self, role: str, frame_id: str) -> None:
+        if role in self._frames:  # the first stays: two sensors on one topic must not flap the filter
+            message = f"the {role} topic carries both {self._frames[role]!r} and {frame_id!r}"
+            self._health.note("tf", f"two {role} frames", message)
+            return
+        self._frames[role] = frame_id
+        self._resolve()
+
+    def _resolve(self) -> None:
+        poses, self._is_waiting = {}, False
+        for role, frame_id in self._frames.items():
+            frame, override = frame_name(frame_id) or self._base_link, _OVERRIDES[role]
+            pose = self.tree.lookup(self._base_link, frame)
+            link = f"static transform {self._base_link} -> {frame}"
+            if pose and math.hypot(*pose.translation) < MAX_MOUNT_DISTANCE:
+                poses[role] = pose
+            if role in poses or self._parameters[override]:
+                self._health.clear("tf", role)
+            elif self._wait_left > 0:
+                self._is_waiting = True
+                self._health.hold("tf", role, f"waiting for the {link}")
+            else:
+                message = f"no {link}, so zero is assumed. Publish it, or set {override}"
+                self._health.hold("tf", role, message, WARN if self._has_tf else OK)
+        imu, antenna = poses.get("imu", Transform()), poses.get("fix", Transform())
+        mounting = Mounting(imu.rotation, imu.translation, antenna.translation)
+        if mounting != self._mounting:
+            self._mounting, self._is_mounting_new = mounting, True

@@ -1,0 +1,69 @@
+"""Rigid transforms, and the tree of static ones."""
+
+import math
+from typing import Any, NamedTuple
+
+from ..core.kernel import Quaternion, Vector
+from ..core.rotations import add, conjugate, multiply, rotate, scale
+from .incoming import is_rotation, xyz, xyzw
+
+MAX_FRAMES = 10000
+
+
+class Transform(NamedTuple):
+    """The pose of a child frame in its parent."""
+
+    translation: Vector = (0.0, 0.0, 0.0)
+    rotation: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+    @staticmethod
+    def of(message: Any) -> "Transform | None":
+        """From a geometry_msgs/Transform, if it is one."""
+        translation, rotation = xyz(message.translation), xyzw(message.rotation)
+        if not (is_rotation(rotation) and math.hypot(*translation) < 1e9):
+            return None
+        return Transform(translation, multiply(rotation, Transform().rotation))
+
+    def then(self, child: "Transform") -> "Transform":
+        translation = add(self.translation, rotate(self.rotation, child.translation), 1.0)
+        return Transform(translation, multiply(self.rotation, child.rotation))
+
+    def inverse(self) -> "Transform":
+        rotation = conjugate(self.rotation)
+        return Transform(scale(rotate(rotation, self.translation), -1.0), rotation)
+
+
+def frame_name(frame_id: str) -> str:
+    return frame_id.lstrip("/")  # ROS 1 habits
+
+
+class StaticTree:
+    def __init__(self) -> None:
+        self._parents: dict[str, tuple[str, Transform]] = {}
+
+    def add(self, message: Any) -> None:
+        """Take in a TFMessage."""
+        for stamped in message.transforms:
+            transform, child = Transform.of(stamped.transform), frame_name(stamped.child_frame_id)
+            if transform and (child in self._parents or len(self._parents) < MAX_FRAMES):
+                self._parents[child] = frame_name(stamped.header.frame_id), transform
+
+    def parent_of(self, frame: str) -> str | None:
+        return self._parents[frame][0] if frame in self._parents else None
+
+    def lookup(self, parent: str, child: str) -> Transform | None:
+        """The pose of `child` in `parent`, by way of any common ancestor."""
+        parent_poses = self._in_ancestors(parent)
+        for ancestor, child_pose in self._in_ancestors(child).items():
+            if ancestor in parent_poses:
+                return parent_poses[ancestor].inverse().then(child_pose)
+        return None
+
+    def _in_ancestors(self, frame: str) -> dict[str, Transform]:
+        """The pose of `frame` in itself and in each ancestor, nearest first."""
+        pose = Transform()
+        poses = {frame: pose}
+        while frame in self._parents and self._parents[frame][0] not in poses:
+            frame, transform = self._parents[frame]
+            poses[frame] = pose = transform.then(pose)
+        return poses

@@ -1,0 +1,1 @@
+"""Bags and CSV files: reading them as records, and writing results."""

@@ -1,0 +1,97 @@
+"""A ROS 1 or ROS 2 bag as a recording."""
+
+import contextlib
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import yaml
+
+from ..errors import InputError
+from ..messages.feed import Feed
+from ..messages.incoming import imu_reading, unpack_imu
+from ..messages.topics import INPUTS, SUBJECTS
+from ..navigation.health import Health
+from ..navigation.records import Record
+from ..parameters import Parameters
+from .bag_files import BagFile
+from .choosing import choose_topics
+from .recording import RawMessage, Recording, Topic
+from .salvage import unpack_message
+from .serializing import typestore
+
+MAX_BLOCK = 200  # messages
+
+
+class Bag(Recording):
+    def __init__(self, path: Path, files: list[Path], wanted: Mapping[str, str], may_guess: bool) -> None:
+        self.path, self.files, self.losses = path, files, _missing_parts(path, files)
+        with contextlib.ExitStack() as stack:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="colorednav")))
+            self._parts = [
+                stack.enter_context(contextlib.closing(BagFile(file, scratch, self.losses)))
+                for file in files
+            ]
+            counts: Counter[tuple[str, str]] = Counter()
+            for topic in (topic for part in self._parts for topic in part.topics):
+                counts[topic.name, topic.type] += topic.count or 0
+            self.topics = [Topic(*key, count) for key, count in sorted(counts.items()) if count]
+            if not self.topics:
+                raise InputError(f"{path} holds no messages. {' '.join(self.losses)}".strip())
+            self.chosen, self.doubts = choose_topics(self.topics, wanted, may_guess)
+            self._cleanup = stack.pop_all()
+        self._total = sum(t.count or 0 for t in self.topics if t.name in self.chosen.values())
+        self._count = 0
+
+    @property
+    def fraction_read(self) -> float:
+        return self._count / max(self._total, 1)
+
+    def raw_messages(self) -> Iterator[RawMessage]:
+        roles: dict[tuple[str, str], list[str]] = {}
+        for role, topic in self.chosen.items():
+            for type_name in INPUTS[role][1]:
+                roles.setdefault((topic, type_name), []).append(role)
+        self._count = 0
+        for part in self._parts:
+            for topic, type_name, arrival_ns, data in part.entries(set(self.chosen.values())):
+                self._count += 1
+                if data[:1] != b"\0":
+                    with contextlib.suppress(Exception):  # then it fails to decode, and is counted
+                        data = unpack_message(data)
+                for role in roles.get((topic, type_name), ()):
+                    yield RawMessage(arrival_ns, role, type_name, data)
+
+    def records(self, parameters: Parameters, health: Health) -> Iterator[Record]:
+        feed = Feed(parameters, health, has_tf="tf_static" in self.chosen)
+        for count, (_, role, type_name, data) in enumerate(self.raw_messages()):
+            if role == "imu" and (reading := unpack_imu(data)):
+                feed.add_imu(reading)
+                if count % MAX_BLOCK == 0:
+                    yield from feed.take()
+                continue
+            try:
+                message = typestore().deserialize_cdr(data, type_name)
+            except Exception:  # rosbags raises whatever its generated code runs into
+                health.drop(SUBJECTS[role], "cannot be decoded")
+                continue
+            if role == "imu":
+                feed.add_imu(imu_reading(message))
+            else:
+                feed.add(role, message)
+            yield from feed.take()
+        yield from feed.take(is_last=True)
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+
+def _missing_parts(path: Path, files: list[Path]) -> list[str]:
+    try:
+        metadata = yaml.safe_load((path / "metadata.yaml").read_bytes())
+        listed = [Path(name).name for name in metadata["rosbag2_bagfile_information"]["relative_file_paths"]]
+    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        return []
+    present = {name for file in files for name in (file.name, f"{file.name}.zstd")}
+    return [f"{name} is listed in metadata.yaml but missing" for name in listed if name not in present]

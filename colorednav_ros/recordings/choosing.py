@@ -1,0 +1,42 @@
+"""Finds the topic for each role in a bag."""
+
+from collections.abc import Mapping, Sequence
+
+from ..errors import InputError
+from ..messages.topics import DATUM_OUT, FIX_OUT, INPUTS, ODOMETRY_OUT
+from .recording import Topic
+
+
+def candidates(role: str, topics: Sequence[Topic]) -> list[str]:
+    """The topics that could serve without being named, the busiest first."""
+    default, types = INPUTS[role]
+    names = [t.name for t in sorted(topics, key=lambda t: (-(t.count or 0), len(t.name))) if t.type in types]
+    if role in ("heading", "tf_static"):  # conventions differ, so a heading is never guessed
+        return [name for name in names if f"/{name}".endswith(f"/{default.lstrip('/')}")][:1]
+    others = (ODOMETRY_OUT, FIX_OUT, DATUM_OUT, "heading")
+    return [name for name in names if not name.endswith(others) and "cmd_vel" not in name]
+
+
+def choose_topics(
+    topics: Sequence[Topic], wanted: Mapping[str, str], may_guess: bool
+) -> tuple[dict[str, str], list[str]]:
+    """The topic for each role, and a line for each role that had several."""
+    chosen, doubts = {}, []
+    for role, (_, types) in INPUTS.items():
+        names = candidates(role, topics)
+        if role in wanted:
+            fitting = [topic.name for topic in topics if topic.type in types]
+            names = [name for name in fitting if name.lstrip("/") == wanted[role].lstrip("/")]
+            if not names and wanted[role] != "none":
+                raise InputError(
+                    f"--{role}-topic: the bag has no {types[0]} messages on {wanted[role]}"
+                    f" (it has them on: {', '.join(fitting) or 'no topic'})"
+                )
+        if len(names) > 1:
+            optional = "" if role in ("imu", "fix") else " (or none)"
+            doubts.append(f"choose one of {', '.join(names)}{optional} with --{role}-topic")
+        if names:
+            chosen[role] = names[0]
+    if doubts and not may_guess:
+        raise InputError(f"the bag has several candidate topics: {'; '.join(doubts)}")
+    return chosen, doubts

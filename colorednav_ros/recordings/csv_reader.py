@@ -1,0 +1,155 @@
+"""Reads numeric CSV files in pieces, as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timezone
+from pathlib import Path
+
+import numpy as np
+
+from ..core.kernel import Array
+from ..errors import InputError
+
+CHUNK_CHARACTERS = 1 << 20
+HEADER_SEARCH_LINES = 30
+NOT_GIVEN = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))? ?(Z|UTC|[+-]\d\d:?\d\d)?")
+
+
+class CsvFile:
+    """`columns` by name, the first being the time. The first `required` must be there."""
+
+    def __init__(self, path: Path, columns: Sequence[str], required: int) -> None:
+        self.path, self._columns = path, columns
+        self.fraction_read = 0.0
+        try:
+            with path.open("rb") as file:
+                self._encoding = _encoding_of(file.read(4))
+            with self._open() as file:
+                head = list(itertools.islice(file, HEADER_SEARCH_LINES))
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        self._header_lines, self._delimiter, names = self._find_header(head, columns[:required])
+        if repeated := [name for name in columns if names.count(name) > 1]:
+            raise InputError(f"{path} has the column {repeated[0]} twice")
+        self._width = len(names)
+        self._places = {name: names.index(name) for name in columns if name in names}
+
+    def _open(self) -> io.TextIOWrapper:
+        return io.TextIOWrapper(self.path.open("rb"), self._encoding, errors="replace")
+
+    def _find_header(self, lines: list[str], wanted: Sequence[str]) -> tuple[int, str, list[str]]:
+        fewest = list(wanted)
+        for (number, line), delimiter in itertools.product(enumerate(lines, 1), ",;\t|"):
+            cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter), [])
+            names = [cell.strip().strip("#\ufeff\"' ").lower() for cell in cells]
+            missing = [name for name in wanted if name not in names]
+            if not missing:
+                return number, delimiter, names
+            fewest = min(fewest, missing, key=len)
+        raise InputError(
+            f"{self.path} has no column {', '.join(fewest)}: its header must name {','.join(wanted)}"
+        )
+
+    def chunks(self) -> Iterator[Array]:
+        """Rows in the order of `columns`, with NaN for what is not given, and times in seconds."""
+        size, line_number, ticks_per_second = self.path.stat().st_size, self._header_lines + 1, 0.0
+        targets = [self._columns.index(name) for name in self._places]
+        with self._open() as file:
+            for _ in range(self._header_lines):
+                file.readline()
+            while lines := file.readlines(CHUNK_CHARACTERS):
+                values = self._parse_plain(lines)
+                if values is None:
+                    values = self._parse_any(lines, line_number)
+                line_number += len(lines)
+                self.fraction_read = file.buffer.tell() / size
+                if len(values):
+                    rows = np.full((len(values), len(self._columns)), np.nan)
+                    rows[:, targets] = values
+                    ticks_per_second = ticks_per_second or _ticks_per_second(rows[:, 0])
+                    rows[:, 0] /= ticks_per_second
+                    yield rows
+
+    def read(self) -> Array:
+        return np.vstack([np.empty((0, len(self._columns))), *self.chunks()])
+
+    def _parse_plain(self, lines: list[str]) -> Array | None:
+        """NumPy's reader is ten times as fast, where every cell is a plain number."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of lines with no data
+                values = np.loadtxt(lines, delimiter=self._delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return values[:, list(self._places.values())] if values.shape[1] == self._width else None
+
+    def _parse_any(self, lines: list[str], first_number: int) -> Array:
+        rows = []
+        cleaned = (line.replace("\0", "") for line in lines)  # a power loss leaves zeros behind
+        reader = csv.reader(cleaned, delimiter=self._delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                if not "".join(cells).strip(" \x1a\xa0") or cells[0].startswith("#"):
+                    continue
+                if "".join(cells[self._width :]).strip():
+                    raise ValueError(
+                        f"{len(cells)} cells under {self._width} headings. With decimal commas, "
+                        "separate the cells by semicolons"
+                    )
+                if len(cells) < self._width and not lines[reader.line_num - 1].endswith("\n"):
+                    cells.pop()  # the file ends in the middle of this number
+                cells += [""] * (self._width - len(cells))
+                if cells[self._places["t"]].strip().lower() != "t":  # files joined end to end
+                    rows.append([self._number(cells[i], name) for name, i in self._places.items()])
+        except (ValueError, csv.Error) as error:
+            raise InputError(f"{self.path}, line {first_number + reader.line_num - 1}: {error}") from None
+        return np.array(rows)
+
+    def _number(self, cell: str, column: str) -> float:
+        try:
+            return float(cell)
+        except ValueError:
+            text = cell.strip().replace("\u2212", "-")
+        if text.lower() in NOT_GIVEN:
+            return math.nan
+        if column == "t" and (match := _ISO_TIME.fullmatch(text)):
+            return _iso_seconds(*match.groups())
+        if text.count(",") == 1 and "." not in text and self._delimiter != ",":
+            text = text.replace(",", ".")
+        try:
+            return float(text)
+        except ValueError:
+            wanted = "seconds or an ISO 8601 time" if column == "t" else "a plain number"
+            raise ValueError(f"{column} is {cell!r}, where {wanted} is needed") from None
+
+
+def _encoding_of(start: bytes) -> str:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if start[1::2] == b"\0\0":
+        return "utf-16-le"
+    return "utf-16-be" if start[::2] == b"\0\0" else "utf-8-sig"
+
+
+def _iso_seconds(whole: str, fraction: str | None, zone: str | None) -> float:
+    """A time with no zone is UTC."""
+    moment = datetime.fromisoformat(whole).replace(tzinfo=timezone.utc)
+    if zone and zone[0] in "+-":
+        moment = moment.replace(tzinfo=datetime.strptime(zone, "%z").tzinfo)
+    return moment.timestamp() + float(f"0.{fraction or 0}")
+
+
+def _ticks_per_second(times: Array) -> float:
+    """Times since 1970 show their unit by their size."""
+    finite = np.abs(times[np.isfinite(times)])
+    size = np.median(finite) if len(finite) else 0.0
+    return next((ticks for ticks in (1e9, 1e6, 1e3) if 5e8 < size / ticks < 5e9), 1.0)

@@ -1,0 +1,49 @@
+"""Opens whatever a path holds as a recording."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from ..errors import InputError
+from ..messages.topics import INPUTS
+from .csv_folder import CsvFolder, sensor_files
+from .recording import Recording
+
+_CSV_NAMES = {"imu": "imu.csv", "fix": "gnss.csv"}
+
+
+@contextlib.contextmanager
+def open_recording(
+    path: Path,
+    topics: Mapping[str, str] | None = None,
+    needs: Sequence[str] = ("imu", "fix"),
+    may_guess: bool = False,
+) -> Iterator[Recording]:
+    """`topics` names the topic for a role ("imu", "fix", "velocity", "wheel", "heading") or "none"."""
+    if unknown := [role for role in topics or {} if role not in INPUTS]:
+        raise InputError(f"there is no input called {unknown[0]}: they are {', '.join(INPUTS)}")
+    with contextlib.closing(_open(path, topics or {}, may_guess)) as recording:
+        for role in needs:
+            if role not in recording.chosen:
+                is_csv = isinstance(recording, CsvFolder)
+                what = _CSV_NAMES[role] if is_csv else f"{INPUTS[role][1][0]} topic"
+                names = ", ".join(topic.name for topic in recording.topics)
+                raise InputError(f"{path} has no {what} to use (it has: {names})")
+        yield recording
+
+
+def _open(path: Path, topics: Mapping[str, str], may_guess: bool) -> Recording:
+    if not path.exists():
+        raise InputError(f"{path} does not exist")
+    if path.is_dir() and sensor_files(path):
+        return CsvFolder(path, topics)
+    from .bag import Bag  # rosbags is slow to import
+    from .bag_files import bag_files
+
+    if path.name == "metadata.yaml":
+        path = path.parent
+    if files := bag_files(path):
+        return Bag(path, files, topics, may_guess)
+    raise InputError(
+        f"{path} is neither a bag (.mcap, .db3, .bag) nor a folder with imu.csv and gnss.csv"
+    )

@@ -1,0 +1,47 @@
+"""What every kind of recording offers."""
+
+import abc
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..navigation.health import Health
+from ..navigation.records import Record
+from ..parameters import Parameters
+
+
+class Topic(NamedTuple):
+    name: str
+    type: str
+    count: int | None  # type: ignore[assignment]
+
+
+class RawMessage(NamedTuple):
+    arrival_ns: int
+    role: str
+    type: str
+    data: bytes  # CDR
+
+
+class Recording(abc.ABC):
+    path: Path
+    files: list[Path]
+    topics: list[Topic]
+    chosen: dict[str, str]  # the topic or file that serves each role
+    losses: list[str]  # what could not be read; complete once the recording has been gone through
+    doubts: Sequence[str] = ()  # where a topic had to be guessed
+
+    @property
+    @abc.abstractmethod
+    def fraction_read(self) -> float: ...
+
+    @abc.abstractmethod
+    def records(self, parameters: Parameters, health: Health) -> Iterator[Record]:
+        """In the order of arrival. What goes wrong on the way is told to `health`."""
+
+    @abc.abstractmethod
+    def raw_messages(self) -> Iterator[RawMessage]:
+        """The chosen inputs as ROS 2 would carry them, in the order of arrival."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release open files."""

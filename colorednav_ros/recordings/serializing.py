@@ -1,0 +1,59 @@
+"""Fields as CDR bytes and back, by rosbags."""
+
+import functools
+import heapq
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_typestore
+
+from ..messages.outgoing import Fields
+from ..messages.sensors import TYPES, sensor_messages
+from ..navigation.records import Record
+from .recording import RawMessage
+
+REORDER_TIME = 2.0  # s
+
+
+@functools.cache
+def typestore() -> Any:
+    """The types in use have one wire format from Humble on."""
+    return get_typestore(Stores.ROS2_JAZZY)
+
+
+def serialize(type_name: str, fields: Fields) -> bytes:
+    return bytes(typestore().serialize_cdr(_build(type_name, fields), type_name))
+
+
+def _build(type_name: str, fields: Fields) -> Any:
+    """A message object; the fields that are left out are zero."""
+    values = {}
+    for name, (kind, detail) in typestore().fielddefs[type_name][1]:
+        value = fields.get(name)
+        if kind == Nodetype.NAME:
+            value = _build(detail, value or {})
+        elif kind == Nodetype.BASE:
+            value = ("" if detail[0] == "string" else 0) if value is None else value
+        elif kind == Nodetype.ARRAY:
+            value = np.zeros(detail[1]) if value is None else np.array(value, float)
+        else:
+            value = [_build(detail[0][1], item) for item in value or ()]
+        values[name] = value
+    return typestore().types[type_name](**values)
+
+
+def raw_messages_of(records: Iterable[Record], time_shift: float = 0.0) -> Iterator[RawMessage]:
+    """Each message arrives at its stamp, a measurement just ahead of the IMU sample that shares it."""
+    heap: list[tuple[float, bool, int, RawMessage]] = []
+    serials = itertools.count()
+    for record in records:
+        for t, role, fields in sensor_messages(record, time_shift):
+            message = RawMessage(round(t * 1e6) * 1000, role, TYPES[role], serialize(TYPES[role], fields))
+            while role == "imu" and heap and heap[0][0] < t - REORDER_TIME:
+                yield heapq.heappop(heap)[-1]
+            heapq.heappush(heap, (t, role == "imu", next(serials), message))
+    for *_, message in sorted(heap):
+        yield message

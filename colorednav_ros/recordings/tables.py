@@ -1,0 +1,108 @@
+"""The tables of a CSV recording, and their rows as records."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.kernel import Array
+from ..errors import InputError
+from ..navigation.records import Fix, Heading, ImuSamples, Measurement, Record, Velocity, WheelSpeed
+from ..navigation.solution import POSE_COLUMNS, STD_COLUMNS
+from .csv_reader import CsvFile
+
+RUN = 0.9  # s of IMU samples in a block
+LOOKAHEAD = 16
+MAX_IMU_SPACING = 1.5  # s
+
+
+class Table(NamedTuple):
+    columns: tuple[str, ...]
+    required: int
+    decimals: tuple[int, ...]
+
+
+_POSE_DECIMALS = (6, 9, 9, 4, 4, 4, 4, 5, 5, 5)
+TABLES = {
+    "imu": Table(("t", "gx", "gy", "gz", "ax", "ay", "az"), 7, (6, 10, 10, 10, 8, 8, 8)),
+    "gnss": Table((*POSE_COLUMNS[:7], *STD_COLUMNS[:3]), 3, (*_POSE_DECIMALS[:7], 4, 4, 4)),
+    "wheel": Table(("t", "speed", "std"), 2, (6, 4, 4)),
+    "heading": Table(("t", "yaw", "std"), 2, (6, 4, 4)),
+    "truth": Table(POSE_COLUMNS, 4, _POSE_DECIMALS),
+    "solution": Table((*POSE_COLUMNS, *STD_COLUMNS), 19, (*_POSE_DECIMALS, 4, 4, 4, *[5] * 6)),
+}
+SENSOR_TABLES = ("imu", "gnss", "wheel", "heading")
+
+
+def open_table(name: str, path: Path) -> CsvFile:
+    return CsvFile(path, TABLES[name].columns, TABLES[name].required)
+
+
+def measurements_in(name: str, chunks: Iterable[Array]) -> Iterator[Measurement]:
+    for t, *values in itertools.chain.from_iterable(chunk.tolist() for chunk in chunks):
+        if name == "wheel":
+            yield WheelSpeed(t, *values)
+        elif name == "heading":
+            yield Heading(t, math.radians(values[0]), math.radians(values[1]))
+        else:
+            latitude, longitude, height, east, north, up, *stds = values
+            has_velocity = not (math.isnan(east) and math.isnan(north))
+            if not (has_velocity and math.isnan(latitude) and math.isnan(longitude)):
+                yield Fix(t, latitude, longitude, height, (stds[0], stds[1], stds[2]))
+            if has_velocity:
+                yield Velocity(t, (east, north, up))
+
+
+class _Queue:
+    """One file's measurements, released as the IMU's time passes. No wild stamp can block it."""
+
+    def __init__(self, measurements: Iterator[Measurement], time_offset: float) -> None:
+        self._measurements, self._time_offset = measurements, time_offset
+        self._ahead = deque(itertools.islice(measurements, LOOKAHEAD))
+        self._released_t = -math.inf
+
+    def until(self, imu_t: float) -> Iterator[Measurement]:
+        ahead, t = self._ahead, imu_t - self._time_offset
+        while ahead:
+            head_t = ahead[0].t
+            is_stale = not head_t > t - 2 * RUN
+            # Stamps that start over wait for the IMU's to do the same.
+            if head_t > t or (is_stale and head_t < self._released_t - 1):
+                if not any(t - 2 * RUN < later.t <= t for later in ahead):
+                    return
+            elif not math.isnan(head_t):
+                self._released_t = head_t
+            yield ahead.popleft()
+            ahead.extend(itertools.islice(self._measurements, 1))
+
+    def rest(self) -> Iterator[Measurement]:
+        return itertools.chain(self._ahead, self._measurements)
+
+
+def merge_tables(tables: Mapping[str, Iterable[Array]], gnss_time_offset: float) -> Iterator[Record]:
+    """Blocks of IMU samples, each after the measurements that fall within it."""
+    queues = [
+        _Queue(measurements_in(name, tables[name]), 0.0 if name == "wheel" else gnss_time_offset)
+        for name in SENSOR_TABLES[1:]
+        if name in tables
+    ]
+    for chunk in tables.get("imu", ()):
+        steps = np.diff(chunk[:, 0])
+        spacing = np.median(steps[steps > 0]) if (steps > 0).any() else RUN
+        if spacing > MAX_IMU_SPACING and len(steps) > 10:
+            raise InputError(f"the IMU's times are {spacing:g} apart: t must be in seconds")
+        # Bursts make the median too short, and gaps the mean too long.
+        usual = steps[(steps >= 0) & (steps < RUN)]
+        count = max(int(RUN / max(usual.mean(), 1e-4)), 1) if len(usual) else 1
+        for start in range(0, len(chunk), count):
+            run = chunk[start : start + count]
+            times = sorted(run[:: max(len(run) // 4, 1), 0].tolist())
+            for queue in queues:
+                yield from queue.until(times[len(times) // 2] + 0.5 * RUN + 0.05)
+            yield ImuSamples(run)
+    for queue in queues:
+        yield from queue.rest()

@@ -1,0 +1,77 @@
+"""The node's subscriptions, and the watch for those that fall silent."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from ..messages.topics import INPUTS, SUBJECTS
+from ..navigation.health import ERROR, OK, WARN, Health
+from .conversion import interface
+
+QUEUE_DEPTH = 2000
+DISCOVERY_PERIOD = 0.2  # s
+SILENT_TIME = {"imu": 1.0}  # s
+DEFAULT_SILENT_TIME = 3.0
+REQUIRED = ("imu", "fix")
+
+
+def best_effort(depth: int) -> QoSProfile:
+    """Matches reliable publishers as well."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """Runs while /clock is absent or paused."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+class Input:
+    """The IMU is delivered as CDR bytes. A topic with two possible types waits for its publisher."""
+
+    def __init__(self, node: Node, role: str, deliver: Callable[[str, Any], None]) -> None:
+        self.subject, self.count = SUBJECTS[role], 0
+        self._node, self._role, self._deliver = node, role, deliver
+        self._name, self._types = INPUTS[role]
+        self.topic = node.resolve_topic_name(self._name)
+        self._heard_at = time.monotonic()
+        self._subscription: Any = None
+        if len(self._types) == 1:
+            self._subscribe(self._types[0])
+
+    def _subscribe(self, type_name: str) -> None:
+        self._subscription = self._node.create_subscription(
+            interface(type_name), self._name, self._receive, best_effort(QUEUE_DEPTH), raw=self._role == "imu"
+        )
+
+    def _receive(self, message: Any) -> None:
+        self.count, self._heard_at = self.count + 1, time.monotonic()
+        self._deliver(self._role, message)
+
+    def _published_types(self) -> list[str]:
+        return [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
+
+    def discover(self) -> None:
+        if self._subscription is None:
+            if fitting := [name for name in self._published_types() if name in self._types]:
+                self._subscribe(fitting[0])
+
+    def check(self, health: Health) -> None:
+        silence = time.monotonic() - self._heard_at
+        if silence < SILENT_TIME.get(self._role, DEFAULT_SILENT_TIME):
+            health.clear(self.subject, "silent")
+            health.clear(self.subject, "absent")
+            return
+        types = self._published_types()
+        if not (types or self.count or self._role in REQUIRED):
+            health.hold(self.subject, "absent", f"nothing publishes the optional {self.topic}", OK)
+            return
+        cause = "" if types else ": it has no publisher"
+        if types and not set(types) & set(self._types):
+            cause = f": it carries {types[0]}, not {' or '.join(self._types)}"
+        message = f"{self.topic} has been silent for {silence:.0f} s{cause}"
+        health.clear(self.subject, "absent")
+        health.hold(self.subject, "silent", message, ERROR if self._role in REQUIRED else WARN)

@@ -1,0 +1,168 @@
+"""The navigator node: messages in, the filter in the callbacks, Odometry and diagnostics out."""
+
+import sys
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu, NavSatFix
+from std_srvs.srv import Trigger
+
+from ..errors import InputError
+from ..messages import outgoing, topics
+from ..messages.feed import Feed
+from ..messages.incoming import ImuReading, imu_reading, unpack_imu
+from ..messages.poses import MapView
+from ..navigation.health import ERROR, OK, WARN
+from ..navigation.navigator import Navigator, Output
+from .conversion import interface, to_message
+from .inputs import DISCOVERY_PERIOD, Input, steady_timer
+from .parameters import declare_parameters
+from .services import serve_conversions
+from .session import Session
+
+OUTPUT_DEPTH = 500  # takes the burst that follows a wait for TF
+
+
+def latched(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+class NavigatorNode(Node):
+    def __init__(self) -> None:
+        super().__init__(topics.NODE_NAME, automatically_declare_parameters_from_overrides=True)
+        self._settings = settings = declare_parameters(self)
+        self._label = self.get_fully_qualified_name().lstrip("/")
+        self._navigator = Navigator(settings)
+        self._health = self._navigator.health
+        self._logged: set[tuple[str, str]] = set()
+        self._packer = outgoing.Packer(settings["frames.map"], settings["frames.base_link"])
+        self._view: MapView | None = None
+        self._last_reading: ImuReading | None = None
+
+        self._odometry = self.create_publisher(Odometry, topics.ODOMETRY_OUT, OUTPUT_DEPTH)
+        self._fix = self.create_publisher(NavSatFix, topics.FIX_OUT, OUTPUT_DEPTH)
+        self._datum = self.create_publisher(NavSatFix, topics.DATUM_OUT, latched(1))
+        self._innovations = self.create_publisher(DiagnosticArray, "~/innovations", OUTPUT_DEPTH)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self._set_up_tf()
+        self._adopt_datum()
+
+        is_wanted = {"velocity": settings["gnss.velocity.enabled"], "wheel": settings["wheel.enabled"]}
+        roles = [role for role in topics.INPUTS if role != "tf_static" and is_wanted.get(role, True)]
+        self._inputs = [Input(self, role, self._on_message) for role in roles]
+        steady_timer(self, DISCOVERY_PERIOD, self._discover)
+        steady_timer(self, 1.0, self._diagnose)
+        self.get_logger().info(f"listening on {', '.join(each.topic for each in self._inputs)}")
+
+    def _set_up_tf(self) -> None:
+        tf_message = interface(topics.TRANSFORMS)
+        self._feed = Feed(self._settings, self._health, has_tf=tf_message is not None)
+        self._broadcaster = None
+        if tf_message is None:
+            self._health.hold("tf", "off", "TF is off: tf2_msgs is not installed", OK)
+            return
+        self.create_subscription(
+            tf_message, "/tf_static", lambda message: self._on_message("tf_static", message), latched(100)
+        )
+        if self._settings["tf.mode"] != "none":
+            from .broadcaster import Broadcaster  # SciPy is slow to import
+
+            self._broadcaster = Broadcaster(self, self._settings, self._health, self._feed.tree)
+
+    def _on_message(self, role: str, message: Any) -> None:
+        if role == "imu":
+            self._last_reading = unpack_imu(message) or imu_reading(deserialize_message(message, Imu))
+            self._feed.add_imu(self._last_reading)
+        else:
+            self._feed.add(role, message)
+        for record in self._feed.take():
+            self._publish(self._navigator.add(record))
+
+    def _publish(self, output: Output) -> None:
+        if output.solution and (view := self._view or self._adopt_datum()):
+            reading = self._last_reading
+            for epoch in view.epochs(output.solution):
+                # To the nanosecond where possible, for those who match messages by stamp.
+                is_newest = reading is not None and reading.row[0] == epoch.t
+                stamp = reading[:2] if reading and is_newest else outgoing.stamp_of(epoch.t)
+                self._odometry.publish(self._packer.odometry(stamp, epoch))
+                if self._fix.get_subscription_count():
+                    self._fix.publish(self._packer.fix(stamp, epoch))
+                if self._broadcaster:
+                    self._broadcaster.add(stamp, epoch)
+        if output.innovations and self._innovations.get_subscription_count():
+            for test in output.innovations:
+                fields = outgoing.innovation(test, self._label, self._settings["gate.sigma"])
+                self._innovations.publish(to_message(topics.DIAGNOSTICS, fields))
+
+    def _adopt_datum(self) -> MapView | None:
+        if datum := self._navigator.datum:
+            is_planar = self._settings["output.planar"]
+            self._view = MapView(datum, is_planar)
+            fields = outgoing.datum(self._now(), self._settings["frames.map"], datum)
+            self._datum.publish(to_message(topics.FIX, fields))
+            self.get_logger().info(f"datum: [{datum[0]:.9f}, {datum[1]:.9f}, {datum[2]:.3f}]")
+            if not serve_conversions(self, self._view.frame, is_planar):
+                self.get_logger().info("fromLL and toLL are off: robot_localization is not installed")
+        return self._view
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        self._navigator.reset()
+        response.success, response.message = True, "aligning afresh; the datum is kept"
+        return response
+
+    def _now(self) -> outgoing.Stamp:
+        sec, nanosec = self.get_clock().now().seconds_nanoseconds()
+        return sec, nanosec
+
+    def _discover(self) -> None:
+        for each in self._inputs:
+            each.discover()
+
+    def _diagnose(self) -> None:
+        for each in self._inputs:
+            each.check(self._health)
+        if self._broadcaster:
+            self._broadcaster.check()
+        statuses = self._navigator.statuses()
+        values = {status.name: status.values for status in statuses}
+        for each in self._inputs:
+            values.get(each.subject, {}).update(topic=each.topic, received=str(each.count))
+        fields = outgoing.diagnostics(self._now(), self._label, statuses)
+        self._diagnostics.publish(to_message(topics.DIAGNOSTICS, fields))
+        self._log_new_findings()
+
+    def _log_new_findings(self) -> None:
+        logger = self.get_logger()
+        for key, finding in self._health.history.items():
+            if key not in self._logged:
+                self._logged.add(key)
+                line = f"{finding.subject}: {finding.message}"
+                # rclpy ties a severity to each call site.
+                if finding.level == ERROR:
+                    logger.error(line)
+                elif finding.level == WARN:
+                    logger.warning(line)
+                else:
+                    logger.info(line)
+
+
+def main() -> int:
+    try:
+        with Session() as session:
+            session.add(NavigatorNode())
+            while session.is_running:
+                session.spin_once()
+    except InputError as error:
+        print(f"navigator_node: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

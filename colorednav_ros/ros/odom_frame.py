@@ -1,0 +1,82 @@
+"""The odom frame: the robot's own, looked up at a time, or ours, by dead reckoning."""
+
+import bisect
+import math
+
+import numpy as np
+
+from ..core.kernel import Array
+from ..core.rotations import add, conjugate, multiply, quat_from_rpy, rotate, scale, yaw_of
+from ..messages.frames import Transform
+from ..messages.poses import Epoch
+from .transformations import quaternion_from_matrix, quaternion_matrix, quaternion_slerp
+
+HISTORY = 5.0  # s
+MAX_POSES = 5000
+MAX_STEP = 1.5  # s
+
+
+def _matrix(pose: Transform) -> Array:
+    matrix: Array = quaternion_matrix(pose.rotation)
+    matrix[:3, 3] = pose.translation
+    return matrix
+
+
+def map_to_odom(base_in_map: Transform, base_in_odom: Transform) -> Transform:
+    matrix = _matrix(base_in_map) @ np.linalg.inv(_matrix(base_in_odom))
+    return Transform(tuple(matrix[:3, 3]), tuple(quaternion_from_matrix(matrix)))
+
+
+class OdomHistory:
+    def __init__(self) -> None:
+        self._times: list[float] = []
+        self._poses: list[Transform] = []
+
+    def add(self, t: float, pose: Transform) -> None:
+        if self._times and abs(t - self._times[-1]) > HISTORY:  # the clock has jumped
+            self._times, self._poses = [], []
+        place = bisect.bisect(self._times, t)
+        self._times.insert(place, t)
+        self._poses.insert(place, pose)
+        spent = max(bisect.bisect(self._times, t - HISTORY), len(self._times) - MAX_POSES)
+        del self._times[:spent], self._poses[:spent]
+
+    def has_just_begun_after(self, t: float) -> bool:
+        return bool(self._times) and 0 < self._times[0] - t < MAX_STEP
+
+    def at(self, t: float) -> Transform | None:
+        """Interpolated, never extrapolated."""
+        after = bisect.bisect_left(self._times, t - 1e-6)
+        if after == len(self._times):
+            return None
+        if self._times[after] <= t + 1e-6:
+            return self._poses[after]
+        if after == 0:
+            return None
+        old, new = self._poses[after - 1 : after + 1]
+        share = (t - self._times[after - 1]) / (self._times[after] - self._times[after - 1])
+        translation = add(scale(old.translation, 1 - share), new.translation, share)
+        return Transform(translation, tuple(quaternion_slerp(old.rotation, new.rotation, share)))
+
+
+class DeadReckoning:
+    """Integrates the twist, which position and heading corrections do not make jump."""
+
+    def __init__(self, is_planar: bool) -> None:
+        self._is_planar = is_planar
+        self._t, self._yaw, self._yaw_rate = math.inf, 0.0, 0.0
+        self._position = self._velocity = (0.0, 0.0, 0.0)
+
+    def advance(self, epoch: Epoch) -> Transform:
+        half_dt = 0.5 * (epoch.t - self._t) if 0 < epoch.t - self._t < MAX_STEP else 0.0
+        heading = quat_from_rpy(0.0, 0.0, yaw_of(epoch.orientation))
+        tilt = multiply(conjugate(heading), epoch.orientation)  # gravity keeps this from drifting
+        forward, rate = rotate(tilt, (1.0, 0.0, 0.0)), rotate(tilt, epoch.rate_b)
+        yaw_rate = rate[2] - rate[0] * forward[2] / max(forward[0], 0.1)
+        self._yaw += half_dt * (self._yaw_rate + yaw_rate)
+        orientation = multiply(quat_from_rpy(0.0, 0.0, self._yaw), tilt)
+        east, north, up = rotate(orientation, epoch.velocity_b)
+        velocity = east, north, 0.0 if self._is_planar else up
+        self._position = add(self._position, add(self._velocity, velocity, 1.0), half_dt)
+        self._t, self._yaw_rate, self._velocity = epoch.t, yaw_rate, velocity
+        return Transform(self._position, orientation)

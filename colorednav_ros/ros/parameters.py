@@ -1,0 +1,27 @@
+"""The node's ROS parameters, from the one table of declarations."""
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.node import Node
+
+from ..declarations import DECLARATIONS
+from ..parameters import Parameters
+
+
+def declare_parameters(node: Node) -> Parameters:
+    """`node` must have declared its overrides, so that a misspelt one can be seen and named."""
+    given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
+    parameters = Parameters(given)
+    for name, declaration in DECLARATIONS.items():
+        if name in given:
+            node.undeclare_parameter(name)
+        unit = f" [{declaration.unit}]" if declaration.unit else ""
+        descriptor = ParameterDescriptor(
+            description=declaration.description + unit,
+            additional_constraints=declaration.allowed,
+            read_only=True,
+            dynamic_typing=True,  # an unset parameter has no type
+        )
+        value = parameters[name]
+        value = list(value) if isinstance(value, tuple) else value
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+    return parameters

@@ -1,0 +1,70 @@
+"""Publishes a recording on the node's input topics, with /clock."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from ..messages.topics import INPUTS
+from ..recordings.recording import Recording
+from .conversion import interface, to_message
+from .node import latched
+from .session import Session
+
+DEPTH = 2000
+CLOCK_SPACING_NS = 20_000_000
+SUBSCRIBER_PATIENCE = 10.0  # s
+DISCOVERY_TIME = 1.0  # s for the node to see which type of velocity this is, and at the end to drain
+MAX_PAUSE_NS = 60 * 10**9
+
+
+class Player(Node):
+    def __init__(self, recording: Recording) -> None:
+        super().__init__("colorednav_play")
+        self._recording = recording
+        self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
+        types = {topic.name: topic.type for topic in recording.topics if topic.count}
+        self._by_role: dict[str, Any] = {}
+        for role, topic in recording.chosen.items():
+            name, (default_type, *_) = INPUTS[role]
+            if message_class := interface(types.get(topic, default_type)):
+                qos = latched(100) if role == "tf_static" else DEPTH
+                self._by_role[role] = self.create_publisher(message_class, name, qos)
+            else:
+                self.get_logger().warning(f"{topic} is left out: its message package is not installed")
+
+    def play(self, session: Session, rate: float, on_progress: Callable[[float], None]) -> int:
+        """Returns the number of messages sent."""
+        deadline, required = time.monotonic() + SUBSCRIBER_PATIENCE, ("imu", "fix")
+        while not all(self._by_role[role].get_subscription_count() for role in required):
+            if time.monotonic() > deadline or not session.is_running:
+                self.get_logger().warning("no navigator is listening; playing all the same")
+                break
+            session.spin_once(0.05)
+        _wait_until(session, time.monotonic() + DISCOVERY_TIME)
+
+        count, due, last_ns, clock_ns = 0, 0.0, 0, 0
+        for arrival_ns, role, _, data in self._recording.raw_messages():
+            step_ns, last_ns = arrival_ns - last_ns, arrival_ns
+            due = due + step_ns * 1e-9 / rate if count and 0 <= step_ns < MAX_PAUSE_NS else time.monotonic()
+            due = max(due, time.monotonic() - 0.1)  # after a stall, no flood
+            _wait_until(session, due)
+            if not session.is_running:
+                break
+            if abs(arrival_ns - clock_ns) >= CLOCK_SPACING_NS:
+                clock_ns, (sec, nanosec) = arrival_ns, divmod(arrival_ns, 10**9)
+                fields = {"clock": {"sec": sec, "nanosec": nanosec}}
+                self._clock_publisher.publish(to_message("rosgraph_msgs/msg/Clock", fields))
+                on_progress(self._recording.fraction_read)
+            if role in self._by_role:
+                self._by_role[role].publish(bytes(data))
+                count += 1
+        _wait_until(session, time.monotonic() + DISCOVERY_TIME)
+        return count
+
+
+def _wait_until(session: Session, deadline: float) -> None:
+    while session.is_running and (left := deadline - time.monotonic()) > 0:
+        session.spin_once(min(left, 0.2))

@@ -1,0 +1,42 @@
+"""fromLL and toLL, with robot_localization's own types, as Nav2 expects."""
+
+import math
+from typing import Any
+
+from rclpy.node import Node
+
+from ..core.earth import degrees_from_llh, llh_from_degrees
+from ..core.map_frame import MapFrame
+from ..messages.incoming import xyz
+from .conversion import interface
+
+
+def serve_conversions(node: Node, frame: MapFrame, is_planar: bool) -> bool:
+    """Call once there is a datum: until then Nav2 waits, rather than drive to a wrong origin."""
+    from_ll, to_ll = (interface(f"robot_localization/srv/{name}") for name in ("FromLL", "ToLL"))
+    if from_ll is None or to_ll is None:
+        return False
+
+    def on_from_ll(request: Any, response: Any) -> Any:
+        point, (x, y, z) = request.ll_point, (math.nan,) * 3
+        # Waypoints seldom carry a height, and far from the datum a wrong one moves x and y.
+        has_height = math.isfinite(point.altitude) and point.altitude != 0 and not is_planar
+        height = point.altitude if has_height else frame.datum_llh[2]
+        if abs(point.latitude) <= 90 and abs(point.longitude) <= 360:
+            x, y, z = frame.position(llh_from_degrees(point.latitude, point.longitude, height))
+        else:
+            node.get_logger().error(f"fromLL: {point.latitude}, {point.longitude} is no place")
+        response.map_point.x, response.map_point.y = x, y
+        response.map_point.z = 0.0 if is_planar else z
+        return response
+
+    def on_to_ll(request: Any, response: Any) -> Any:
+        position, point = xyz(request.map_point), response.ll_point
+        is_place = math.hypot(*position) < 1e8
+        geodetic = degrees_from_llh(frame.llh(position)) if is_place else (math.nan,) * 3
+        point.latitude, point.longitude, point.altitude = geodetic
+        return response
+
+    node.create_service(from_ll, "fromLL", on_from_ll)
+    node.create_service(to_ll, "toLL", on_to_ll)
+    return True

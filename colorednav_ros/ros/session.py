@@ -1,0 +1,56 @@
+"""The life of an rclpy process: start, spin, and a clean end on SIGINT or SIGTERM."""
+
+import signal
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ..errors import InputError
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor  # half the cost per message
+except ImportError:
+    Executor = SingleThreadedExecutor
+
+_Node = TypeVar("_Node", bound=Node)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class Session:
+    def __init__(self, ros_arguments: Sequence[str] | None = None) -> None:
+        self.is_running = True
+        self._arguments = None if ros_arguments is None else list(ros_arguments)
+        self._nodes: list[Node] = []
+
+    def __enter__(self) -> "Session":
+        for number in _SIGNALS:
+            signal.signal(number, self._stop)
+        try:
+            rclpy.init(args=self._arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise InputError(f"ROS did not start: {' '.join(str(error).split())}") from None
+        self._executor = Executor()
+        return self
+
+    def _stop(self, *_: Any) -> None:
+        self.is_running = False
+        for number in _SIGNALS:  # ros2 launch sends a second one during the clean-up
+            signal.signal(number, signal.SIG_IGN)
+
+    def add(self, node: _Node) -> _Node:
+        self._nodes.append(node)
+        self._executor.add_node(node)
+        return node
+
+    def spin_once(self, timeout: float = 0.2) -> None:
+        self._executor.spin_once(timeout)
+
+    def __exit__(self, *_: Any) -> None:
+        self._executor.shutdown()
+        for node in self._nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()

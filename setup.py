@@ -1,0 +1,41 @@
+from glob import glob
+
+from setuptools import find_packages, setup
+
+PACKAGE = "colorednav_ros"
+ROS_PACKAGES = ["sensor-msgs", "nav-msgs", "diagnostic-msgs", "rosgraph-msgs", "std-srvs"]
+
+setup(
+    name=PACKAGE,
+    version="0.1.0",
+    description="GNSS/IMU navigation for ROS 2 with a covariance that is true",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={PACKAGE: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
+        (f"share/{PACKAGE}/config", glob("config/*")),
+    ],
+    install_requires=[
+        "matplotlib>=3.5",
+        "numba>=0.57",
+        "numpy>=1.21",
+        "pyyaml",
+        "rosbags>=0.11.9,<0.12",
+        "scipy>=1.8",
+        "tqdm",
+    ],
+    extras_require={
+        "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in ROS_PACKAGES)],
+        "test": ["allantools", "pytest", "pytest-xdist", "python-ins"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"colorednav = {PACKAGE}.cli.main:main",
+            f"navigator_node = {PACKAGE}.ros.node:main",
+        ]
+    },
+)
