@@ -37,7 +37,7 @@ _ESTIMATES = {
     "gyro_scale": ("Gyro scale error (%)", 100.0, _XYZ),
     "accel_scale": ("Accelerometer scale error (%)", 100.0, _XYZ),
     "gnss_position": ("GNSS position error (m)", 1.0, _ENU),
-    "gnss_position_wander": ("GNSS position error, fast part (m)", 1.0, _ENU),
+    "gnss_multipath": ("GNSS multipath (m)", 1.0, _ENU),
     "gnss_velocity": ("GNSS velocity error (m/s)", 1.0, _ENU),
     "wheel_scale": ("Wheel scale error (%)", 100.0, ("",)),
     "gnss_time_offset": ("GNSS time offset left (s)", 1.0, ("",)),

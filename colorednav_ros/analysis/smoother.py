@@ -53,6 +53,7 @@ class _Link(NamedTuple):
     gains: list[Array]
     remainders: list[Array]  # the part of the posterior covariance that the future cannot reach
     increments: Array
+    unseen_variance: list[float]
     is_heading_unknown: bool | None  # before this link; None if as after it
 
 
@@ -105,7 +106,7 @@ class Smoother:
         is_heading_new = is_rebuilt and bank.transitions[0, YAW, YAW] == 0
         increments = np.concatenate([np.empty((0, inc.COLUMNS)), *self._increments])
         was_unknown = len(self._states) > 1 if is_heading_new else None
-        self._tape.push(_Link(parents, self._states, bank.states, gains, remainders, increments, was_unknown))
+        self._tape.push(_Link(parents, self._states, bank.states, gains, remainders, increments, bank.unseen_variance, was_unknown))
         self._increments = []
         self.mark()
 
@@ -147,6 +148,7 @@ class Smoother:
             if link.increments[:, inc.IS_OUTPUT].any():
                 rows = self._rows_between(state, next_state, link.increments, end)
                 block = output_covariance(state, covariance, link.increments[0], end.base_b)
+                block[:3, :3] += np.diag(link.unseen_variance)
                 if is_unknown:
                     arm_b = add(end.antenna_b, end.base_b, -1.0)
                     block[[0, 1, YAW], [0, 1, YAW]] += *[dot(arm_b, arm_b)] * 2, UNKNOWN_YAW_VARIANCE

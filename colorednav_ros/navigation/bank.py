@@ -51,6 +51,8 @@ class Bank:
         self.log_weights = np.zeros(1)
         self.leader = 0
         self.heading_shown_t = -math.inf
+        # Of a constant position error. No measurement shows it, so it needs no state.
+        self.unseen_variance = [0.0, 0.0, 0.0]
 
     def copy(self) -> "Bank":
         twin = copy.copy(self)
@@ -207,6 +209,7 @@ class Bank:
         self.covariances[:, index, index] += (1 - kept) * variance
         self.transitions[:, index] *= kept
 
-    def drive(self, index: int, variance: float) -> None:
-        """Set the steady-state variance of a Gauss-Markov state."""
-        self.model[INTENSITY, index] = 2 * variance * self.model[INVERSE_TAU, index]
+    def drive(self, index: int, variance: float, correlation_time: float) -> None:
+        """Set the process of a Gauss-Markov state."""
+        self.model[INVERSE_TAU, index] = 1 / correlation_time
+        self.model[INTENSITY, index] = 2 * variance / correlation_time

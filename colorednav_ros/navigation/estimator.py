@@ -99,9 +99,9 @@ class Estimator:
     def _output_spread(self, bank: Bank) -> Array:
         spread = bank.spread(self._geometry.base_b)
         t = self._integrator[inc.TIME]
-        if self._position.has_doubt(t):
+        if any(bank.unseen_variance) or self._position.has_doubt(t):
             doubt_enu, spread = self._position.doubt_enu(t), spread.copy()
-            spread[POSITION : POSITION + 3, POSITION : POSITION + 3] += np.outer(doubt_enu, doubt_enu)
+            spread[:3, :3] += np.outer(doubt_enu, doubt_enu) + np.diag(bank.unseen_variance)
         return spread
 
     @property
@@ -171,7 +171,8 @@ class Estimator:
         step = self._integrator.tolist()
         gyro_intensity, _ = noise_intensities(bank.model, step, self._follow_vibration)
         rate_variance = gyro_intensity / step[inc.PERIOD]
-        return Moment(t, vector_at(step, inc.RATE), rate_variance, self._position.accepted_t)
+        position, rate_b = self._position, vector_at(step, inc.RATE)
+        return Moment(t, rate_b, rate_variance, position.accepted_t, position.errors.degradation)
 
     def _give_up(self) -> None:
         self.bank = None

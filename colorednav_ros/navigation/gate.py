@@ -14,7 +14,9 @@ from .records import Innovation
 
 FAR_OUT = 2.0  # times the threshold; beyond this a miss is no matter of chance
 OUTAGE = 5.0  # s of silence, after which earlier agreement counts for nothing
-SHORTEST_TIMEOUT = 2.0  # s
+SHORTEST_TIMEOUT = 2.0  # s; a filter that has just started has little to defend
+ALIKE = 0.4  # of its size, how far an innovation may lie from the one before
+LAST_RESORT = 3.0  # timeouts
 LONGEST_STEP = 2.0  # s of a streak's duration that one measurement can stand for
 
 
@@ -28,6 +30,7 @@ class Gate:
         self.streak: Streak | None = None
         self.last_t = -math.inf
         self.agreed_time = 0.0  # since the start, the last outage or the last recovery
+        self.used_time = 0.0  # since the start
 
     def copy(self) -> "Gate":
         twin = copy.copy(self)
@@ -44,18 +47,17 @@ class Gate:
             self.agreed_time = 0.0
 
         observations, trial = self._try(measurement, moment, bank, noise)
-        passed = trial.worst <= self.threshold
         # Coasting widens the gate until a jump slips through, and it would then pass for drift.
-        is_jump = self.streak is not None and self.streak.is_continued_by(trial)
-        recovered = False
-        if not passed or is_jump:
+        is_jump = bool(self.streak and self.streak.is_continued_by(trial) and source.is_jump(trial))
+        passed, recovered = trial.worst <= self.threshold and not is_jump, False
+        if not passed:
             streak = self._extend_streak(trial, elapsed)
-            timeout = min(self.timeout, max(SHORTEST_TIMEOUT, self.agreed_time))
-            if passed or streak.duration >= timeout or source.is_urgent():
+            if self._is_due(streak) or source.is_urgent(streak, trial, moment.t):
                 recovered = source.recover(streak, trial, moment, bank)
-            elif trial.worst < FAR_OUT * self.threshold and not is_jump:
+            elif self._is_near_miss(streak, trial) and not is_jump:
                 _doubt_prediction(bank, observations, trial, noise)
-        source.learn(trial, recovered)
+        if not (recovered or is_jump):
+            source.learn(trial)
         if recovered:
             observations, _ = self._try(measurement, moment, bank, noise)
             self.agreed_time = 0.0
@@ -63,6 +65,7 @@ class Gate:
             bank.update(moment.t, observations, noise)
             self.streak = None
             self.agreed_time += min(elapsed, LONGEST_STEP)
+            self.used_time += min(elapsed, LONGEST_STEP)
             source.accepted_t = moment.t
         return Innovation(
             stamp, source.name, passed or recovered, trial.values, trial.stds, recovered
@@ -86,13 +89,28 @@ class Gate:
         return observations, trials[0]
 
     def _extend_streak(self, trial: Trial, elapsed: float) -> Streak:
-        if self.streak is None:
-            began_far_out = trial.worst > FAR_OUT * self.threshold and self.source.can_jump
-            self.streak = Streak(trial, 0.0, began_far_out, self.agreed_time)
+        if (streak := self.streak) is None:
+            is_jump = trial.worst > FAR_OUT * self.threshold and self.source.is_jump(trial)
+            self.streak = Streak(trial, trial, 0.0, 0, is_jump, self.agreed_time)
         else:
-            duration = self.streak.duration + min(elapsed, LONGEST_STEP)
-            self.streak = self.streak._replace(duration=duration)
+            step = math.dist(trial.given, streak.last.given)
+            is_alike = step < ALIKE * math.hypot(*trial.given) + math.hypot(*streak.first.stds)
+            self.streak = streak._replace(
+                last=trial,
+                duration=streak.duration + min(elapsed, LONGEST_STEP),
+                alike=streak.alike + 1 if is_alike else 0,
+            )
         return self.streak
+
+    def _is_near_miss(self, streak: Streak, trial: Trial) -> bool:
+        """One alone is chance or a small blunder, unless an outage came before it."""
+        is_borne_out = streak.alike > 0 or self.agreed_time == 0
+        return is_borne_out and trial.worst < FAR_OUT * self.threshold
+
+    def _is_due(self, streak: Streak) -> bool:
+        """Yield to readings that agree with one another; to scattered ones only as a last resort."""
+        timeout = min(self.timeout, max(SHORTEST_TIMEOUT, self.used_time))
+        return streak.duration >= (timeout if streak.alike >= 2 else LAST_RESORT * timeout)
 
 
 def _doubt_prediction(

@@ -1,7 +1,6 @@
 """Holds the receiver's velocity against its own fixes: are the axes right, and does it lag?"""
 
 import bisect
-import cmath
 import math
 import statistics
 from collections import deque
@@ -13,7 +12,7 @@ from .records import Fix, Velocity
 SUBJECT = "gnss_velocity"
 WINDOW = 3.0  # s
 MAX_SPACING = 1.5  # s between velocities, for their integral to mean something
-MIN_TRAVEL, MIN_FIX_TRAVEL = 3.0, 10.0  # m in a window; fixes alone also move by multipath
+MIN_TRAVEL = 3.0  # m in a window, by the velocity: the fixes also move by multipath
 MIN_WINDOWS = 5
 AGREES = 0.4
 FORGETTING = 0.995
@@ -35,7 +34,7 @@ class VelocityCheck:
         self._health, self._measures_lag, self._axes = health, given_lag is None, axes
         self._agreements: deque[tuple[float, float]] = deque(maxlen=15)
         # Sums for the regression: fixes' travel - velocity's travel = lag * change of velocity.
-        self._changes = self._products = self._residuals = self._count = 0.0
+        self._changes = self._products = self._residuals = self._scatter = self._count = 0.0
         self.forget_track()
 
     def forget_track(self) -> None:
@@ -79,11 +78,11 @@ class VelocityCheck:
             llh_from_degrees(*start[1:3], 0.0), llh_from_degrees(*end[1:3], 0.0)
         )
         moved, travel = complex(east, north), travel - old_travel
-        if abs(travel) > MIN_TRAVEL or abs(moved) > MIN_FIX_TRAVEL:
+        if abs(travel) > MIN_TRAVEL or (travel == 0 and abs(moved) > MIN_TRAVEL):
             swapped = complex(travel.imag, travel.real)
             self._agreements.append((_agreement(moved, travel), _agreement(moved, swapped)))
             self._judge_axes()
-        if self._measures_lag and self.is_trusted and cmath.isfinite(moved):
+        if self._measures_lag and self.is_trusted:
             self._measure_lag(velocity - old_velocity, moved - travel)
 
     def _judge_axes(self) -> None:
@@ -116,11 +115,12 @@ class VelocityCheck:
         self._changes = FORGETTING * self._changes + abs(change) ** 2
         self._products = FORGETTING * self._products + (excess * change.conjugate()).real
         self._residuals = FORGETTING * self._residuals + abs(residual) ** 2
+        self._scatter = FORGETTING * self._scatter + 0.5 * abs(residual * change) ** 2
         self._count = FORGETTING * self._count + 1
 
         lag = self._products / (self._changes + 1e-9)
-        std = math.sqrt(self._residuals / (2 * self._count) / (self._changes + 1e-9))
-        if self._count > MIN_WINDOWS and (self.lag or lag > max(MIN_LAG, SIGNIFICANT * std)):
+        std = math.sqrt(self._scatter) / (self._changes + 1e-9)  # holds for uneven noise too
+        if self._count > 2 * MIN_WINDOWS and (self.lag or lag > max(MIN_LAG, SIGNIFICANT * std)):
             self.lag = min(lag, MAX_LAG) if lag > 0.5 * MIN_LAG else 0.0
         if self.lag:
             self._health.note(

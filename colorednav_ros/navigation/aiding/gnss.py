@@ -17,8 +17,6 @@ _Measurement = TypeVar("_Measurement")
 
 
 class GnssSource(Source[_Measurement]):
-    can_jump = True
-
     def __init__(
         self, errors: ErrorModel, parameters: Parameters, layout: Layout, antenna_b: Vector
     ) -> None:
@@ -32,9 +30,11 @@ class GnssSource(Source[_Measurement]):
         twin.errors = copy.copy(self.errors)
         return twin
 
-    def learn(self, trial: Trial, recovered: bool) -> None:
-        if not recovered:
-            self.errors.learn(trial)
+    def is_jump(self, trial: Trial) -> bool:
+        return not self.errors.could_be_own(trial)
+
+    def learn(self, trial: Trial) -> None:
+        self.errors.learn(trial)
 
     def describe(self, bank: Bank) -> dict[str, str]:
         return self.errors.describe()

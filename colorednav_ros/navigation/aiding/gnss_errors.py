@@ -1,4 +1,4 @@
-"""Models of a receiver's error: the paper's, the traditional one, and what they have in common."""
+"""What every model of a receiver's error offers, and the paper's model."""
 
 import abc
 import math
@@ -10,7 +10,7 @@ from ...core.kernel import Array, Vector
 from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
-from .source import Trial
+from .source import Moment, Trial
 
 # Where only a part of the model is given, the rest takes the paper's proportions.
 WHITE_SHARE = 0.2
@@ -35,10 +35,10 @@ class ErrorModel(abc.ABC):
     """Copied shallowly, like the source that owns it."""
 
     starts: tuple[int, ...] = ()  # of its groups of three states; their sum is the colored error
-    has_sharpened = False  # the receiver has just begun to claim a much smaller error
+    degradation = 1.0  # the reported variance over its usual level
 
     @abc.abstractmethod
-    def white_variance(self, total: Vector, t: float, bank: Bank) -> Array:
+    def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         """R for a measurement that reports `total`. Brings the bank's states in line with it."""
 
     @abc.abstractmethod
@@ -47,6 +47,10 @@ class ErrorModel(abc.ABC):
 
     def learn(self, trial: Trial) -> None:  # noqa: B027
         """Called with every test."""
+
+    def could_be_own(self, trial: Trial) -> bool:
+        """Whether learning may take this innovation for the receiver's ordinary error."""
+        return False
 
     def subtract(self, innovation: Vector, jacobian: Array, state: Array) -> Array:
         """Take the estimated error off a measurement, and put -I into its Jacobian."""
@@ -70,7 +74,7 @@ class GivenModel(ErrorModel):
         if parameters["gnss.model"] == "colored":
             self.starts = (layout.append(f"gnss_{quantity}", np.zeros(3), self._correlation_time),)
 
-    def white_variance(self, total: Vector, t: float, bank: Bank) -> Array:
+    def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         if total != self._total:
             self._total = total
             colored, white = self._split(np.array(total))
@@ -78,7 +82,7 @@ class GivenModel(ErrorModel):
                 colored, white = np.zeros(3), colored + white
             for axis in np.flatnonzero(colored != self._colored):
                 bank.resize(self.starts[0] + axis, self._colored[axis], colored[axis])
-                bank.drive(self.starts[0] + axis, colored[axis])
+                bank.drive(self.starts[0] + axis, colored[axis], self._correlation_time[axis])
             self._colored, self._white = colored, np.maximum(white, SMALLEST_VARIANCE)
         return self._white
 

@@ -15,12 +15,13 @@ from ..records import Fix
 from .divergence import loosen
 from .gnss import GnssSource
 from .gnss_errors import GivenModel, is_given, total_variance
-from .learned_errors import LearnedPositionModel
+from .learned_position import LearnedPositionModel
 from .source import Moment, Streak, Trial
 
 FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m; RTK receivers claim less than they keep
 DEFAULT_STD: Vector = (2.5, 2.5, 5.0)
 UNKNOWN_HEIGHT_STD = 1000.0
+SHARPENED = 0.01  # of the last reported variance: a change to a better mode
 DRIFTED = 3.0  # stds
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a jump may be the true one
 DOUBT_TIME = 300.0  # s
@@ -38,6 +39,7 @@ class GnssPosition(GnssSource[Fix]):
         super().__init__(errors, parameters, layout, antenna_b)
         self.diverged_t: tuple[float, ...] = ()
         self._jump_enu, self._jump_t = np.zeros(3), -math.inf
+        self._horizontal_variance, self._has_sharpened = 0.0, False
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
         """The first position is the fix itself, so its error is the receiver's, not a twin of it."""
@@ -55,7 +57,9 @@ class GnssPosition(GnssSource[Fix]):
 
     def noise(self, measurement: Fix, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
-        return self.errors.white_variance(total, moment.t, bank)
+        self._has_sharpened = total[0] + total[1] < SHARPENED * self._horizontal_variance
+        self._horizontal_variance = total[0] + total[1]
+        return self.errors.white_variance(total, moment, bank)
 
     def observe(
         self, measurement: Fix, moment: Moment, state: Array, motion: Array
@@ -69,8 +73,12 @@ class GnssPosition(GnssSource[Fix]):
         fix_enu = offset_between(llh, llh_from_degrees(*measurement[1:4]))
         return self.errors.subtract(add(predicted_enu, fix_enu, -1.0), jacobian, state), jacobian
 
-    def is_urgent(self) -> bool:
-        return self.errors.has_sharpened
+    def is_urgent(self, streak: Streak, trial: Trial, t: float) -> bool:
+        return self._has_sharpened or (streak.duration > 0 and self._is_return(trial, t))
+
+    def _is_return(self, jump: Trial, t: float) -> bool:
+        """Whether the fixes are back on the track that they had jumped away from."""
+        return math.hypot(*(self._jump_enu + jump.given)) < 0.5 * math.hypot(*self.doubt_enu(t))
 
     def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
         """Move to the fixes. Velocity and attitude are touched only if the gap was widening."""
@@ -85,11 +93,12 @@ class GnssPosition(GnssSource[Fix]):
         bank.shift(POSITION, jump.given)
         bank.inflate(POSITION, np.square(jump.stds))
 
-        doubt_enu = self.doubt_enu(moment.t)
-        is_return = np.linalg.norm(doubt_enu + jump.given) < np.linalg.norm(doubt_enu)
-        was_trusted = streak.agreed_time > TRUSTED_TIME and not self.is_urgent()
-        if self.errors.starts and (is_return or was_trusted):  # the white model keeps no such doubt
-            self._jump_enu, self._jump_t = doubt_enu + jump.given, moment.t
+        if self._has_sharpened:
+            self._jump_enu = np.zeros(3)
+        elif self._is_return(jump, moment.t):
+            self._jump_enu = self._jump_enu + jump.given
+        elif streak.agreed_time > TRUSTED_TIME and self.errors.starts:
+            self._jump_enu, self._jump_t = self.doubt_enu(moment.t) + jump.given, moment.t
         return True
 
     def doubt_enu(self, t: float) -> Array:

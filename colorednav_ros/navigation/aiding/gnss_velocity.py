@@ -13,13 +13,14 @@ from ..records import Velocity
 from .divergence import loosen
 from .gnss import GnssSource
 from .gnss_errors import GivenModel, is_given, total_variance
-from .learned_errors import LearnedVelocityModel
+from .learned_velocity import LearnedVelocityModel
 from .point_velocity import level_velocity, swing_variance
 from .source import Moment, Streak, Trial
 
 FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m/s
 DEFAULT_STD: Vector = (0.1, 0.1, 0.15)
 CONFIRMED_TIME = 2.5  # s
+PATIENCE = 60.0  # s
 
 
 class GnssVelocity(GnssSource[Velocity]):
@@ -35,7 +36,7 @@ class GnssVelocity(GnssSource[Velocity]):
 
     def noise(self, measurement: Velocity, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
-        white = self.errors.white_variance(total, moment.t, bank)
+        white = self.errors.white_variance(total, moment, bank)
         return white + swing_variance(moment, self.antenna_b)
 
     def observe(
@@ -49,12 +50,9 @@ class GnssVelocity(GnssSource[Velocity]):
         return self.errors.subtract(innovation, jacobian, state), jacobian
 
     def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
-        """While the fixes bear the filter out, the fault is the receiver's. Otherwise it is ours."""
+        """While the fixes bear the filter out, the fault is more likely the receiver's."""
         is_confirmed = moment.t - moment.position_accepted_t < CONFIRMED_TIME
-        if is_confirmed and streak.agreed_time > streak.duration:
-            for start in self.errors.starts:
-                bank.inflate(start, 4 * np.square(trial.given))
-            if self.errors.starts:
-                return True
+        if is_confirmed and streak.duration < min(streak.agreed_time, PATIENCE):
+            return False
         loosen(bank, np.array(trial.given), streak.duration)
         return True

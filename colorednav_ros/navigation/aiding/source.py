@@ -19,6 +19,7 @@ class Moment(NamedTuple):
     raw_rate_b: Vector
     rate_variance: float  # of one gyro sample
     position_accepted_t: float
+    fix_degradation: float  # the variance that the fixes report, over its usual level
 
 
 class Trial(NamedTuple):
@@ -47,7 +48,9 @@ class Streak(NamedTuple):
     """An unbroken run of rejections."""
 
     first: Trial
+    last: Trial
     duration: float
+    alike: int  # how many of the latest lay near the one before
     began_with_jump: bool
     agreed_time: float  # for how long the source had agreed before
 
@@ -68,7 +71,6 @@ class Source(abc.ABC, Generic[_Measurement]):
     """Rewinding copies a source shallowly: replace an attribute's value, never change it."""
 
     name: str
-    can_jump = False
     accepted_t = -math.inf
 
     def copy(self) -> Any:
@@ -88,12 +90,16 @@ class Source(abc.ABC, Generic[_Measurement]):
         """Make room in the bank for a measurement that keeps failing, or refuse with False."""
         return False
 
-    def is_urgent(self) -> bool:
+    def is_jump(self, trial: Trial) -> bool:
+        """Whether an innovation far beyond the threshold is a step in the sensor's reading."""
+        return False
+
+    def is_urgent(self, streak: Streak, trial: Trial, t: float) -> bool:
         """Whether to recover from this rejection without waiting."""
         return False
 
-    def learn(self, trial: Trial, recovered: bool) -> None:  # noqa: B027
-        """Called with every test, passed or not."""
+    def learn(self, trial: Trial) -> None:  # noqa: B027
+        """Called with every test, passed or not, but for those of a jump."""
 
     def describe(self, bank: Bank) -> dict[str, str]:
         """The model in force, for diagnostics."""
