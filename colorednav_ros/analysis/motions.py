@@ -45,6 +45,10 @@ def figure_eight(top_speed: float, first_yaw: float) -> Motion:
     return motion
 
 
+def standing(t: Array) -> tuple[Array, Array]:
+    return np.zeros((len(t), 3)), np.zeros((len(t), 3))
+
+
 class Path(NamedTuple):
     llh: Array
     velocity_enu: Array

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.kernel import Vector
-from .motions import Motion
+from .motions import Motion, standing
 
 _DEG = math.pi / 180
 
@@ -54,5 +54,5 @@ SCENARIOS = {
     "paper": Scenario(imu=TACTICAL_IMU, duration=3600.0, gnss_rate=1),
     "car": Scenario(),
     "rover": Scenario(top_speed=2.0, lever_arm=(0.2, 0.0, 0.5)),
-    "static": Scenario(top_speed=0.0, duration=7200.0, gnss_rate=1),
+    "static": Scenario(motion=standing, duration=7200.0, gnss_rate=1),
 }

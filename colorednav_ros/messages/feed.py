@@ -117,6 +117,7 @@ class Feed:
                 poses[role] = pose
             if role in poses or self._parameters[override]:
                 self._health.clear("tf", role)
+                self._health.history.pop(("tf", role), None)  # a wait that ended well
             elif self._wait_left > 0:
                 self._is_waiting = True
                 self._health.hold("tf", role, f"waiting for the {link}")

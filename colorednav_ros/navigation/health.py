@@ -94,8 +94,10 @@ class Health:
         self.sources = {"gnss_position": SourceHealth()}
         self.dropped: Counter[tuple[str, str]] = Counter()
         self.resets = 0
+        self.has_checked_velocity = False
         self.history: dict[tuple[str, str], Finding] = {}
         self._active: dict[tuple[str, str], Finding] = {}
+        self._told: set[tuple[str, str]] = set()
 
     def add(self, innovation: Innovation) -> None:
         if innovation.source not in self.sources:
@@ -118,7 +120,14 @@ class Health:
         self._active[finding[:2]] = self.history[finding[:2]] = finding
 
     def clear(self, subject: str, code: str) -> None:
-        self._active.pop((subject, code), None)
+        if self._active.pop((subject, code), None):
+            self._told.discard((subject, code))
+
+    def news(self) -> list[Finding]:
+        """The findings not yet told: each kind once, and again only if it was cleared between."""
+        fresh = [finding for key, finding in self._active.items() if key not in self._told]
+        self._told.update(self._active)
+        return fresh
 
     def drop(self, subject: str, reason: str) -> None:
         self.dropped[subject, reason] += 1

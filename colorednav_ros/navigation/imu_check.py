@@ -15,7 +15,7 @@ STEADY = 0.05  # g
 TURNING = 0.1  # rad/s; a banked turn is steady too, and well above 1 g
 SUSPECT_WINDOWS, UNSTEADY_WINDOWS = 2, 15  # in a row, before a fault is named
 LOW_RATE = 8.0  # Hz
-UNEVEN = 0.25  # of the mean spacing
+UNEVEN = 0.15  # of the mean spacing
 TIPPED = math.radians(60)
 
 

@@ -65,7 +65,7 @@ class MeasurementScreen:
     def admit(self, measurement: Measurement, imu_t: float) -> Event | None:
         """`imu_t` is the newest IMU stamp."""
         source = source_of(measurement)
-        cleaned = self._clean(measurement)
+        cleaned = self.clean(measurement)
         if cleaned is None:
             return None
         if isinstance(cleaned, str):
@@ -101,7 +101,7 @@ class MeasurementScreen:
     def _is_timely(self, lead: float) -> bool:
         return bool(-self._max_delay <= lead <= MAX_LEAD)
 
-    def _clean(self, measurement: Measurement) -> Measurement | str | None:
+    def clean(self, measurement: Measurement) -> Measurement | str | None:
         """The measurement, the reason to drop it, or None if it is switched off."""
         if not math.isfinite(measurement.t):
             return "stamp is not finite"

@@ -88,6 +88,7 @@ class VelocityCheck:
     def _judge_axes(self) -> None:
         if len(self._agreements) < MIN_WINDOWS:
             return
+        self._health.has_checked_velocity = True
         as_given, swapped = map(statistics.median, zip(*self._agreements, strict=True))
         is_swapped = swapped > 0.8 and as_given < swapped - 0.2
         # Swapped axes agree when heading north-east, so trust returns only if they do worse.

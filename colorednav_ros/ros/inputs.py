@@ -14,8 +14,7 @@ from .conversion import interface
 
 QUEUE_DEPTH = 2000
 DISCOVERY_PERIOD = 0.2  # s
-SILENT_TIME = {"imu": 1.0}  # s
-DEFAULT_SILENT_TIME = 3.0
+SILENT_TIME, IMU_SILENT_TIME = 2.9, 1.0  # s
 REQUIRED = ("imu", "fix")
 
 
@@ -61,7 +60,7 @@ class Input:
 
     def check(self, health: Health) -> None:
         silence = time.monotonic() - self._heard_at
-        if silence < SILENT_TIME.get(self._role, DEFAULT_SILENT_TIME):
+        if silence < (IMU_SILENT_TIME if self._role == "imu" and self.count else SILENT_TIME):
             health.clear(self.subject, "silent")
             health.clear(self.subject, "absent")
             return

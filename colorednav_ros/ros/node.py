@@ -38,7 +38,6 @@ class NavigatorNode(Node):
         self._label = self.get_fully_qualified_name().lstrip("/")
         self._navigator = Navigator(settings)
         self._health = self._navigator.health
-        self._logged: set[tuple[str, str]] = set()
         self._packer = outgoing.Packer(settings["frames.map"], settings["frames.base_link"])
         self._view: MapView | None = None
         self._last_reading: ImuReading | None = None
@@ -139,17 +138,15 @@ class NavigatorNode(Node):
 
     def _log_new_findings(self) -> None:
         logger = self.get_logger()
-        for key, finding in self._health.history.items():
-            if key not in self._logged:
-                self._logged.add(key)
-                line = f"{finding.subject}: {finding.message}"
-                # rclpy ties a severity to each call site.
-                if finding.level == ERROR:
-                    logger.error(line)
-                elif finding.level == WARN:
-                    logger.warning(line)
-                else:
-                    logger.info(line)
+        for finding in self._health.news():
+            line = f"{finding.subject}: {finding.message}"
+            # rclpy ties a severity to each call site.
+            if finding.level == ERROR:
+                logger.error(line)
+            elif finding.level == WARN:
+                logger.warning(line)
+            else:
+                logger.info(line)
 
 
 def main() -> int:
