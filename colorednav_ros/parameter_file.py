@@ -44,7 +44,9 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     return {name: value for node in ours for name, value in sections[node].items()}
 
 
-def format_parameter_file(values: Mapping[str, Any], comments: Mapping[str, str], title: str) -> str:
+def format_parameter_file(
+    values: Mapping[str, Any], comments: Mapping[str, str], title: str
+) -> str:
     lines = [*(f"# {line}" for line in title.splitlines()), "/**:", f"  {_SECTION}:"]
     for name, value in values.items():
         if name in comments:

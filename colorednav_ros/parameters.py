@@ -26,7 +26,9 @@ class Parameters(Mapping[str, Any]):
                     self.given[name] = _checked(DECLARATIONS[name], value)
             elif not name.startswith(_OWNED_BY_ROS):
                 nearest = difflib.get_close_matches(name, DECLARATIONS, n=1, cutoff=0)[0]
-                self.warnings.append(f"unknown parameter {name} is ignored: did you mean {nearest}?")
+                self.warnings.append(
+                    f"unknown parameter {name} is ignored: did you mean {nearest}?"
+                )
         self._values = {name: declaration.default for name, declaration in DECLARATIONS.items()}
         for sensor in ("gyro", "accel"):
             if f"imu.{sensor}_bias_std" in self.given:

@@ -5,7 +5,6 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
@@ -19,6 +18,8 @@ from launch.event_handlers import OnShutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+
+from launch import LaunchDescription
 
 HERE = Path(__file__).parent
 
@@ -45,7 +46,11 @@ def drive(context):
     play = colorednav(["play", folder, "--rate", LaunchConfiguration("rate")], Shutdown())
     simulate = ["simulate", "rover", "--wheels", "--duration", LaunchConfiguration("duration")]
     clean_up = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
-    return [RegisterEventHandler(clean_up), navigator, colorednav([*simulate, "-o", folder], [play])]
+    return [
+        RegisterEventHandler(clean_up),
+        navigator,
+        colorednav([*simulate, "-o", folder], [play]),
+    ]
 
 
 def generate_launch_description():

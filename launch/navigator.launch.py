@@ -1,8 +1,9 @@
 """The navigator on a robot."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
+
+from launch import LaunchDescription
 
 TOPICS = {
     "imu_topic": "imu/data",

@@ -2,15 +2,23 @@
 
 from pathlib import Path
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, IncludeLaunchDescription, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
+from launch import LaunchDescription
+
 
 def generate_launch_description():
     navigator = PythonLaunchDescriptionSource(str(Path(__file__).with_name("navigator.launch.py")))
-    play = ["ros2", "bag", "play", LaunchConfiguration("bag"), "--rate", LaunchConfiguration("rate")]
+    play = [
+        "ros2",
+        "bag",
+        "play",
+        LaunchConfiguration("bag"),
+        "--rate",
+        LaunchConfiguration("rate"),
+    ]
     # The delay lets the node start and find the publishers.
     play += ["--delay", "3", "--disable-keyboard-controls", "--clock"]
     return LaunchDescription(

@@ -83,7 +83,12 @@ def _fit_curve(values: Array, dt: float, guess: Noise | None) -> tuple[Noise, Ar
         for tau in np.geomspace(4 * dt, duration / 4, 4)
     ]  # fmt: skip
     results = [
-        least_squares(residuals, np.clip(np.log(start), low + 1e-6, high - 1e-6), bounds=(low, high), loss="soft_l1")
+        least_squares(
+            residuals,
+            np.clip(np.log(start), low + 1e-6, high - 1e-6),
+            bounds=(low, high),
+            loss="soft_l1",
+        )
         for start in starts
     ]
     best = min(results, key=lambda result: result.cost)
@@ -101,6 +106,15 @@ def fit_noise(values: Array, dt: float) -> Fit:
         drawn = noise.colored_std * lfilter([1.0], [1.0, -decay], drive) + noise.white_std * white
         refits.append(_fit_curve(np.where(np.isfinite(values), drawn, np.nan), dt, noise)[0])
     uncertainty = Noise(*np.sqrt(np.mean(np.log(np.divide(refits, noise)) ** 2, axis=0)).tolist())
-    above_white = np.log(variances * sizes / variances[0]) / np.hypot(np.sqrt(2 * sizes / len(values)), MISFIT)
+    above_white = np.log(variances * sizes / variances[0]) / np.hypot(
+        np.sqrt(2 * sizes / len(values)), MISFIT
+    )
     model_deviations = np.sqrt(model_variance(noise, sizes, dt))
-    return Fit(noise, uncertainty, sizes * dt, np.sqrt(variances), model_deviations, bool(above_white.max() > 3))
+    return Fit(
+        noise,
+        uncertainty,
+        sizes * dt,
+        np.sqrt(variances),
+        model_deviations,
+        bool(above_white.max() > 3),
+    )

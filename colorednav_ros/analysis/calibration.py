@@ -32,7 +32,9 @@ class Calibration:
         numbers = tuple(float(f"{number:.4g}") for number in np.atleast_1d(clipped))
         self.values[name] = numbers if len(numbers) > 1 else numbers[0]
         if shares is not None:
-            texts = [f"{100 * share:.0f}%" if share < 1 else "unsure" for share in np.atleast_1d(shares)]
+            texts = [
+                f"{100 * share:.0f}%" if share < 1 else "unsure" for share in np.atleast_1d(shares)
+            ]
             self.uncertainties[name] = "+/- " + ", ".join(texts)
 
 
@@ -42,7 +44,9 @@ def calibrate(recording: Recording, parameters: Parameters, truth: Array | None)
     if motion and (truth is None or errors.is_fixed_point(truth)):
         raise InputError(f"the log is not static ({motion}): give its true path with --truth")
     if len(log.fixes):
-        _calibrate_gnss("position", "m", errors.position_errors(log, truth), truth is not None, result)
+        _calibrate_gnss(
+            "position", "m", errors.position_errors(log, truth), truth is not None, result
+        )
     if len(log.velocities):
         _calibrate_gnss("velocity", "m/s", errors.velocity_errors(log, truth), True, result)
     if len(log.imu) and not motion:
@@ -62,7 +66,9 @@ def _fit_axes(name: str, rows: Array, axes: tuple[str, ...], result: Calibration
         if series := errors.to_series(rows[:, 0], column):
             series, size = errors.thinned(series)
             fit = fit_noise(series.values, series.dt)
-            fits[axis] = fit._replace(noise=fit.noise._replace(white_std=fit.noise.white_std * size**0.5))
+            fits[axis] = fit._replace(
+                noise=fit.noise._replace(white_std=fit.noise.white_std * size**0.5)
+            )
             outliers += series.outliers
     if outliers:
         result.notes.append(f"{name}: {outliers} outlying values were left out.")
@@ -83,7 +89,9 @@ def _note_if_short(name: str, tau: float, rows: Array, result: Calibration) -> N
         )
 
 
-def _calibrate_gnss(quantity: str, unit: str, rows: Array, is_absolute: bool, result: Calibration) -> None:
+def _calibrate_gnss(
+    quantity: str, unit: str, rows: Array, is_absolute: bool, result: Calibration
+) -> None:
     name = f"gnss.{quantity}"
     fits = _fit_axes(name, rows, ENU, result)
     if "east" not in fits or "north" not in fits:
@@ -98,11 +106,15 @@ def _calibrate_gnss(quantity: str, unit: str, rows: Array, is_absolute: bool, re
     if "up" not in fits:
         result.notes.append(f"{name}: up takes the figures of east.")
     shares = [fits.get(axis, fits["east"]).uncertainty for axis in ENU]
-    for term, values, spread in zip(Noise._fields, np.transpose(noises), np.transpose(shares), strict=True):
+    for term, values, spread in zip(
+        Noise._fields, np.transpose(noises), np.transpose(shares), strict=True
+    ):
         result.put(f"{name}.{term}", values, spread)
     taus = [fit.noise.correlation_time for fit in fits.values() if fit.is_colored]
     if len(taus) < len(fits):
-        result.notes.append(f"{name}: an axis shows no wander in this log; its correlation time means nothing.")
+        result.notes.append(
+            f"{name}: an axis shows no wander in this log; its correlation time means nothing."
+        )
     _note_if_short(name, max(taus, default=0.0), rows, result)
     if not is_absolute:
         result.notes.append(
@@ -111,7 +123,9 @@ def _calibrate_gnss(quantity: str, unit: str, rows: Array, is_absolute: bool, re
         )
 
 
-def _with_bias(noise: Noise, t: Array, values: Array, label: str, unit: str, result: Calibration) -> Noise:
+def _with_bias(
+    noise: Noise, t: Array, values: Array, label: str, unit: str, result: Calibration
+) -> Noise:
     """The model has no constant, so a clear one joins the wander, at the same short-term rate."""
     is_there = np.isfinite(values)
     bias, duration = float(np.median(values[is_there])), np.ptp(t[is_there])
@@ -119,7 +133,9 @@ def _with_bias(noise: Noise, t: Array, values: Array, label: str, unit: str, res
     chance += noise.white_std**2 / is_there.sum()
     if abs(bias) < max(SIGNIFICANT_MEAN * math.sqrt(chance), 0.2 * noise.colored_std):
         return noise
-    result.notes.append(f"{label}: a constant bias of {bias:.3g} {unit} is included in colored_std.")
+    result.notes.append(
+        f"{label}: a constant bias of {bias:.3g} {unit} is included in colored_std."
+    )
     colored_std = math.hypot(noise.colored_std, bias)
     stretch = min((colored_std / noise.colored_std) ** 2, duration / noise.correlation_time)
     return Noise(noise.white_std, colored_std, noise.correlation_time * stretch)
@@ -140,14 +156,20 @@ def _calibrate_imu(imu: Array, result: Calibration) -> None:
         if colored := [fit for fit in fits.values() if fit.is_colored]:
             wandering[sensor] = colored
         else:
-            result.notes.append(f"imu: the log is too short to show the {sensor} bias wander; it is left as it was.")
+            result.notes.append(
+                f"imu: the log is too short to show the {sensor} bias wander; it is left as it was."
+            )
     if not wandering:
         return
     every = [fit for fits in wandering.values() for fit in fits]
     tau = float(np.median([fit.noise.correlation_time for fit in every]))
-    result.put("imu.correlation_time", tau, np.median([fit.uncertainty.correlation_time for fit in every]))
+    result.put(
+        "imu.correlation_time", tau, np.median([fit.uncertainty.correlation_time for fit in every])
+    )
     for sensor, colored in wandering.items():
-        intensity = np.mean([fit.noise.colored_std**2 / fit.noise.correlation_time for fit in colored])
+        intensity = np.mean(
+            [fit.noise.colored_std**2 / fit.noise.correlation_time for fit in colored]
+        )
         share = np.median([fit.uncertainty.colored_std for fit in colored])
         result.put(f"imu.{sensor}_bias_std", math.sqrt(intensity * tau), share)
         turn_on = f"imu.{sensor}_turn_on_bias_std"

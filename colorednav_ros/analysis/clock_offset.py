@@ -24,7 +24,9 @@ SETTLED = 0.01  # s
 PASSES = 3
 
 
-def opening_records(recording: Recording, parameters: Parameters, health: Health) -> Iterator[Record]:
+def opening_records(
+    recording: Recording, parameters: Parameters, health: Health
+) -> Iterator[Record]:
     samples = 0
     for record in recording.records(parameters, health):
         yield record
@@ -33,7 +35,9 @@ def opening_records(recording: Recording, parameters: Parameters, health: Health
             return
 
 
-def name_coarse_offset(recording: Recording, parameters: Parameters, health: Health) -> float | None:
+def name_coarse_offset(
+    recording: Recording, parameters: Parameters, health: Health
+) -> float | None:
     """An offset of a second or more, as the gnss.time_offset that cures it."""
     blocks, fixes = [np.empty((0, 7))], []
     for record in opening_records(recording, parameters, Health(0.0)):
@@ -41,16 +45,19 @@ def name_coarse_offset(recording: Recording, parameters: Parameters, health: Hea
             blocks.append(record.rows)
         elif isinstance(record, Fix) and record.has_fix:
             fixes.append((record.t + parameters["gnss.time_offset"], *np.radians(record[1:3]), 0.0))
-    lead = _course_lead(_in_order(np.vstack(blocks)), _in_order(np.array(fixes).reshape(-1, 4)))
+    lead = _course_lead(in_order(np.vstack(blocks)), in_order(np.array(fixes).reshape(-1, 4)))
     if lead is None:
         return None
     offset = float(parameters["gnss.time_offset"] - lead)
-    message = f"the fixes turn {lead:+.1f} s from when the gyro does. Set gnss.time_offset: {offset:.1f}"
+    message = (
+        f"the fixes turn {lead:+.1f} s from when the gyro does. Set gnss.time_offset: {offset:.1f}"
+    )
     health.hold("gnss_position", "clock", message, ERROR)
     return offset
 
 
-def _in_order(rows: Array) -> Array:
+def in_order(rows: Array) -> Array:
+    """Finite rows with strictly rising stamps, less those stamped hours away."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     if len(rows):
         rows = rows[np.abs(rows[:, 0] - np.median(rows[:, 0])) < 1e4]
@@ -68,7 +75,9 @@ def _course_lead(imu: Array, fixes: Array) -> float | None:
     yaw_turn = np.interp(t + SPAN, t, yaw) - np.interp(t - SPAN, t, yaw)
 
     east, north, _ = earth.offsets_between(np.tile(fixes[0, 1:], (len(fixes), 1)), fixes[:, 1:]).T
-    before, now, after = (np.interp(t + 2 * s, fixes[:, 0], east + 1j * north) for s in (-SPAN, 0, SPAN))
+    before, now, after = (
+        np.interp(t + 2 * s, fixes[:, 0], east + 1j * north) for s in (-SPAN, 0, SPAN)
+    )
     is_moving = np.minimum(np.abs(after - now), np.abs(now - before)) > 2 * SPAN * MIN_SPEED
     course_turn = np.where(is_moving, np.angle((after - now) * np.conj(now - before)), 0.0)
     if is_moving.sum() * STEP < 20:
@@ -88,7 +97,11 @@ def fine_offset(recording: Recording, parameters: Parameters) -> tuple[float, fl
     """gnss.time_offset and its std, by a filter that carries it as a state."""
     offset, std = parameters["gnss.time_offset"], math.inf
     for _ in range(PASSES):  # the state is linear only about the right offset
-        changes = {"gnss.estimate_time_offset": True, "gnss.time_offset": offset, "output.rate": 1.0}
+        changes = {
+            "gnss.estimate_time_offset": True,
+            "gnss.time_offset": offset,
+            "output.rate": 1.0,
+        }
         navigator = offline_navigator(parameters.with_values(changes), "wheel" in recording.chosen)
         records = opening_records(recording, navigator.parameters, navigator.health)
         for _ in outputs(navigator, records):

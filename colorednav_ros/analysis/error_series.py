@@ -55,7 +55,9 @@ def read_log(recording: Recording, parameters: Parameters) -> Log:
         elif isinstance(cleaned := screen.clean(record), Fix):
             fixes.append((cleaned.t + offset, *cleaned[1:4], cleaned.std_enu[0]))
         elif isinstance(cleaned, Velocity):
-            velocities.append((cleaned.t + offset - (parameters["gnss.velocity.lag"] or 0), *cleaned.velocity_enu))
+            velocities.append(
+                (cleaned.t + offset - (parameters["gnss.velocity.lag"] or 0), *cleaned.velocity_enu)
+            )
     imu = np.vstack([*bins, _binned(np.vstack(pending))])
     imu[:, 1:4] *= parameters["imu.gyro_multiplier"]
     imu[:, 4:] *= parameters["imu.accel_multiplier"]
@@ -79,7 +81,9 @@ def _strays(values: Array, window: int, limit: float) -> bool:
     if not count:
         return False
     means = np.median(values[: count * window].reshape(count, window, -1), axis=1)
-    return bool(np.mean(np.linalg.norm(means - np.median(means, axis=0), axis=1) > limit) > MOVING_SHARE)
+    return bool(
+        np.mean(np.linalg.norm(means - np.median(means, axis=0), axis=1) > limit) > MOVING_SHARE
+    )
 
 
 def imu_moves(log: Log) -> bool:
@@ -107,14 +111,22 @@ def _reference(truth: Array, t: Array, log: Log) -> tuple[Array, Array]:
     arm_b = np.subtract(log.geometry.antenna_b, log.geometry.base_b)
     if arm_b.any() and np.isfinite(truth[:, 7:]).all():
         arms_enu = Rotation.from_euler("xyz", truth[:, 7:], degrees=True).apply(arm_b)
-        truth[:, 1:4] = earth.displace_all(llh_of(truth), arms_enu) * [180 / math.pi, 180 / math.pi, 1]
+        truth[:, 1:4] = earth.displace_all(llh_of(truth), arms_enu) * [
+            180 / math.pi,
+            180 / math.pi,
+            1,
+        ]
         if len(truth) > 2:
             truth[:, 4:7] += np.gradient(arms_enu, truth[:, 0] - truth[0, 0], axis=0)
     rows = interpolated(truth, t)
     if not is_fixed_point(truth):
         after = np.clip(np.searchsorted(truth[:, 0], t), 1, len(truth) - 1)
         before_t, after_t = truth[after - 1, 0], truth[after, 0]
-        is_bridged = (before_t <= t) & (t <= after_t) & (after_t - before_t < 1.5 * np.median(np.diff(truth[:, 0])))
+        is_bridged = (
+            (before_t <= t)
+            & (t <= after_t)
+            & (after_t - before_t < 1.5 * np.median(np.diff(truth[:, 0])))
+        )
         rows[~(is_bridged | (np.minimum(abs(t - before_t), abs(t - after_t)) < 1e-3))] = np.nan
     return llh_of(rows), rows[:, 4:7]
 
@@ -147,7 +159,9 @@ def to_series(t: Array, values: Array) -> Series | None:
     # A percentile, since a coarsely rounded signal has a median absolute deviation of zero.
     scale = np.percentile(np.abs(np.diff(values)), 90) / 1.645
     centred = values - np.median(values)
-    is_outlier = (np.abs(spikes) > OUTLIER * scale) & (np.abs(spikes) > 0.5 * centred.std()) & (scale > 0)
+    is_outlier = (
+        (np.abs(spikes) > OUTLIER * scale) & (np.abs(spikes) > 0.5 * centred.std()) & (scale > 0)
+    )
     if spread := max(np.percentile(np.abs(centred), 68), scale):
         is_outlier |= np.abs(centred) > 1.5 * OUTLIER * spread  # runs too long for the median
 

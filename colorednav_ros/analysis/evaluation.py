@@ -93,7 +93,9 @@ def score(errors: Errors) -> Scores:
     """Consistency is the norm of the reported stds over the norm of the actual RMS errors."""
     scores = {}
     for index, (group, (_, names)) in enumerate(GROUPS.items()):
-        columns = [c for c in range(3 * index, 3 * index + 3) if np.isfinite(errors.values[:, c]).any()]
+        columns = [
+            c for c in range(3 * index, 3 * index + 3) if np.isfinite(errors.values[:, c]).any()
+        ]
         if not columns:
             continue
         values = errors.values[:, columns]
@@ -105,7 +107,9 @@ def score(errors: Errors) -> Scores:
             "actual": actual.tolist(),
             "reported": reported.tolist(),
             "rms": float(np.linalg.norm(actual)),
-            "consistency": float(100 * np.linalg.norm(reported) / max(np.linalg.norm(actual), 1e-12)),
+            "consistency": float(
+                100 * np.linalg.norm(reported) / max(np.linalg.norm(actual), 1e-12)
+            ),
             "nees": float(np.mean(normalized**2)),
             "within_3_sigma": float(100 * np.mean(normalized <= 3)),
         }
@@ -116,7 +120,9 @@ def score_table(scores: Scores) -> list[list[str]]:
     rows = [["", "axis", "actual RMS", "reported std", "consistency", "NEES", "within 3 sigma"]]
     for group, figures in scores.items():
         label = f"{group} ({GROUPS[group][0]})"
-        for axis, actual, reported in zip(figures["axes"], figures["actual"], figures["reported"], strict=True):
+        for axis, actual, reported in zip(
+            figures["axes"], figures["actual"], figures["reported"], strict=True
+        ):
             ratio = f"{100 * reported / max(actual, 1e-12):.0f}%"
             rows.append([label, axis, f"{actual:.4f}", f"{reported:.4f}", ratio, "", ""])
             label = ""

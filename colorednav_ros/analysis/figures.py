@@ -12,7 +12,10 @@ from .allan import Fit
 from .evaluation import Errors, score
 from .svg import BLUE, GREEN, GREY, ORANGE, RED
 
-MODEL_NAMES = {"white": "Traditional filter: GNSS error as white noise", "colored": "colorednav: GNSS error in the state"}
+MODEL_NAMES = {
+    "white": "Traditional filter: GNSS error as white noise",
+    "colored": "colorednav: GNSS error in the state",
+}
 _AXES = ("East", "North", "Up")
 
 
@@ -43,12 +46,16 @@ def draw_allan(fits: Mapping[str, Mapping[str, Fit]], path: Path) -> None:
 
 def draw_comparison(errors: Mapping[str, Errors], path: Path, axis_count: int = 3) -> None:
     """Position error against the claimed bound, a column for each model."""
-    figure, axes = _grid(axis_count, len(errors), (11, 0.9 + 1.6 * axis_count), sharex=True, sharey=True)
+    figure, axes = _grid(
+        axis_count, len(errors), (11, 0.9 + 1.6 * axis_count), sharex=True, sharey=True
+    )
     for column, (model, (t, values, stds)) in zip(axes.T, errors.items(), strict=True):
         minutes = (t - t[0]) / 60
         for axis, plot in enumerate(column):
             error, bound = values[:, axis], 3 * stds[:, axis]
-            plot.fill_between(minutes, -bound, bound, color=GREY, alpha=0.3, linewidth=0, label="claimed 3σ")
+            plot.fill_between(
+                minutes, -bound, bound, color=GREY, alpha=0.3, linewidth=0, label="claimed 3σ"
+            )
             plot.plot(minutes, error, color=BLUE, linewidth=1, label="true error")
             outside = np.where(np.abs(error) > bound, error, np.nan)
             plot.plot(minutes, outside, color=RED, linewidth=1.2, label="outside the claim")
@@ -69,7 +76,9 @@ def draw_innovations(tests: Mapping[str, Array], path: Path) -> None:
     for plot, (model, rows) in zip(axes.flat, tests.items(), strict=True):
         t, size = (rows[:, 0] - rows[0, 0]) / 60, rows[:, 1]
         is_accepted, is_blunder = rows[:, 2] > 0, rows[:, 3] > 0
-        plot.plot(t[~is_blunder], size[~is_blunder], ".", color=GREY, markersize=2, label="good fix")
+        plot.plot(
+            t[~is_blunder], size[~is_blunder], ".", color=GREY, markersize=2, label="good fix"
+        )
         for mask, color, label in ((~is_accepted, GREEN, "caught"), (is_accepted, RED, "missed")):
             own = is_blunder & mask
             plot.plot(t[own], size[own], "x", color=color, markersize=5, label=f"blunder {label}")
@@ -85,7 +94,9 @@ def draw_detection(sizes: Sequence[float], shares: Mapping[str, Array], path: Pa
     figure, axes = _grid(1, 2, (11, 4))
     for column, title in enumerate(("Blunders caught (%)", "Good fixes rejected (%)")):
         for (model, rows), color in zip(shares.items(), (RED, BLUE), strict=True):
-            axes[0, column].plot(sizes, rows[:, column], "o-", color=color, label=MODEL_NAMES[model])
+            axes[0, column].plot(
+                sizes, rows[:, column], "o-", color=color, label=MODEL_NAMES[model]
+            )
         axes[0, column].set(title=title, xlabel="blunder size (m)", ylim=(0, None))
     axes[0, 0].legend(fontsize=8)
     figure.savefig(path, format="png")

@@ -11,28 +11,24 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..core.kernel import Array
-from ..core.rotations import rpy_from_quats
-from ..core.state import YAW
 from ..messages.topics import SUBJECTS
 from ..navigation.geometry import Geometry
 from ..navigation.health import ERROR, WARN, Finding, Health
 from ..navigation.measurement_screen import source_of
 from ..navigation.navigator import Navigator
-from ..navigation.records import Fix, ImuSamples, Mounting, Record, Velocity
-from ..navigation.solution import Solution
+from ..navigation.records import Fix, ImuSamples, Mounting, Record, Velocity, WheelSpeed
 from ..parameters import Parameters
 from ..recordings.csv_folder import CsvFolder
 from ..recordings.recording import Recording
 from .clock_offset import MAX_SAMPLES, fine_offset, name_coarse_offset, opening_records
+from .forward_axis import name_forward_axis
 from .running import offline_navigator, outputs
 
 GAP = 3.0  # usual spacings
 MIN_OFFSET, MAX_OFFSET_STD = 0.03, 0.05  # s
 LATE = 0.05  # s
-TRAVEL_SPEED, TRAVEL_YAW_STD, TRAVEL_EPOCHS = 0.5, 0.35, 20
 
 
 class Inspection(NamedTuple):
@@ -51,6 +47,7 @@ class _Survey:
         self.stamps: dict[str, list[float]] = defaultdict(list)
         self.fixes: list[tuple[float, ...]] = []
         self.velocities: list[tuple[float, ...]] = []
+        self.wheels: list[tuple[float, float]] = []
         self.mounting = Mounting()
 
     def note(self, record: Record) -> Record:
@@ -63,15 +60,19 @@ class _Survey:
             if isinstance(record, Fix) and record.has_fix:
                 self.fixes.append((record.height, *record.std_enu))
             elif isinstance(record, Velocity):
-                self.velocities.append(record.velocity_enu)
+                self.velocities.append((record.t, math.hypot(*record.velocity_enu[:2])))
+            elif isinstance(record, WheelSpeed):
+                self.wheels.append(record[:2])
         return record
 
 
 def inspect(recording: Recording, parameters: Parameters) -> Inspection:
-    navigator = offline_navigator(parameters.with_values({"output.rate": 1.0}), "wheel" in recording.chosen)
+    navigator = offline_navigator(
+        parameters.with_values({"output.rate": 1.0}), "wheel" in recording.chosen
+    )
     survey, health = _Survey(), navigator.health
     records = map(survey.note, opening_records(recording, navigator.parameters, health))
-    solutions = [output.solution for output in outputs(navigator, records) if output.solution]
+    has_run = sum(output.solution is not None for output in outputs(navigator, records)) > 0
     imu = np.vstack(survey.imu)
     latencies = _latencies(recording)
 
@@ -83,12 +84,13 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
             f"Fixes arrive {delay:.2f} s after IMU samples of the same stamp. They are applied at "
             f"their stamps, up to input.max_delay ({parameters['input.max_delay']:g} s)."
         )
-    if solutions:
+    if has_run:
         facts += _clock_facts(recording, parameters, health)
-        if "wheel" in recording.chosen or parameters["vehicle.type"] != "none":
-            solutions = _unconstrained_solutions(recording, parameters)
-        _name_forward_axis(solutions, Geometry.of(survey.mounting, parameters), health)
-    facts += _trial_facts(navigator, bool(solutions))
+        speeds = np.array(survey.wheels or survey.velocities).reshape(-1, 2)
+        name_forward_axis(
+            imu, speeds, bool(survey.wheels), Geometry.of(survey.mounting, parameters), health
+        )
+    facts += _trial_facts(navigator, has_run)
     for loss in recording.losses:
         health.hold("recording", loss, loss)
     for role in {"imu", "fix"} - recording.chosen.keys():
@@ -96,15 +98,22 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
 
     roles = {topic: role for role, topic in reversed(recording.chosen.items())}
     topics = [["topic", "type", "messages", "used as"]]
-    topics += [[t.name, t.type, str(t.count or ""), roles.get(t.name, "")] for t in recording.topics]
-    stamps = {"imu": imu[:, 0], **{name: np.array(values) for name, values in survey.stamps.items()}}
-    timing = [["input", "messages", "rate (Hz)", "jitter (ms)", "gaps", "longest (s)", "latency (s)"]]
+    topics += [
+        [t.name, t.type, str(t.count or ""), roles.get(t.name, "")] for t in recording.topics
+    ]
+    stamps = {
+        "imu": imu[:, 0],
+        **{name: np.array(values) for name, values in survey.stamps.items()},
+    }
+    timing = [
+        ["input", "messages", "rate (Hz)", "jitter (ms)", "gaps", "longest (s)", "latency (s)"]
+    ]
     for role, subject in SUBJECTS.items():
         if len(stamps.get(subject, ())) > 1:
             latency = f"{latencies[role]:.3f}" if role in latencies else ""
             timing.append([role, *_timing(stamps[subject]), latency])
     findings = sorted(health.history.values(), key=lambda finding: -finding.level)
-    return Inspection(topics, timing, facts, findings, bool(solutions))
+    return Inspection(topics, timing, facts, findings, has_run)
 
 
 def _latencies(recording: Recording) -> dict[str, float]:
@@ -124,7 +133,12 @@ def _timing(stamps: Array) -> list[str]:
         return [str(len(stamps)), "", "", "", ""]
     is_gap = steps > GAP * np.percentile(steps[steps > 0], 90)
     usual = steps[~is_gap & (steps >= 0)]
-    figures = f"{1 / usual.mean():.1f}", f"{1e3 * usual.std():.1f}", str(is_gap.sum()), f"{steps.max():.2f}"
+    figures = (
+        f"{1 / usual.mean():.1f}",
+        f"{1e3 * usual.std():.1f}",
+        str(is_gap.sum()),
+        f"{steps.max():.2f}",
+    )
     return [str(len(stamps)), *figures]
 
 
@@ -145,7 +159,9 @@ def _gnss_facts(survey: _Survey) -> list[str]:
     facts = []
     heights, east_stds, _, _ = np.array(survey.fixes).reshape(-1, 4).T
     if len(stds := east_stds[east_stds > 0]):
-        facts.append(f"The fixes report an east std of {np.median(stds):.3g} m ({stds.min():.3g} to {stds.max():.3g}).")
+        facts.append(
+            f"The fixes report an east std of {np.median(stds):.3g} m ({stds.min():.3g} to {stds.max():.3g})."
+        )
     if len(heights := heights[np.isfinite(heights)]):
         facts.append(f"Their height spans {np.ptp(heights):.1f} m.")
     if not survey.velocities:
@@ -168,47 +184,6 @@ def _clock_facts(recording: Recording, parameters: Parameters, health: Health) -
     return [f"The GNSS and IMU clocks agree: the offset is {change:+.3f} +/- {std:.3f} s."]
 
 
-def _unconstrained_solutions(recording: Recording, parameters: Parameters) -> list[Solution]:
-    """Wheels and constraints would force the declared forward axis on the result."""
-    changes = {"output.rate": 1.0, "vehicle.type": "none"}
-    navigator = offline_navigator(parameters.with_values(changes), has_wheels=False)
-    records = opening_records(recording, navigator.parameters, navigator.health)
-    return [output.solution for output in outputs(navigator, records) if output.solution]
-
-
-def _name_forward_axis(solutions: list[Solution], geometry: Geometry, health: Health) -> None:
-    """Gravity shows two angles of the mounting; the direction of travel shows the third."""
-    rows = np.vstack([s.rows[s.blocks[s.block_of_row, YAW, YAW] < TRAVEL_YAW_STD**2] for s in solutions])
-    rows = rows[np.hypot(rows[:, 4], rows[:, 5]) > TRAVEL_SPEED]
-    if len(rows) < TRAVEL_EPOCHS:
-        return
-    imu_attitudes = Rotation.from_quat(rows[:, 7:11]) * Rotation.from_quat(geometry.imu_orientation)
-    directions = rows[:, 4:7] / np.linalg.norm(rows[:, 4:7], axis=1, keepdims=True)
-    means = [imu_attitudes.apply(vectors, inverse=True).mean(axis=0) for vectors in (directions, [0, 0, 1.0])]
-    if min(np.abs(mean).max() for mean in means) < 0.8:
-        return
-    forward, up = (np.where(np.abs(mean) > 0.8, np.sign(mean), 0.0) for mean in means)
-    if forward @ up:
-        return
-    mount = Rotation.from_matrix([forward, np.cross(up, forward), up])
-    if (mount * Rotation.from_quat(geometry.imu_orientation).inv()).magnitude() > math.pi / 4:
-        forward_name, up_name = (f"{'+' if v.sum() > 0 else '-'}{'xyz'[np.abs(v).argmax()]}" for v in (forward, up))
-        message = (
-            f"the IMU's {up_name} axis is up and it travels along {forward_name}. If that is forward, "
-            f"set imu.mount_rpy: {_rpy_of(mount)}"
-        )
-        health.hold("imu", "mounting", message)
-
-
-def _rpy_of(mount: Rotation) -> list[float]:
-    """Of a rotation by right angles."""
-    matrix = mount.as_matrix().round()
-    rpy = rpy_from_quats(mount.as_quat()[None])[0]
-    if matrix[2, 0]:  # x is vertical, where roll and yaw are one angle
-        rpy = np.array([0.0, -matrix[2, 0] * math.pi / 2, math.atan2(-matrix[0, 1], matrix[1, 1])])
-    return [round(angle, 4) + 0.0 for angle in rpy.tolist()]
-
-
 def _trial_facts(navigator: Navigator, has_run: bool) -> list[str]:
     if not has_run:
         return []
@@ -217,7 +192,12 @@ def _trial_facts(navigator: Navigator, has_run: bool) -> list[str]:
         for name, source in navigator.health.sources.items()
         if source.recent
     ]
-    facts = [f"A trial run accepted {', '.join(shares) or 'nothing'}, and ended {navigator.statuses()[0].values['alignment']}."]
-    if navigator.health.has_checked_velocity and ("gnss_velocity", "axes") not in navigator.health.history:
+    facts = [
+        f"A trial run accepted {', '.join(shares) or 'nothing'}, and ended {navigator.statuses()[0].values['alignment']}."
+    ]
+    if (
+        navigator.health.has_checked_velocity
+        and ("gnss_velocity", "axes") not in navigator.health.history
+    ):
         facts.append("The velocity's axes agree with the fixes.")
     return facts

@@ -121,26 +121,39 @@ def _innovations(summary: Summary) -> str:
     for name, source in summary["sources"].items():
         unit, axes = _SOURCES[name]
         tests, rejections = (
-            _array(summary["series"][key][name], 1 + 2 * len(axes)) for key in ("tests", "rejections")
+            _array(summary["series"][key][name], 1 + 2 * len(axes))
+            for key in ("tests", "rejections")
         )
         t, rejected_t = tests[:, 0] - summary["start"], rejections[:, 0] - summary["start"]
         for i, axis in enumerate(axes, 1):
             if np.isfinite(tests[:, i]).any():
                 layers = [
-                    Layer("band", t, summary["gate_sigma"] * tests[:, i + len(axes)], GREY, "threshold"),
+                    Layer(
+                        "band",
+                        t,
+                        summary["gate_sigma"] * tests[:, i + len(axes)],
+                        GREY,
+                        "threshold",
+                    ),
                     Layer("dots", t, tests[:, i], BLUE),
                     Layer("crosses", rejected_t, rejections[:, i], RED, "rejected"),
                 ]
                 charts.append(chart(f"{name}, {axis} ({unit})", _TIME, layers))
         lags = np.arange(len(source["autocorrelation"]) + 1.0)
         layers = [
-            Layer("band", lags, 0 * lags + 3 / math.sqrt(max(source["samples"], 9)), GREY, "chance"),
+            Layer(
+                "band", lags, 0 * lags + 3 / math.sqrt(max(source["samples"], 9)), GREY, "chance"
+            ),
             Layer("line", lags, np.array([1.0, *source["autocorrelation"]]), BLUE),
         ]
         correlations.append(chart(name, "lag (measurements)", layers))
-    tested = "Prediction minus measurement. One axis beyond its threshold rejects all of a measurement."
+    tested = (
+        "Prediction minus measurement. One axis beyond its threshold rejects all of a measurement."
+    )
     white = "With the right model this drops to zero at lag 1 and stays there."
-    return _section("Innovations", tested, charts) + _section("Their autocorrelation", white, correlations)
+    return _section("Innovations", tested, charts) + _section(
+        "Their autocorrelation", white, correlations
+    )
 
 
 def _estimates(summary: Summary) -> str:
@@ -149,7 +162,10 @@ def _estimates(summary: Summary) -> str:
         rows = _array(summary["series"]["estimates"].get(name, []), 1 + 2 * len(axes))
         if np.any(rows[:, 1 : 1 + len(axes)]):
             t = rows[:, 0] - summary["start"]
-            layers = [Layer("line", t, gain * rows[:, 1 + i], _COLORS[i], axes[i]) for i in range(len(axes))]
+            layers = [
+                Layer("line", t, gain * rows[:, 1 + i], _COLORS[i], axes[i])
+                for i in range(len(axes))
+            ]
             charts.append(chart(title, _TIME, layers))
     return _section("Estimated sensor errors", "By the forward filter, every 10 s.", charts)
 
@@ -164,7 +180,11 @@ def _settings(summary: Summary) -> str:
 
 
 def write_report(
-    folder: Path, name: str, summary: Summary | None, errors: Errors | None = None, picture: str = ""
+    folder: Path,
+    name: str,
+    summary: Summary | None,
+    errors: Errors | None = None,
+    picture: str = "",
 ) -> None:
     """`picture` is a data URL."""
     parts = [f"<h1>{escape(name)}</h1>"]
@@ -177,7 +197,9 @@ def write_report(
             _list(verdict.figures(summary) + verdict.remarks(summary)),
         ]
     if picture:
-        parts.append(f'<img style="max-width:100%" alt="Both models against truth" src="{picture}">')
+        parts.append(
+            f'<img style="max-width:100%" alt="Both models against truth" src="{picture}">'
+        )
     if summary:
         parts.append(_track(summary))
     if errors:

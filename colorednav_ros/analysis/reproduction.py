@@ -88,7 +88,9 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends the pool
 
 
-def _interval(numerators: Array, denominators: Array, power: float = 1.0) -> tuple[float, float, float]:
+def _interval(
+    numerators: Array, denominators: Array, power: float = 1.0
+) -> tuple[float, float, float]:
     """A pooled ratio in percent, and its 95% interval by resampling the runs."""
     picks = np.random.default_rng(0).integers(len(numerators), size=(RESAMPLES, len(numerators)))
     ratios = numerators[picks].sum(axis=1) / denominators[picks].sum(axis=1)
@@ -96,10 +98,14 @@ def _interval(numerators: Array, denominators: Array, power: float = 1.0) -> tup
     return 100 * (numerators.sum() / denominators.sum()) ** power, low, high
 
 
-def _rows(label: str, outcomes: Sequence[Outcome], paper: dict[str, PaperRow], at_ends: bool = False) -> list[list[str]]:
+def _rows(
+    label: str, outcomes: Sequence[Outcome], paper: dict[str, PaperRow], at_ends: bool = False
+) -> list[list[str]]:
     runs = [outcome.errors for outcome in outcomes]
     if at_ends:
-        runs = [run.where(is_outage(run.t - START_T) & ~is_outage(run.t + 1 - START_T)) for run in runs]
+        runs = [
+            run.where(is_outage(run.t - START_T) & ~is_outage(run.t + 1 - START_T)) for run in runs
+        ]
     actual = np.array([np.mean(run.values**2, axis=0) for run in runs])
     reported = np.array([np.mean(run.stds**2, axis=0) for run in runs])
     rows = []
@@ -107,16 +113,22 @@ def _rows(label: str, outcomes: Sequence[Outcome], paper: dict[str, PaperRow], a
         if group not in paper:
             continue
         columns = 3 * index + np.array([0, 1, 2] if group == "attitude" else PAPER_ORDER)
-        ratio, low, high = _interval(reported[:, columns].sum(axis=1), actual[:, columns].sum(axis=1), 0.5)
+        ratio, low, high = _interval(
+            reported[:, columns].sum(axis=1), actual[:, columns].sum(axis=1), 0.5
+        )
         theirs, places = paper[group], 2 if group == "position" else 3
         stated = "" if theirs.consistency is None else f"{theirs.consistency}%"
         if theirs.consistency is not None and not low <= theirs.consistency <= high:
             stated += " (differs)"
         cells = []
         for ours, given in ((actual, theirs.actual), (reported, theirs.reported)):
-            cells.append(" / ".join(f"{x:.{places}f}" for x in np.sqrt(ours[:, columns].mean(axis=0))))
+            cells.append(
+                " / ".join(f"{x:.{places}f}" for x in np.sqrt(ours[:, columns].mean(axis=0)))
+            )
             cells.append(" / ".join(f"{x:.2f}" for x in given))
-        rows.append([label, f"{group} ({unit})", *cells, f"{ratio:.1f}% ({low:.0f} to {high:.0f})", stated])
+        rows.append(
+            [label, f"{group} ({unit})", *cells, f"{ratio:.1f}% ({low:.0f} to {high:.0f})", stated]
+        )
     return rows
 
 
@@ -142,7 +154,9 @@ def _detection(outcomes: Sequence[Outcome]) -> list[tuple[float, float, float]]:
 def reproduce(folder: Path, seeds: int, on_progress: Callable[[float], None]) -> str:
     """Writes the figures and results.md into `folder`, and returns that text."""
     keys: list[Key] = [(name, 0.0, seed) for name in ("plain", "outages") for seed in range(seeds)]
-    keys += [("blunders", size, seed) for size in BLUNDER_SIZES for seed in range(max(seeds // 8, 2))]
+    keys += [
+        ("blunders", size, seed) for size in BLUNDER_SIZES for seed in range(max(seeds // 8, 2))
+    ]
     results = dict([_work(keys[0])])  # compiles, if need be, once for all
     with multiprocessing.get_context("spawn").Pool(initializer=_ignore_interrupts) as pool:
         for key, outcomes in pool.imap_unordered(_work, keys[1:]):
@@ -157,25 +171,40 @@ def reproduce(folder: Path, seeds: int, on_progress: Callable[[float], None]) ->
         "roll / pitch / yaw.\nConsistency is reported over actual, with its 95% interval.\n"
     )
     for number, experiment, title in ((3, "plain", "no outages"), (4, "outages", "2 min outages")):
-        rows = [["model", "", "actual RMS", "paper", "reported std", "paper", "consistency", "paper"]]
+        rows = [
+            ["model", "", "actual RMS", "paper", "reported std", "paper", "consistency", "paper"]
+        ]
         for model in MODELS:
             rows += _rows(model, runs(experiment, model), PAPER[number, model])
         for model in MODELS if number == 4 else ["white"]:
             position = {"position": PAPER[number, model]["position"]}
             label = f"{model}, outage ends" if number == 4 else _POSITION_ONLY
-            rows += _rows(label, runs(experiment, model if number == 4 else label), position, number == 4)
+            rows += _rows(
+                label, runs(experiment, model if number == 4 else label), position, number == 4
+            )
         text += f"\nTable {number}: {title}\n\n{_markdown(rows)}"
         first = {model: runs(experiment, model)[0].errors for model in MODELS}
         figures.draw_comparison(first, folder / f"figure_{number - 2}.png")
 
-    shares = {m: np.array([_detection(runs("blunders", m, size)) for size in BLUNDER_SIZES]) for m in MODELS}
-    rows = [["blunder (m)", *(f"{m}: {what}" for m in MODELS for what in ("caught", "good rejected"))]]
+    shares = {
+        m: np.array([_detection(runs("blunders", m, size)) for size in BLUNDER_SIZES])
+        for m in MODELS
+    }
+    rows = [
+        ["blunder (m)", *(f"{m}: {what}" for m in MODELS for what in ("caught", "good rejected"))]
+    ]
     for index, size in enumerate(BLUNDER_SIZES):
-        cells = ["{:.1f}% ({:.0f} to {:.0f})".format(*share) for m in MODELS for share in shares[m][index]]
+        cells = [
+            "{:.1f}% ({:.0f} to {:.0f})".format(*share)
+            for m in MODELS
+            for share in shares[m][index]
+        ]
         rows.append([f"{size:g}", *cells])
     text += f"\nBlunder detection at 3 sigma\n\n{_markdown(rows)}\n{REMARKS}"
     shown = {model: runs("blunders", model, SHOWN_BLUNDER)[0].fixes for model in MODELS}
     figures.draw_innovations(shown, folder / "figure_5.png")
-    figures.draw_detection(BLUNDER_SIZES, {m: s[:, :, 0] for m, s in shares.items()}, folder / "detection.png")
+    figures.draw_detection(
+        BLUNDER_SIZES, {m: s[:, :, 0] for m, s in shares.items()}, folder / "detection.png"
+    )
     (folder / "results.md").write_text(text)
     return text

@@ -36,6 +36,8 @@ def evaluate(result: Path, truth_path: Path, skip: float | None = None) -> Evalu
         )
     summary = read_summary(folder)
     with staged(folder, [truth_path, solution]) as stage:
-        (stage / EVALUATION).write_text(json.dumps({"format": FORMAT, "skip": skip, **score(errors)}, indent=1))
+        (stage / EVALUATION).write_text(
+            json.dumps({"format": FORMAT, "skip": skip, **score(errors)}, indent=1)
+        )
         write_report(stage, summary["input"] if summary else solution.name, summary, errors)
     return Evaluation(folder, errors, skip, len(errors.t) / (times >= times[0] + skip).sum())

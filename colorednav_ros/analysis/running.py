@@ -23,7 +23,9 @@ from .trace import Trace
 SUSPECT_REJECTED = 0.2
 
 
-def offline_navigator(parameters: Parameters, has_wheels: bool, tape: Smoother | None = None) -> Navigator:
+def offline_navigator(
+    parameters: Parameters, has_wheels: bool, tape: Smoother | None = None
+) -> Navigator:
     if not has_wheels:  # spares a state
         parameters = parameters.with_values({"wheel.enabled": False})
     return Navigator(parameters, batch=True, engine=fastest_engine(), tape=tape)
@@ -54,7 +56,10 @@ def run(
     `topics` chooses among a bag's topics by role, as in {"imu": "/imu/data", "wheel": "none"}.
     """
     checked = Parameters.of(parameters)
-    with open_recording(Path(recording), topics) as source, staged(Path(output), source.files) as stage:
+    with (
+        open_recording(Path(recording), topics) as source,
+        staged(Path(output), source.files) as stage,
+    ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator, trace = offline_navigator(checked, "wheel" in source.chosen, smoother), Trace()
         with ResultFiles(stage, navigator, tum, mcap) as files:
@@ -94,7 +99,9 @@ def _noting_fixes(records: Iterable[Record], trace: Trace) -> Iterator[Record]:
 def _why_not_started(source: Recording, navigator: Navigator) -> str:
     findings = sorted(navigator.health.history.values(), key=lambda finding: -finding.level)
     reasons = [f"{finding.subject}: {finding.message}" for finding in findings if finding.level]
-    return "; ".join(reasons + source.losses) or "it needs half a second of IMU samples and then a fix"
+    return (
+        "; ".join(reasons + source.losses) or "it needs half a second of IMU samples and then a fix"
+    )
 
 
 def _look_for_clock_offset(source: Recording, navigator: Navigator) -> None:

@@ -46,7 +46,9 @@ def write_simulation(
                 yield tables
 
         if as_bag:
-            _write_bag((record for piece in written_pieces() for record in records_of(piece)), folder)
+            _write_bag(
+                (record for piece in written_pieces() for record in records_of(piece)), folder
+            )
         else:
             for _ in written_pieces():
                 pass

@@ -43,7 +43,9 @@ class GaussMarkov:
 class _Sensor:
     """A triad with a Gauss-Markov bias and scale error, and white noise."""
 
-    def __init__(self, rng: np.random.Generator, dt: float, stds: tuple[Any, Any, Any], tau: Any) -> None:
+    def __init__(
+        self, rng: np.random.Generator, dt: float, stds: tuple[Any, Any, Any], tau: Any
+    ) -> None:
         self._rng, (self._white_std, bias_std, scale_std) = rng, stds
         self._bias = GaussMarkov(rng, bias_std, tau, dt)
         self._scale = GaussMarkov(rng, scale_std, tau, dt)
@@ -55,7 +57,9 @@ class _Sensor:
 
 
 def _inertial(rng: np.random.Generator, imu: Mapping[str, float], name: str, dt: float) -> _Sensor:
-    white, bias, scale = (imu[f"imu.{name}_{term}"] for term in ("noise_density", "bias_std", "scale_std"))
+    white, bias, scale = (
+        imu[f"imu.{name}_{term}"] for term in ("noise_density", "bias_std", "scale_std")
+    )
     return _Sensor(rng, dt, (white / dt**0.5, bias, scale), imu["imu.correlation_time"])
 
 
@@ -78,11 +82,15 @@ class Simulation:
         rng, self._wheel_rng, self._heading_rng, self._blunder_rng = map(
             np.random.default_rng, np.random.SeedSequence(seed).spawn(4)
         )
-        self._motion = scenario.motion or figure_eight(scenario.top_speed, rng.uniform(-np.pi, np.pi))
+        self._motion = scenario.motion or figure_eight(
+            scenario.top_speed, rng.uniform(-np.pi, np.pi)
+        )
         self._gyro, self._accel = (
             _inertial(rng, scenario.imu, name, 1 / scenario.imu_rate) for name in ("gyro", "accel")
         )
-        self._position, self._velocity = (_receiver(rng, scenario, q) for q in ("position", "velocity"))
+        self._position, self._velocity = (
+            _receiver(rng, scenario, q) for q in ("position", "velocity")
+        )
         self._wheel_scale = 1 + WHEEL_SCALE_STD * self._wheel_rng.standard_normal()
         self._blunder_enu = np.zeros(3)
 
@@ -90,7 +98,9 @@ class Simulation:
         rate, llh = self._scenario.imu_rate, earth.llh_from_degrees(*self._scenario.origin_deg)
         total, step = int(self._scenario.duration * rate) + 1, int(PIECE * rate)
         for first in range(0, total, step):
-            numbers = np.arange(first, min(first + step, total) + 1)  # the last begins the next piece
+            numbers = np.arange(
+                first, min(first + step, total) + 1
+            )  # the last begins the next piece
             path = follow(self._motion, numbers / rate, llh)
             llh = tuple(path.llh[-1])
             yield self._tables(numbers[:-1], path)
@@ -107,7 +117,9 @@ class Simulation:
         rate_b, force_b = self._gyro.read(path.rate_b[:-1]), self._accel.read(path.force_b[:-1])
         tables = {
             "imu": np.column_stack([t, rate_b, force_b]),
-            "truth": np.column_stack([t[k], _in_degrees(path.llh[k]), path.velocity_enu[k], rpy_deg]),
+            "truth": np.column_stack(
+                [t[k], _in_degrees(path.llh[k]), path.velocity_enu[k], rpy_deg]
+            ),
         }
         if len(k := at(scenario.gnss_rate)):
             tables.update(self._gnss_tables(t[k], k, path))
@@ -115,7 +127,9 @@ class Simulation:
             k = at(WHEEL_RATE)
             speed = path.velocity_b[k, 0]
             noise = WHEEL_STD * self._wheel_rng.standard_normal(len(k)) * (np.abs(speed) > 1e-3)
-            tables["wheel"] = np.column_stack([t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD])
+            tables["wheel"] = np.column_stack(
+                [t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD]
+            )
         return tables
 
     def _gnss_tables(self, t: Array, k: Array, path: Path) -> Tables:
@@ -127,12 +141,16 @@ class Simulation:
         velocity_enu = self._velocity.read(path.velocity_enu[k] + swing_enu)
         if not scenario.has_velocity:
             velocity_enu[:] = np.nan
-        total_std = np.hypot(*(scenario.gnss[f"gnss.position.{s}_std"] for s in ("colored", "white")))
+        total_std = np.hypot(
+            *(scenario.gnss[f"gnss.position.{s}_std"] for s in ("colored", "white"))
+        )
         fixes = _in_degrees(earth.displace_all(path.llh[k], offset_enu))
         tables = {"gnss": np.column_stack([t, fixes, velocity_enu, np.tile(total_std, (count, 1))])}
         if scenario.has_heading:
             yaw = wrap(path.rpy[k, 2] + HEADING_STD * self._heading_rng.standard_normal(count))
-            tables["heading"] = np.column_stack([t, np.degrees(yaw), 0 * k + np.degrees(HEADING_STD)])
+            tables["heading"] = np.column_stack(
+                [t, np.degrees(yaw), 0 * k + np.degrees(HEADING_STD)]
+            )
         is_seen = ~(scenario.has_outages & is_outage(t - START_T))
         blunders = t[is_seen & blunders_enu.any(axis=1)]
         return {**{name: rows[is_seen] for name, rows in tables.items()}, "blunders": blunders}

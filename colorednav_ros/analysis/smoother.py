@@ -95,18 +95,33 @@ class Smoother:
     def link(self, parents: Sequence[int] | None = None) -> None:
         """The bank, as it stands, follows from the mark with no measurement between."""
         bank, is_rebuilt = self._bank, parents is not None
-        if not (is_rebuilt or self._increments) and np.array_equal(bank.covariances, self._covariances):
+        if not (is_rebuilt or self._increments) and np.array_equal(
+            bank.covariances, self._covariances
+        ):
             return
         parents = parents or range(len(bank.states))
         gains, remainders = [], []
-        for parent, transition, prior in zip(parents, bank.transitions, bank.covariances, strict=True):
+        for parent, transition, prior in zip(
+            parents, bank.transitions, bank.covariances, strict=True
+        ):
             posterior = self._covariances[parent]
             gains.append(smoother_gain(posterior, transition, prior))
             remainders.append(posterior - gains[-1] @ prior @ gains[-1].T)
         is_heading_new = is_rebuilt and bank.transitions[0, YAW, YAW] == 0
         increments = np.concatenate([np.empty((0, inc.COLUMNS)), *self._increments])
         was_unknown = len(self._states) > 1 if is_heading_new else None
-        self._tape.push(_Link(parents, self._states, bank.states, gains, remainders, increments, bank.unseen_variance, was_unknown))
+        self._tape.push(
+            _Link(
+                parents,
+                self._states,
+                bank.states,
+                gains,
+                remainders,
+                increments,
+                bank.unseen_variance,
+                was_unknown,
+            )
+        )
         self._increments = []
         self.mark()
 
@@ -136,7 +151,12 @@ class Smoother:
         for link in self._tape.pop_all():
             if isinstance(link, _End):
                 end = link
-                k, state, covariance, is_unknown = end.leader, end.state, end.covariance, end.is_heading_unknown
+                k, state, covariance, is_unknown = (
+                    end.leader,
+                    end.state,
+                    end.covariance,
+                    end.is_heading_unknown,
+                )
                 continue
             next_state, gain = state, link.gains[k]
             state = link.posteriors[link.parents[k]].copy()
@@ -151,7 +171,10 @@ class Smoother:
                 block[:3, :3] += np.diag(link.unseen_variance)
                 if is_unknown:
                     arm_b = add(end.antenna_b, end.base_b, -1.0)
-                    block[[0, 1, YAW], [0, 1, YAW]] += *[dot(arm_b, arm_b)] * 2, UNKNOWN_YAW_VARIANCE
+                    block[[0, 1, YAW], [0, 1, YAW]] += (
+                        *[dot(arm_b, arm_b)] * 2,
+                        UNKNOWN_YAW_VARIANCE,
+                    )
                 yield Solution(rows, 0.5 * (block + block.T)[None], np.zeros(len(rows), np.int64))
 
     def _rows_between(self, state: Array, next_state: Array, increments: Array, end: _End) -> Array:

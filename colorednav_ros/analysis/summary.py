@@ -21,7 +21,9 @@ def _listed(rows: Array) -> list[list[float | None]]:
     return np.where(np.isfinite(rows), rows.round(9), None).tolist()  # type: ignore[call-overload, no-any-return]
 
 
-def summarize(recording: Recording, navigator: Navigator, trace: Trace, is_smoothed: bool) -> Summary:
+def summarize(
+    recording: Recording, navigator: Navigator, trace: Trace, is_smoothed: bool
+) -> Summary:
     health, statuses = navigator.health, {status.name: status for status in navigator.statuses()}
     counted = ("accepted", "rejected", "recoveries", "dropped", "recent_", "last_")
     return {
@@ -46,7 +48,9 @@ def summarize(recording: Recording, navigator: Navigator, trace: Trace, is_smoot
                 "accepted": health.sources[name].accepted,
                 "rejected": health.sources[name].rejected,
                 "recoveries": health.sources[name].recoveries,
-                "model": {k: v for k, v in statuses[name].values.items() if not k.startswith(counted)},
+                "model": {
+                    k: v for k, v in statuses[name].values.items() if not k.startswith(counted)
+                },
                 **source.statistics(),
             }
             for name, source in trace.sources.items()

@@ -62,7 +62,12 @@ def chart(title: str, x_label: str, layers: list[Layer], is_map: bool = False) -
     if is_map:
         half = max((x_high - x_low) / across, (y_high - y_low) / up) / 2
         x_mid, y_mid = (x_low + x_high) / 2, (y_low + y_high) / 2
-        x_low, x_high, y_low, y_high = x_mid - half * across, x_mid + half * across, y_mid - half * up, y_mid + half * up
+        x_low, x_high, y_low, y_high = (
+            x_mid - half * across,
+            x_mid + half * across,
+            y_mid - half * up,
+            y_mid + half * up,
+        )
 
     def to_x(x: Array) -> Array:
         return _LEFT + across * np.clip((x - x_low) / (x_high - x_low), 0, 1)

@@ -45,7 +45,7 @@ class SourceTrace:
         self._products, self._counts = np.zeros(LAGS + 1), np.zeros(LAGS + 1)
 
     def add(self, tests: Sequence[Innovation]) -> None:
-        rows = np.array([(t.accepted + t.recovered, t.t, *t.values, *t.stds) for t in tests])
+        rows = np.array([(t.accepted * (1 + t.recovered), t.t, *t.values, *t.stds) for t in tests])
         outcomes, rows = rows[:, 0], rows[:, 1:]
         self.tests.add(rows)
         if not outcomes.all():
@@ -101,9 +101,13 @@ class Trace:
             if name not in self.sources:
                 self.sources[name] = SourceTrace(len(own[0].values))
             self.sources[name].add(own)
-        known = [test for test in by_source.get("gnss_position", ()) if test.t in self._recent_fixes]
+        known = [
+            test for test in by_source.get("gnss_position", ()) if test.t in self._recent_fixes
+        ]
         for sample, is_accepted in ((self.fixes, True), (self.rejected_fixes, False)):
-            if rows := [self._recent_fixes[test.t] for test in known if test.accepted == is_accepted]:
+            if rows := [
+                self._recent_fixes[test.t] for test in known if test.accepted == is_accepted
+            ]:
                 sample.add(np.array(rows))
 
     def add_estimates(self, t: float, estimates: dict[str, tuple[Array, Array]]) -> None:

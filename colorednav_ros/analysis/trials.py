@@ -21,7 +21,9 @@ class Outcome(NamedTuple):
     fixes: Array  # t, the largest normalized innovation, accepted, is a blunder
 
 
-def try_filters(scenario: Scenario, seed: int, variants: Mapping[str, Mapping[str, Any]]) -> dict[str, Outcome]:
+def try_filters(
+    scenario: Scenario, seed: int, variants: Mapping[str, Mapping[str, Any]]
+) -> dict[str, Outcome]:
     """One drive under each variant of its parameters."""
     pieces = list(Simulation(scenario, seed))
     truth = np.vstack([piece["truth"] for piece in pieces])[::TRUTH_RATE]
@@ -31,11 +33,15 @@ def try_filters(scenario: Scenario, seed: int, variants: Mapping[str, Mapping[st
     for name, changes in variants.items():
         parameters = Parameters({**scenario.parameters(), "output.rate": TRUTH_RATE, **changes})
         tables, tests = [], list[Innovation]()
-        for solution, innovations in outputs(offline_navigator(parameters, scenario.has_wheels), records):
+        for solution, innovations in outputs(
+            offline_navigator(parameters, scenario.has_wheels), records
+        ):
             tables += [solution.table()] if solution else []
             tests += [test for test in innovations if test.source == "gnss_position"]
         errors = errors_of([np.vstack(tables)], truth)
-        fixes = np.array([(test.t, max(map(abs, test.normalized)), test.accepted) for test in tests])
+        fixes = np.array(
+            [(test.t, max(map(abs, test.normalized)), test.accepted) for test in tests]
+        )
         fixes = np.column_stack([fixes, np.isin(fixes[:, 0], blunders_t)])
         outcomes[name] = Outcome(errors.where(errors.t >= START_T + SETTLING_TIME), fixes)
     return outcomes

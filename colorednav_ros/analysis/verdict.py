@@ -53,7 +53,9 @@ def advice(summary: Summary) -> list[str]:
     lines = [f"{f['subject']}: {f['message']}." for f in summary["findings"] if f["level"] > OK]
     lines += [f"{loss}." for loss in summary["losses"]]
     if summary["filter"]["alignment"] == "aligning":
-        lines.append("The heading is not known at the end. Speed up, brake or turn, or add a heading.")
+        lines.append(
+            "The heading is not known at the end. Speed up, brake or turn, or add a heading."
+        )
     if summary["parameters"].get("gnss.model") == "white":
         lines.append("gnss.model is white, which claims far less error than it has. Use colored.")
     for name, source in summary["sources"].items():

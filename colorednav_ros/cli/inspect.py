@@ -11,7 +11,9 @@ _LEVELS = ("note", "WARN", "ERROR")
 
 def execute(arguments: Namespace) -> None:
     parameters = parameters_of(arguments)
-    with open_recording(arguments.input, topics_of(arguments), needs=(), may_guess=True) as recording:
+    with open_recording(
+        arguments.input, topics_of(arguments), needs=(), may_guess=True
+    ) as recording:
         result = inspect(recording, parameters)
     for table in (result.topics, result.timing):
         print_table(table)

@@ -33,15 +33,25 @@ def _at_least(low: float, kind: Callable[[str], float] = float) -> Callable[[str
 
 
 def _add_input(command: argparse.ArgumentParser, has_parameters: bool = True) -> None:
-    command.add_argument("input", type=Path, metavar="INPUT", help="a ROS 1 or ROS 2 bag, or a CSV folder")
+    command.add_argument(
+        "input", type=Path, metavar="INPUT", help="a ROS 1 or ROS 2 bag, or a CSV folder"
+    )
     if has_parameters:
-        command.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
         command.add_argument(
-            "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter; repeatable"
+            "--params", type=Path, metavar="FILE", help="the node's parameter file"
+        )
+        command.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="a parameter; repeatable",
         )
     for role in ROLES:
         optional = "" if role in ROLES[:2] else ", or none"
-        command.add_argument(f"--{role}-topic", metavar="TOPIC", help=f"the bag's {role} topic{optional}")
+        command.add_argument(
+            f"--{role}-topic", metavar="TOPIC", help=f"the bag's {role} topic{optional}"
+        )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -65,25 +75,35 @@ def _parser() -> argparse.ArgumentParser:
     _add_input(command)
     command.add_argument("--smooth", action="store_true", help="use later measurements too (RTS)")
     command.add_argument("--tum", action="store_true", help="also write a TUM trajectory, for evo")
-    command.add_argument("--mcap", action="store_true", help="also write a bag of the node's topics")
+    command.add_argument(
+        "--mcap", action="store_true", help="also write a bag of the node's topics"
+    )
 
     _add_input(add("inspect", "what is in a recording, and what is wrong with it"))
 
     command = add("calibrate", "identify noise, write a parameter file", "FILE")
     _add_input(command)
-    command.add_argument("--truth", type=Path, metavar="FILE", help="needed if the log is not static")
+    command.add_argument(
+        "--truth", type=Path, metavar="FILE", help="needed if the log is not static"
+    )
 
     command = add("evaluate", "errors and consistency of a result")
     command.add_argument("result", type=Path, metavar="DIR", help="what `run` wrote")
     command.add_argument("--truth", type=Path, metavar="FILE", required=True, help="as truth.csv")
-    command.add_argument("--skip", type=_at_least(0), metavar="S", help="seconds to leave out (300)")
+    command.add_argument(
+        "--skip", type=_at_least(0), metavar="S", help="seconds to leave out (300)"
+    )
 
     command = add("simulate", "a synthetic recording with truth", "DIR")
     command.add_argument("scenario", choices=("paper", "car", "rover", "static"))
     command.add_argument("--seed", type=_at_least(0, int), default=0, help="of the noise (0)")
     command.add_argument("--duration", type=_at_least(1), metavar="S", help="in seconds")
-    command.add_argument("--outages", action="store_true", help="from 600 s on, 2 min in 6 lack GNSS")
-    command.add_argument("--blunder", type=_at_least(0), default=0.0, metavar="M", help="plant blunders")
+    command.add_argument(
+        "--outages", action="store_true", help="from 600 s on, 2 min in 6 lack GNSS"
+    )
+    command.add_argument(
+        "--blunder", type=_at_least(0), default=0.0, metavar="M", help="plant blunders"
+    )
     command.add_argument("--wheels", action="store_true", help="add wheel odometry")
     command.add_argument("--heading", action="store_true", help="add a dual-antenna heading")
     command.add_argument("--mcap", action="store_true", help="write a bag instead of CSV files")
@@ -106,7 +126,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = words.index("--ros-args") if "--ros-args" in words else len(words)
     arguments = _parser().parse_args(words[:split])
     arguments.ros_arguments = words[split:]
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are far too small to share out
+    os.environ.setdefault(
+        "OPENBLAS_NUM_THREADS", "1"
+    )  # the matrices are far too small to share out
     logging.basicConfig(format="%(message)s")
     signal.signal(signal.SIGTERM, _interrupt)  # so that partial results are removed
     try:
@@ -114,13 +136,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("colorednav: interrupted; nothing was overwritten", file=sys.stderr)
         return 130
+    except BrokenPipeError:  # as under `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, OSError) as error:
         print(f"colorednav: {error}", file=sys.stderr)
         return 2
     except ModuleNotFoundError as error:
         package = str(error.name).partition(".")[0]
         is_ros = package in _ROS_PACKAGES or package.endswith("_msgs")
-        cure = "source ROS 2, or pip install 'colorednav_ros[ros]'" if is_ros else f"pip install {package}"
+        cure = (
+            "source ROS 2, or pip install 'colorednav_ros[ros]'"
+            if is_ros
+            else f"pip install {package}"
+        )
         print(f"colorednav: {arguments.command} needs {package}: {cure}", file=sys.stderr)
         return 2
     return 0

@@ -24,7 +24,9 @@ def execute(arguments: Namespace) -> None:
     )
     old = [path for path in folder.glob("*") if path.suffix in _RECORDING_SUFFIXES]
     if old and not is_simulated(folder):
-        raise InputError(f"{folder} holds a recording that is not simulated: choose another with -o")
+        raise InputError(
+            f"{folder} holds a recording that is not simulated: choose another with -o"
+        )
     with staged(folder) as stage, progress("simulating") as on_progress:
         write_simulation(scenario, arguments.seed, stage, arguments.mcap, on_progress)
         stale = [folder / name for name in FILES if not (stage / name).exists()] if old else []

@@ -1,7 +1,5 @@
 """Carries a stack of filters through increments, and writes the output of one of them."""
 
-import math
-
 import numpy as np
 
 from . import increments as inc
@@ -16,8 +14,9 @@ from .strapdown import mechanize, true_angle, true_delta_v
 INVERSE_TAU, INTENSITY = 0, 1
 
 # Entries of a filter's motion record.
-ACCELERATION, SMOOTH_ACCELERATION, LAST_MANOEUVRE = 0, 3, 5
-MOTION_SIZE = 6
+ACCELERATION, SMOOTH_ACCELERATION, LAST_MANOEUVRE, LAST_BODY_AID = 0, 3, 5, 6
+MOTION_SIZE = 7
+BODY_AID_TIME = 1.5  # s; see Bank.update
 SMOOTHING_TIME = 1.0  # s
 PLAIN_MANOEUVRE = 0.15  # m/s^2; more than this counts, however unsure the filter is
 
@@ -28,7 +27,9 @@ OUT_STATES = 12  # the output covariance spans position, velocity, psi and gyro 
 
 
 @kernel
-def noise_intensities(model: Array, increment: Array, follow_vibration: bool) -> tuple[float, float]:
+def noise_intensities(
+    model: Array, increment: Array, follow_vibration: bool
+) -> tuple[float, float]:
     """Squared gyro and accelerometer noise densities: as given, or as rough as the samples are."""
     gyro, accel = float(model[INTENSITY, PSI]), float(model[INTENSITY, VELOCITY])
     if follow_vibration:  # the margin keeps chance from raising a correct figure
@@ -82,7 +83,8 @@ def _step(
     size = len(covariance)
     rows = dynamics(size, llh, velocity_enu, mid_attitude, scale(angle_b, 1 / dt), force_b)
     gyro_intensity, accel_intensity = noise_intensities(model, increment, follow_vibration)
-    if not _is_manoeuvring(motion, covariance, rows, increment, accel_intensity):
+    is_manoeuvring = _is_manoeuvring(motion, covariance, rows, increment, accel_intensity)
+    if not is_manoeuvring and increment[inc.TIME] - motion[LAST_BODY_AID] > BODY_AID_TIME:
         rows[VELOCITY, YAW] = rows[VELOCITY + 1, YAW] = 0.0
 
     decay, added = gauss_markov_step(model[INVERSE_TAU], model[INTENSITY], dt)

@@ -100,7 +100,9 @@ class Feed:
         return Heading(reading.row[0], yaw, from_imu=True)
 
     def _note_frame(self, role: str, frame_id: str) -> None:
-        if role in self._frames:  # the first stays: two sensors on one topic must not flap the filter
+        if (
+            role in self._frames
+        ):  # the first stays: two sensors on one topic must not flap the filter
             message = f"the {role} topic carries both {self._frames[role]!r} and {frame_id!r}"
             self._health.note("tf", f"two {role} frames", message)
             return

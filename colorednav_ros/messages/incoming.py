@@ -46,7 +46,9 @@ def _stds(covariance: Any, stride: int) -> Vector:
 
 
 def _reading(sec: int, nanosec: int, frame_id: str, values: tuple[float, ...]) -> ImuReading:
-    qx, qy, qz, qw, has_orientation, yaw_variance, gx, gy, gz, has_rate, ax, ay, az, has_force = values
+    qx, qy, qz, qw, has_orientation, yaw_variance, gx, gy, gz, has_rate, ax, ay, az, has_force = (
+        values
+    )
     if has_rate == -1 or has_force == -1:
         gx = math.nan
     row = (sec + nanosec * 1e-9, gx, gy, gz, ax, ay, az)
@@ -107,7 +109,9 @@ def velocity_record(message: Any) -> Velocity:
 
 def wheel_record(message: Any) -> WheelSpeed:
     twist = message.twist
-    return WheelSpeed(seconds(message.header.stamp), twist.twist.linear.x, std_of(twist.covariance[0]))
+    return WheelSpeed(
+        seconds(message.header.stamp), twist.twist.linear.x, std_of(twist.covariance[0])
+    )
 
 
 def heading_record(message: Any) -> Heading:

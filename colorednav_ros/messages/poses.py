@@ -55,7 +55,9 @@ class MapView:
                 )
             velocity_b = rotate(conjugate(attitude), velocity_enu)
             rate_b = vector_at(row, OUT_RATE)
-            yield Epoch(row[OUT_TIME], llh, position, orientation, velocity_b, rate_b, self._covariances)
+            yield Epoch(
+                row[OUT_TIME], llh, position, orientation, velocity_b, rate_b, self._covariances
+            )
 
 
 def _covariances(
@@ -65,7 +67,10 @@ def _covariances(
     attitude: Quaternion,
     rate_variance: float,
 ) -> Covariances:
-    mat_map_enu, mat_b_enu = np.array(matrix_rows(map_from_level)), np.array(matrix_rows(attitude)).T
+    mat_map_enu, mat_b_enu = (
+        np.array(matrix_rows(map_from_level)),
+        np.array(matrix_rows(attitude)).T,
+    )
     jacobian = np.zeros((12, OUT_STATES))
     jacobian[:3, POSITION : POSITION + 3] = mat_map_enu
     jacobian[3:6, PSI : PSI + 3] = -mat_map_enu

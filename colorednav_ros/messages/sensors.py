@@ -26,7 +26,11 @@ def sensor_messages(record: Record, time_shift: float = 0.0) -> Iterator[tuple[f
     """The stamp, role and fields of each message in `record`."""
     for t, role, fields in _bodies(record):
         if 0 <= t + time_shift < 2**31:
-            yield t + time_shift, role, {"header": header(stamp_of(t + time_shift), FRAME), **fields}
+            yield (
+                t + time_shift,
+                role,
+                {"header": header(stamp_of(t + time_shift), FRAME), **fields},
+            )
 
 
 def _bodies(record: Record) -> Iterator[tuple[float, str, Fields]]:

@@ -10,7 +10,15 @@ import numpy as np
 from ..core import earth
 from ..core.engine import Engine
 from ..core.kernel import Array, Vector
-from ..core.propagation import INTENSITY, INVERSE_TAU, LAST_MANOEUVRE, MOTION_SIZE, OUT_STATES
+from ..core.propagation import (
+    BODY_AID_TIME,
+    INTENSITY,
+    INVERSE_TAU,
+    LAST_BODY_AID,
+    LAST_MANOEUVRE,
+    MOTION_SIZE,
+    OUT_STATES,
+)
 from ..core.rotations import add, multiply, quat_from_rotvec, rotate, skew, wrap, yaw_of
 from ..core.state import POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, remove_error
 from .layout import Layout
@@ -23,6 +31,8 @@ EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
 EVIDENCE_CAP = 4.0  # per measurement, so that no outlier settles the heading
 EVIDENCE_TIME = 10.0  # s for which a manoeuvre goes on showing in the fixes
 PLAUSIBLE_LOG_WEIGHT = -7.0
+MOVING_SPEED = 0.3  # m/s
+SMALL_CORRECTION = 0.5  # m/s
 NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
 
 
@@ -45,7 +55,7 @@ class Bank:
         self.states = state[None].copy()
         self.covariances = np.diag(layout.prior_variance)[None]
         self.motions = np.zeros((1, MOTION_SIZE))
-        self.motions[:, LAST_MANOEUVRE] = -np.inf
+        self.motions[:, [LAST_MANOEUVRE, LAST_BODY_AID]] = -np.inf
         self.transitions = np.tile(np.eye(self.size), (1 if tape else 0, 1, 1))
         self.model = np.array([layout.inverse_tau, layout.intensity])
         self.log_weights = np.zeros(1)
@@ -79,10 +89,18 @@ class Bank:
         order = np.argsort(-self.log_weights, kind="stable").tolist()
         return [k for k in order if self.log_weights[k] > PLAUSIBLE_LOG_WEIGHT]
 
-    def update(self, t: float, observations: Sequence[tuple[Array, Array]], noise: Array) -> None:
-        """Apply each hypothesis's innovation and Jacobian."""
+    def update(
+        self, t: float, observations: Sequence[tuple[Array, Array]], noise: Array, is_body: bool
+    ) -> None:
+        """Apply each hypothesis's innovation and Jacobian. `is_body`: a velocity in body axes."""
         if self.tape:
             self.tape.link()
+        if is_body:
+            self.motions[:, LAST_BODY_AID] = t
+            if math.hypot(*self.state[VELOCITY : VELOCITY + 2]) > MOVING_SPEED:
+                self.heading_shown_t = t
+        is_body_aided = t - self.motions[0, LAST_BODY_AID] <= BODY_AID_TIME
+        old_velocities = self.states[:, VELOCITY : VELOCITY + 2].copy() if is_body_aided else None
         likelihoods = [
             self.engine.update(self.states[k], self.covariances[k], innovation, jacobian, noise)
             for k, (innovation, jacobian) in enumerate(observations)
@@ -91,6 +109,21 @@ class Bank:
             self._weigh(t, np.array(likelihoods))
         if self.tape:
             self.tape.mark()
+        if old_velocities is not None:
+            changes = self.states[:, VELOCITY : VELOCITY + 2] - old_velocities
+            if is_body or np.abs(changes).max() < SMALL_CORRECTION:
+                self._keep_yaw_unobserved(changes)
+
+    def _keep_yaw_unobserved(self, velocity_changes: Array) -> None:
+        """A velocity in body axes says nothing of the heading: turn both, and it stays the same.
+
+        The covariance must keep that direction as the estimate moves, or the next such
+        measurement passes for a compass.
+        """
+        gains = (velocity_changes[:, ::-1] * [1.0, -1.0])[:, :, None]
+        for matrices in (self.covariances, self.covariances.transpose(0, 2, 1), self.transitions):
+            if len(matrices):
+                matrices[:, VELOCITY : VELOCITY + 2] += gains * matrices[:, YAW, None]
 
     def has_heading_evidence(self, t: float) -> bool:
         shown_t = max(self.heading_shown_t, self.motions[self.leader, LAST_MANOEUVRE])
@@ -154,10 +187,16 @@ class Bank:
         to_antenna, from_antenna = np.eye(self.size), np.eye(self.size)
         to_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = skew(old_arm_enu)
         cosine, sine = math.cos(turn), math.sin(turn)
-        to_antenna[PSI : PSI + 3, PSI : PSI + 3] = [[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 0]]
+        to_antenna[PSI : PSI + 3, PSI : PSI + 3] = [
+            [cosine, -sine, 0],
+            [sine, cosine, 0],
+            [0, 0, 0],
+        ]
         from_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = -skew(arm_enu)
         change, fresh_yaw = from_antenna @ to_antenna, yaw_std * from_antenna[:, YAW]
-        self.covariances[k] = change @ self.covariances[k] @ change.T + np.outer(fresh_yaw, fresh_yaw)
+        self.covariances[k] = change @ self.covariances[k] @ change.T + np.outer(
+            fresh_yaw, fresh_yaw
+        )
         if self.tape:
             self.transitions[k] = change @ self.transitions[k]
 

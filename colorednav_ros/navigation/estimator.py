@@ -34,7 +34,6 @@ HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does withou
 DIVERGENCE_TIME = 60.0  # s; a second divergence within this is met by aligning afresh
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
 LOST_POSITION_STD = 1e5  # m
-MOVING_SPEED = 0.3  # m/s
 STILL_WHEEL_SPEED = 0.005  # m/s
 
 
@@ -69,13 +68,20 @@ class Estimator:
             return {}
         return {name: gate.source.describe(self.bank) for name, gate in self._gates.items()}
 
-    def advance(self, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array) -> Solution | None:
+    def advance(
+        self, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
+    ) -> Solution | None:
         """Take in the samples before number `end`, and run on to `stop_t` if that is finite."""
         first, self.next_sample, bank = self.next_sample, end, self.bank
         if bank is None or (first == end and stop_t in (math.inf, self._integrator[inc.TIME])):
             return None
         increments = self._engine.integrate(
-            self._integrator, buffer.storage, first - buffer.first, end - buffer.first, stop_t, schedule
+            self._integrator,
+            buffer.storage,
+            first - buffer.first,
+            end - buffer.first,
+            stop_t,
+            schedule,
         )
         if not len(increments):
             return None
@@ -126,6 +132,8 @@ class Estimator:
                 return []
         if self.tape and event.source == "tick":
             self.tape.link()
+        if not bank.is_aligned and start.swings_antenna(self._integrator, bank):
+            bank.heading_shown_t = event.t
         moment = self._moment(event.t, bank)
         tests = []
         for name, measurement in self._measurements(event, buffer, bank):
@@ -156,11 +164,6 @@ class Estimator:
                 return [("zero_velocity", stillness), ("zero_rate", stillness)]
         if event.source == "tick" and "no_slip" in self._gates:
             measurements.append(("no_slip", measurement))
-        if measurements and measurements[0][0] in ("wheel_speed", "no_slip"):
-            if math.hypot(*bank.state[3:5]) > MOVING_SPEED:
-                bank.heading_shown_t = event.t
-        elif not bank.is_aligned and start.swings_antenna(self._integrator, bank):
-            bank.heading_shown_t = event.t
         return measurements
 
     def _has_waited_for_height(self, t: float) -> bool:

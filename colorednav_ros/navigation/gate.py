@@ -37,7 +37,9 @@ class Gate:
         twin.source = self.source.copy()
         return twin
 
-    def apply(self, measurement: Any, stamp: float, moment: Moment, bank: Bank) -> Innovation | None:
+    def apply(
+        self, measurement: Any, stamp: float, moment: Moment, bank: Bank
+    ) -> Innovation | None:
         source = self.source
         noise = source.noise(measurement, moment, bank)
         if noise is None:
@@ -46,6 +48,7 @@ class Gate:
         if elapsed > OUTAGE:
             self.agreed_time = 0.0
 
+        has_yielded = source.yield_unasked(bank)
         observations, trial = self._try(measurement, moment, bank, noise)
         # Coasting widens the gate until a jump slips through, and it would then pass for drift.
         is_jump = bool(self.streak and self.streak.is_continued_by(trial) and source.is_jump(trial))
@@ -62,13 +65,18 @@ class Gate:
             observations, _ = self._try(measurement, moment, bank, noise)
             self.agreed_time = 0.0
         if passed or recovered:
-            bank.update(moment.t, observations, noise)
+            bank.update(moment.t, observations, noise, source.is_body_velocity)
             self.streak = None
             self.agreed_time += min(elapsed, LONGEST_STEP)
             self.used_time += min(elapsed, LONGEST_STEP)
             source.accepted_t = moment.t
         return Innovation(
-            stamp, source.name, passed or recovered, trial.values, trial.stds, recovered
+            stamp,
+            source.name,
+            passed or recovered,
+            trial.values,
+            trial.stds,
+            recovered or has_yielded,
         )
 
     def _try(

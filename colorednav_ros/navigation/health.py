@@ -50,9 +50,9 @@ class SourceHealth:
 
     def add(self, innovation: Innovation) -> None:
         self.recent.append(innovation)
+        self.recoveries += innovation.recovered
         if innovation.accepted:
             self.accepted, self.streak_start_t = self.accepted + 1, None
-            self.recoveries += innovation.recovered
         else:
             self.rejected, self.last_rejection = self.rejected + 1, innovation
             if self.streak_start_t is None:
@@ -74,7 +74,9 @@ class SourceHealth:
                 values[f"last_rejection_{key}"] = text
 
         rejected = sum(not test.accepted for test in self.recent)
-        streak_time = 0.0 if self.streak_start_t is None else self.recent[-1].t - self.streak_start_t
+        streak_time = (
+            0.0 if self.streak_start_t is None else self.recent[-1].t - self.streak_start_t
+        )
         if streak_time >= ERROR_STREAK_TIME:
             return Status(name, ERROR, f"all rejected for {streak_time:.0f} s", values)
         if rejected > WARN_REJECTED_SHARE * RECENT_TESTS:

@@ -58,7 +58,9 @@ def _mount_advice(force_b: Vector, imu_orientation: Quaternion) -> str:
     sign = math.copysign(1.0, force_imu[axis])
     x, y, z = (sign if index == axis else 0.0 for index in range(3))
     roll, pitch = (round(angle, 4) + 0.0 for angle in tilt_from_force((x, y, z)))
-    up = "z axis points down" if z < 0 else f"{'-' if sign < 0 else '+'}{'xyz'[axis]} axis points up"
+    up = (
+        "z axis points down" if z < 0 else f"{'-' if sign < 0 else '+'}{'xyz'[axis]} axis points up"
+    )
     return (
         f"the IMU's {up}, which its mounting does not say. Set imu.mount_rpy: "
         f"[{roll}, {pitch}, 0.0], the last being its yaw, or publish the static transform"

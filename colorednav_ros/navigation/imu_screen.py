@@ -39,7 +39,9 @@ class ImuScreen:
             self._health.drop("imu", "not finite or out of range")
             return
         if -MAX_GAP <= t - self._last_t <= 0 or (self._suspects and t == self._suspects[-1][0]):
-            self._health.drop("imu", "stamp is zero" if t == 0 else "stamp repeated or out of order")
+            self._health.drop(
+                "imu", "stamp is zero" if t == 0 else "stamp repeated or out of order"
+            )
             return
         if self._suspects and not 0 < t - self._suspects[-1][0] <= MAX_GAP:
             self._drop_suspects()

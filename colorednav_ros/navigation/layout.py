@@ -22,7 +22,9 @@ class Layout:
         self.intensity[VELOCITY : VELOCITY + 3] = parameters["imu.accel_noise_density"] ** 2
         self.intensity[PSI : PSI + 3] = parameters["imu.gyro_noise_density"] ** 2
         for name in ("gyro_bias", "accel_bias", "gyro_scale", "accel_scale"):
-            self.append(name, [parameters[f"imu.{name}_std"]] * 3, parameters["imu.correlation_time"])
+            self.append(
+                name, [parameters[f"imu.{name}_std"]] * 3, parameters["imu.correlation_time"]
+            )
         for sensor, start in (("gyro", GYRO_BIAS), ("accel", ACCEL_BIAS)):
             if turn_on_std := parameters[f"imu.{sensor}_turn_on_bias_std"]:
                 self.prior_variance[start : start + 3] += turn_on_std**2

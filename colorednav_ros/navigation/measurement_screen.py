@@ -152,7 +152,9 @@ class MeasurementScreen:
         if self._flat_velocities >= FLAT_TO_NAME:
             message = "the vertical velocity is always 0, so the horizontal part alone is used"
             self._health.note("gnss_velocity", "flat", message, OK)
-        return Velocity(velocity.t, (east, north, up if 0 < abs(up) < MAX_SPEED else math.nan), stds)
+        return Velocity(
+            velocity.t, (east, north, up if 0 < abs(up) < MAX_SPEED else math.nan), stds
+        )
 
     def _is_new(self, source: str, t: float) -> bool:
         stamps = self._stamps[source]

@@ -79,7 +79,7 @@ class Innovation(NamedTuple):
     accepted: bool
     values: tuple[float, ...]
     stds: tuple[float, ...]
-    recovered: bool = False  # failed the test, and was taken since the disagreement had lasted
+    recovered: bool = False  # the filter yielded here to a disagreement that had lasted
 
     @property
     def normalized(self) -> list[float]:

@@ -91,7 +91,9 @@ class Timeline:
             return
         if until_t - self._checkpoints[-1].position[0] >= CHECKPOINT_SPACING:
             self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
-        while len(self._checkpoints) > 1 and self._checkpoints[1].position[0] < until_t - self.reach:
+        while (
+            len(self._checkpoints) > 1 and self._checkpoints[1].position[0] < until_t - self.reach
+        ):
             del self._checkpoints[0]
             self._forget_events(bisect.bisect(events, self._checkpoints[0].position, key=_order))
 

@@ -51,7 +51,9 @@ class VelocityCheck:
             self.forget_track()
         travel = 0j
         if self._times:
-            travel = self._travels[-1] + 0.5 * (value + self._velocities[-1]) * (t - self._times[-1])
+            travel = self._travels[-1] + 0.5 * (value + self._velocities[-1]) * (
+                t - self._times[-1]
+            )
         self._times.append(t)
         self._velocities.append(value)
         self._travels.append(travel)
@@ -104,7 +106,9 @@ class VelocityCheck:
             if swapped > 0.8
             else "it must be east-north-up, in m/s. Or set gnss.velocity.enabled: false"
         )
-        self._health.hold(SUBJECT, "axes", f"the velocity contradicts the fixes and is unused: {cure}")
+        self._health.hold(
+            SUBJECT, "axes", f"the velocity contradicts the fixes and is unused: {cure}"
+        )
 
     def _measure_lag(self, change: complex, excess: complex) -> None:
         lag = self._products / (self._changes + 1.0)

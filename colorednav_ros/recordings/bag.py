@@ -25,7 +25,9 @@ MAX_BLOCK = 200  # messages
 
 
 class Bag(Recording):
-    def __init__(self, path: Path, files: list[Path], wanted: Mapping[str, str], may_guess: bool) -> None:
+    def __init__(
+        self, path: Path, files: list[Path], wanted: Mapping[str, str], may_guess: bool
+    ) -> None:
         self.path, self.files, self.losses = path, files, _missing_parts(path, files)
         with contextlib.ExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="colorednav")))
@@ -90,8 +92,13 @@ class Bag(Recording):
 def _missing_parts(path: Path, files: list[Path]) -> list[str]:
     try:
         metadata = yaml.safe_load((path / "metadata.yaml").read_bytes())
-        listed = [Path(name).name for name in metadata["rosbag2_bagfile_information"]["relative_file_paths"]]
+        listed = [
+            Path(name).name
+            for name in metadata["rosbag2_bagfile_information"]["relative_file_paths"]
+        ]
     except (OSError, yaml.YAMLError, KeyError, TypeError):
         return []
     present = {name for file in files for name in (file.name, f"{file.name}.zstd")}
-    return [f"{name} is listed in metadata.yaml but missing" for name in listed if name not in present]
+    return [
+        f"{name} is listed in metadata.yaml but missing" for name in listed if name not in present
+    ]

@@ -73,7 +73,9 @@ class BagFile:
         connections = [c for c in self._reader.connections if c.topic in topics]
         count = 0
         try:
-            for connection, arrival_ns, data in self._reader.messages(connections) if connections else ():
+            for connection, arrival_ns, data in (
+                self._reader.messages(connections) if connections else ()
+            ):
                 if self._is_ros1:
                     data = bytes(typestore().ros1_to_cdr(data, connection.msgtype))
                 yield connection.topic, connection.msgtype, arrival_ns, data

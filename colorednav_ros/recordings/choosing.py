@@ -10,7 +10,11 @@ from .recording import Topic
 def candidates(role: str, topics: Sequence[Topic]) -> list[str]:
     """The topics that could serve without being named, the busiest first."""
     default, types = INPUTS[role]
-    names = [t.name for t in sorted(topics, key=lambda t: (-(t.count or 0), len(t.name))) if t.type in types]
+    names = [
+        t.name
+        for t in sorted(topics, key=lambda t: (-(t.count or 0), len(t.name)))
+        if t.type in types
+    ]
     if role in ("heading", "tf_static"):  # conventions differ, so a heading is never guessed
         return [name for name in names if f"/{name}".endswith(f"/{default.lstrip('/')}")][:1]
     others = (ODOMETRY_OUT, FIX_OUT, DATUM_OUT, "heading")

@@ -11,7 +11,13 @@ from ..parameters import Parameters
 from .recording import RawMessage, Recording, Topic
 from .tables import SENSOR_TABLES, merge_tables, open_table
 
-_TABLE_OF_ROLE = {"imu": "imu", "fix": "gnss", "velocity": "gnss", "wheel": "wheel", "heading": "heading"}
+_TABLE_OF_ROLE = {
+    "imu": "imu",
+    "fix": "gnss",
+    "velocity": "gnss",
+    "wheel": "wheel",
+    "heading": "heading",
+}
 TIME_SHIFT = 1000.0  # s; ROS has no stamps before 0, and takes 0 for "unset"
 
 
@@ -79,4 +85,6 @@ class CsvFolder(Recording):
              if rows is not None),
             default=0.0,
         )  # fmt: skip
-        return raw_messages_of(self._records(0.0), TIME_SHIFT - math.floor(first_t) if first_t <= 0 else 0.0)
+        return raw_messages_of(
+            self._records(0.0), TIME_SHIFT - math.floor(first_t) if first_t <= 0 else 0.0
+        )

@@ -19,7 +19,9 @@ from ..errors import InputError
 CHUNK_CHARACTERS = 1 << 20
 HEADER_SEARCH_LINES = 30
 NOT_GIVEN = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))? ?(Z|UTC|[+-]\d\d:?\d\d)?")
+_ISO_TIME = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))? ?(Z|UTC|[+-]\d\d:?\d\d)?"
+)
 
 
 class CsvFile:
@@ -109,7 +111,9 @@ class CsvFile:
                 if cells[self._places["t"]].strip().lower() != "t":  # files joined end to end
                     rows.append([self._number(cells[i], name) for name, i in self._places.items()])
         except (ValueError, csv.Error) as error:
-            raise InputError(f"{self.path}, line {first_number + reader.line_num - 1}: {error}") from None
+            raise InputError(
+                f"{self.path}, line {first_number + reader.line_num - 1}: {error}"
+            ) from None
         return np.array(rows)
 
     def _number(self, cell: str, column: str) -> float:

@@ -49,7 +49,9 @@ class CsvWriter:
     def write(self, rows: Array) -> None:
         is_worth_it = rows.size >= _COMPILE_FROM_CELLS and compiler.can_compile()
         if is_worth_it and not (np.abs(rows) > self._largest).any():
-            self._file.write(compiler.compiled(format_fixed)(np.ascontiguousarray(rows), self._decimals))
+            self._file.write(
+                compiler.compiled(format_fixed)(np.ascontiguousarray(rows), self._decimals)
+            )
         else:
             text = self._format * len(rows) % tuple(rows.ravel().tolist())
             self._file.write(text.replace("nan", "").encode())

@@ -31,7 +31,9 @@ class ResultBag(contextlib.ExitStack):
             fields = outgoing.datum(stamp, self._map_frame, datum)
             self._write(topics.DATUM_OUT, topics.FIX, stamp, serialize(topics.FIX, fields))
             self._has_datum = True
-        self._write(topics.ODOMETRY_OUT, topics.ODOMETRY, stamp, self._packer.odometry(stamp, epoch))
+        self._write(
+            topics.ODOMETRY_OUT, topics.ODOMETRY, stamp, self._packer.odometry(stamp, epoch)
+        )
         self._write(topics.FIX_OUT, topics.FIX, stamp, self._packer.fix(stamp, epoch))
 
     def write_innovations(self, tests: Sequence[Innovation]) -> None:
@@ -43,7 +45,9 @@ class ResultBag(contextlib.ExitStack):
             self._write(f"{name}/innovations", topics.DIAGNOSTICS, stamp, data)
         if tests:
             fields = outgoing.diagnostics(stamp, name, self._navigator.statuses())
-            self._write("diagnostics", topics.DIAGNOSTICS, stamp, serialize(topics.DIAGNOSTICS, fields))
+            self._write(
+                "diagnostics", topics.DIAGNOSTICS, stamp, serialize(topics.DIAGNOSTICS, fields)
+            )
 
 
 def _ros_stamp(t: float) -> Stamp:

@@ -1,16 +1,14 @@
 """The files that a run writes as it goes."""
 
 import contextlib
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from ..messages import outgoing, topics
+from ..core.kernel import Array
 from ..messages.poses import MapView
 from ..navigation.navigator import Navigator
 from ..navigation.records import Innovation
 from ..navigation.solution import Solution
-from ..core.kernel import Array
 from .csv_writer import CsvWriter
 from .tables import TABLES
 
@@ -26,7 +24,9 @@ class ResultFiles(contextlib.ExitStack):
         super().__init__()
         self._navigator = navigator
         columns, _, decimals = TABLES["solution"]
-        self._solution = CsvWriter(self.enter_context((folder / SOLUTION).open("wb")), columns, decimals)
+        self._solution = CsvWriter(
+            self.enter_context((folder / SOLUTION).open("wb")), columns, decimals
+        )
         self._innovations = self.enter_context((folder / INNOVATIONS).open("w"))
         self._innovations.write(_INNOVATION_HEADER)
         self._tum = self.enter_context((folder / TUM).open("w")) if tum else None

@@ -51,7 +51,9 @@ def raw_messages_of(records: Iterable[Record], time_shift: float = 0.0) -> Itera
     serials = itertools.count()
     for record in records:
         for t, role, fields in sensor_messages(record, time_shift):
-            message = RawMessage(round(t * 1e6) * 1000, role, TYPES[role], serialize(TYPES[role], fields))
+            message = RawMessage(
+                round(t * 1e6) * 1000, role, TYPES[role], serialize(TYPES[role], fields)
+            )
             while role == "imu" and heap and heap[0][0] < t - REORDER_TIME:
                 yield heapq.heappop(heap)[-1]
             heapq.heappush(heap, (t, role == "imu", next(serials), message))

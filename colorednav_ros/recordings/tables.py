@@ -83,7 +83,9 @@ class _Queue:
         return itertools.chain(self._ahead, self._measurements)
 
 
-def merge_tables(tables: Mapping[str, Iterable[Array]], gnss_time_offset: float) -> Iterator[Record]:
+def merge_tables(
+    tables: Mapping[str, Iterable[Array]], gnss_time_offset: float
+) -> Iterator[Record]:
     """Blocks of IMU samples, each after the measurements that fall within it."""
     queues = [
         _Queue(measurements_in(name, tables[name]), 0.0 if name == "wheel" else gnss_time_offset)

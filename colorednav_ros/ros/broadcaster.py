@@ -24,7 +24,9 @@ TF_DEPTH = 200
 
 
 class Broadcaster:
-    def __init__(self, node: Node, parameters: Parameters, health: Health, tree: StaticTree) -> None:
+    def __init__(
+        self, node: Node, parameters: Parameters, health: Health, tree: StaticTree
+    ) -> None:
         self._mode, self._health, self._tree = parameters["tf.mode"], health, tree
         self._map, self._odom, self._base = (
             frame_name(parameters[f"frames.{name}"]) for name in ("map", "odom", "base_link")
@@ -52,7 +54,9 @@ class Broadcaster:
             self._send(stamp, [(self._map, self._base, pose)])
         elif base_in_odom:
             correction = map_to_odom(pose, base_in_odom)
-            self._send(stamp, [(self._map, self._odom, correction), (self._odom, self._base, base_in_odom)])
+            self._send(
+                stamp, [(self._map, self._odom, correction), (self._odom, self._base, base_in_odom)]
+            )
         else:
             self._waiting.append((epoch.t, stamp, pose))
             self._send_matched()
@@ -100,5 +104,7 @@ class Broadcaster:
         self._send_matched()
 
     def _name_rival(self, parent: str, child: str) -> None:
-        message = f"a second publisher sends {parent} -> {child}. Stop it, or change tf.mode or frames.*"
+        message = (
+            f"a second publisher sends {parent} -> {child}. Stop it, or change tf.mode or frames.*"
+        )
         self._health.note("tf", f"rival for {child}", message, ERROR)

@@ -43,7 +43,11 @@ class Input:
 
     def _subscribe(self, type_name: str) -> None:
         self._subscription = self._node.create_subscription(
-            interface(type_name), self._name, self._receive, best_effort(QUEUE_DEPTH), raw=self._role == "imu"
+            interface(type_name),
+            self._name,
+            self._receive,
+            best_effort(QUEUE_DEPTH),
+            raw=self._role == "imu",
         )
 
     def _receive(self, message: Any) -> None:

@@ -51,8 +51,13 @@ class NavigatorNode(Node):
         self._set_up_tf()
         self._adopt_datum()
 
-        is_wanted = {"velocity": settings["gnss.velocity.enabled"], "wheel": settings["wheel.enabled"]}
-        roles = [role for role in topics.INPUTS if role != "tf_static" and is_wanted.get(role, True)]
+        is_wanted = {
+            "velocity": settings["gnss.velocity.enabled"],
+            "wheel": settings["wheel.enabled"],
+        }
+        roles = [
+            role for role in topics.INPUTS if role != "tf_static" and is_wanted.get(role, True)
+        ]
         self._inputs = [Input(self, role, self._on_message) for role in roles]
         steady_timer(self, DISCOVERY_PERIOD, self._discover)
         steady_timer(self, 1.0, self._diagnose)
@@ -66,7 +71,10 @@ class NavigatorNode(Node):
             self._health.hold("tf", "off", "TF is off: tf2_msgs is not installed", OK)
             return
         self.create_subscription(
-            tf_message, "/tf_static", lambda message: self._on_message("tf_static", message), latched(100)
+            tf_message,
+            "/tf_static",
+            lambda message: self._on_message("tf_static", message),
+            latched(100),
         )
         if self._settings["tf.mode"] != "none":
             from .broadcaster import Broadcaster  # SciPy is slow to import
@@ -75,7 +83,9 @@ class NavigatorNode(Node):
 
     def _on_message(self, role: str, message: Any) -> None:
         if role == "imu":
-            self._last_reading = unpack_imu(message) or imu_reading(deserialize_message(message, Imu))
+            self._last_reading = unpack_imu(message) or imu_reading(
+                deserialize_message(message, Imu)
+            )
             self._feed.add_imu(self._last_reading)
         else:
             self._feed.add(role, message)
@@ -107,7 +117,9 @@ class NavigatorNode(Node):
             self._datum.publish(to_message(topics.FIX, fields))
             self.get_logger().info(f"datum: [{datum[0]:.9f}, {datum[1]:.9f}, {datum[2]:.3f}]")
             if not serve_conversions(self, self._view.frame, is_planar):
-                self.get_logger().info("fromLL and toLL are off: robot_localization is not installed")
+                self.get_logger().info(
+                    "fromLL and toLL are off: robot_localization is not installed"
+                )
         return self._view
 
     def _on_reset(self, request: Any, response: Any) -> Any:

@@ -16,7 +16,9 @@ from .session import Session
 DEPTH = 2000
 CLOCK_SPACING_NS = 20_000_000
 SUBSCRIBER_PATIENCE = 10.0  # s
-DISCOVERY_TIME = 1.0  # s for the node to see which type of velocity this is, and at the end to drain
+DISCOVERY_TIME = (
+    1.0  # s for the node to see which type of velocity this is, and at the end to drain
+)
 MAX_PAUSE_NS = 60 * 10**9
 
 
@@ -33,7 +35,9 @@ class Player(Node):
                 qos = latched(100) if role == "tf_static" else DEPTH
                 self._by_role[role] = self.create_publisher(message_class, name, qos)
             else:
-                self.get_logger().warning(f"{topic} is left out: its message package is not installed")
+                self.get_logger().warning(
+                    f"{topic} is left out: its message package is not installed"
+                )
 
     def play(self, session: Session, rate: float, on_progress: Callable[[float], None]) -> int:
         """Returns the number of messages sent."""
@@ -48,7 +52,11 @@ class Player(Node):
         count, due, last_ns, clock_ns = 0, 0.0, 0, 0
         for arrival_ns, role, _, data in self._recording.raw_messages():
             step_ns, last_ns = arrival_ns - last_ns, arrival_ns
-            due = due + step_ns * 1e-9 / rate if count and 0 <= step_ns < MAX_PAUSE_NS else time.monotonic()
+            due = (
+                due + step_ns * 1e-9 / rate
+                if count and 0 <= step_ns < MAX_PAUSE_NS
+                else time.monotonic()
+            )
             due = max(due, time.monotonic() - 0.1)  # after a stall, no flood
             _wait_until(session, due)
             if not session.is_running:

@@ -1,13 +1,23 @@
 """Reopens a filter that has drifted further than its covariance allowed."""
 
+import math
+
 import numpy as np
 
 from ...core.earth import STANDARD_GRAVITY
 from ...core.kernel import Array
-from ...core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY
+from ...core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY, YAW
 from ..bank import Bank
 
 MAX_TILT = 0.2  # rad
+
+
+def loosen_course(bank: Bank, drift_speed: float, duration: float) -> None:
+    """Allow for a slow horizontal drift: on wheels, it comes from the heading and its gyro."""
+    speed = math.hypot(*bank.state[VELOCITY : VELOCITY + 2])
+    turn = min(drift_speed / max(speed, 1.0), 2 * MAX_TILT)
+    bank.inflate(YAW, [turn**2])
+    bank.inflate(GYRO_BIAS + 2, [(0.15 * turn / duration) ** 2])
 
 
 def loosen(bank: Bank, velocity_error_enu: Array, duration: float) -> None:

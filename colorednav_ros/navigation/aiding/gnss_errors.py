@@ -48,6 +48,10 @@ class ErrorModel(abc.ABC):
     def learn(self, trial: Trial) -> None:  # noqa: B027
         """Called with every test."""
 
+    def give_up_offset(self, bank: Bank) -> Vector | None:
+        """An estimated error that has lasted too long to be the receiver's, now set to zero."""
+        return None
+
     def could_be_own(self, trial: Trial) -> bool:
         """Whether learning may take this innovation for the receiver's ordinary error."""
         return False
@@ -56,7 +60,11 @@ class ErrorModel(abc.ABC):
         """Take the estimated error off a measurement, and put -I into its Jacobian."""
         east, north, up = innovation
         for start in self.starts:
-            east, north, up = east + state[start + 1], north + state[start + 2], up + state[start + 3]
+            east, north, up = (
+                east + state[start + 1],
+                north + state[start + 2],
+                up + state[start + 3],
+            )
             jacobian[0, start] = jacobian[1, start + 1] = jacobian[2, start + 2] = -1.0
         return np.array([east, north, up])
 

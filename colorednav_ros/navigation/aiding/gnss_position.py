@@ -12,10 +12,10 @@ from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
 from ..records import Fix
-from .divergence import loosen
+from .divergence import loosen, loosen_course
 from .gnss import GnssSource
 from .gnss_errors import GivenModel, is_given, total_variance
-from .learned_position import LearnedPositionModel
+from .learned_position import LASTING_TIME, LearnedPositionModel
 from .source import Moment, Streak, Trial
 
 FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m; RTK receivers claim less than they keep
@@ -72,6 +72,16 @@ class GnssPosition(GnssSource[Fix]):
         predicted_enu = add(arm_enu, self.time_shift(velocity_enu, jacobian, state), 1.0)
         fix_enu = offset_between(llh, llh_from_degrees(*measurement[1:4]))
         return self.errors.subtract(add(predicted_enu, fix_enu, -1.0), jacobian, state), jacobian
+
+    def yield_unasked(self, bank: Bank) -> bool:
+        """A learned model can pass every fix by taking a slow drift for the receiver's error."""
+        offset_enu = self.errors.give_up_offset(bank)
+        if offset_enu is None:
+            return False
+        bank.shift(POSITION, np.negative(offset_enu))
+        bank.inflate(POSITION, np.square(offset_enu))
+        loosen_course(bank, math.hypot(*offset_enu[:2]) / LASTING_TIME, LASTING_TIME)
+        return True
 
     def is_urgent(self, streak: Streak, trial: Trial, t: float) -> bool:
         return self._has_sharpened or (streak.duration > 0 and self._is_return(trial, t))

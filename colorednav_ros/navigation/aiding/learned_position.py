@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array, Vector
+from ...core.rotations import scale
+from ...core.state import estimate_of
 from ..bank import Bank
 from ..layout import Layout
 from .gnss_errors import ErrorModel, format_vector
@@ -34,6 +36,10 @@ SIZE_RATE = SHAPE_RATE = 0.07  # per fix
 TREND_MEMORY = 0.7
 WHITE_SHARES, MULTIPATH_SHARES = (0.03, 30.0), (0.03, 100.0)
 ORDINARY = 3.0  # reported stds
+# Multipath averages out over a few lengths. An offset that does not is the filter's own drift.
+LASTING_STDS, LASTING_TIME, LASTING_REST_TIME, MOVING_SPEED = 2.5, 20.0, 120.0, 0.3
+# Or else the receiver errs more than it says, so each time its reports are trusted less for a while.
+DISTRUST_STEP, MAX_DISTRUST, DISTRUST_TIME = 2.0, 16.0, 900.0
 
 
 class _Axis(NamedTuple):
@@ -63,14 +69,24 @@ class LearnedPositionModel(ErrorModel):
             layout.append("gnss_multipath", np.zeros(3), MULTIPATH_TIMES[1]),
         )
         self._axes = [_Axis()] * 3
-        self._t, self._degraded_time = -math.inf, 0.0
+        self._t, self._degraded_time, self._offset_age = -math.inf, 0.0, 0.0
+        self._offset_enu: Vector = (0.0, 0.0, 0.0)
+        self._distrust = 1.0
         self._multipath_time = MULTIPATH_TIMES[1]
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         elapsed, self._t = min(moment.t - self._t, 2.0), moment.t
-        decay_rate = 1 / MULTIPATH_TIMES[1] + math.hypot(*bank.state[3:5]) / MULTIPATH_LENGTH
+        self._distrust **= 1 - elapsed / DISTRUST_TIME
+        total = scale(total, self._distrust)
+        speed = math.hypot(*bank.state[3:5])
+        decay_rate = 1 / MULTIPATH_TIMES[1] + speed / MULTIPATH_LENGTH
+        self._age_offset(
+            elapsed / (LASTING_TIME if speed > MOVING_SPEED else LASTING_REST_TIME), bank
+        )
         self._multipath_time = clip(1 / decay_rate, MULTIPATH_TIMES)
-        self._degraded_time = self._degraded_time + elapsed if self.degradation > MODE_CHANGE else 0.0
+        self._degraded_time = (
+            self._degraded_time + elapsed if self.degradation > MODE_CHANGE else 0.0
+        )
         self._axes = [
             self._follow(index, axis, total[index], elapsed, bank)
             for index, axis in enumerate(self._axes)
@@ -86,16 +102,44 @@ class LearnedPositionModel(ErrorModel):
             base = old.base * min(total / old.base, BASE_RISE) ** (elapsed / BASE_TIME)
         axis = _Axis(base, total, *old[2:])
         slow, multipath = self.starts[0] + index, self.starts[1] + index
-        # An offset that the state already holds shows that the multipath is at least that large.
-        held = bank.state[multipath + 1] ** 2
+        # An offset that the state holds shows the multipath to be at least that large.
+        held = bank.state[multipath + 1] ** 2 if total > old.total / MODE_CHANGE else 0.0
         if base != old.base:
             bank.resize(slow, SLOW_SHARE * old.base, SLOW_SHARE * base)
-            bank.drive(slow, SLOW_SHARE * base, SLOW_TIME)
+        bank.drive(slow, SLOW_SHARE * base, SLOW_TIME)
         if axis.multipath != old.multipath:
-            kept = held if total > old.total / MODE_CHANGE else 0.0
-            bank.resize(multipath, old.multipath + kept, axis.multipath + kept)
-        bank.drive(multipath, max(axis.multipath, bank.state[multipath + 1] ** 2), self._multipath_time)
+            bank.resize(multipath, old.multipath + held, axis.multipath + held)
+        is_resting = self._multipath_time > RESTING_TIME  # moving, it would feed on our own drift
+        bank.drive(multipath, max(axis.multipath, held * is_resting), self._multipath_time)
         return axis
+
+    def _age_offset(self, ageing: float, bank: Bank) -> None:
+        old_enu, self._offset_enu = (
+            self._offset_enu,
+            estimate_of(bank.state.tolist(), self.starts[1]),
+        )
+        lasts = any(
+            old * new > LASTING_STDS**2 * axis.total
+            for old, new, axis in zip(old_enu, self._offset_enu, self._axes, strict=True)
+        )
+        self._offset_age = (
+            self._offset_age + ageing if lasts else max(self._offset_age - 2 * ageing, 0.0)
+        )
+
+    def give_up_offset(self, bank: Bank) -> Vector | None:
+        if self._offset_age < 1:
+            return None
+        self._offset_age = 0.0
+        step = min(DISTRUST_STEP, MAX_DISTRUST / self._distrust)
+        self._distrust *= step
+        for index, axis in enumerate(self._axes, self.starts[0]):
+            bank.resize(index, SLOW_SHARE * axis.base, SLOW_SHARE * step * axis.base)
+        self._axes = [
+            _Axis(step * base, step * total, white_share, min(multipath_share, 1.0))
+            for base, total, white_share, multipath_share, _ in self._axes
+        ]
+        bank.shift(self.starts[1], scale(self._offset_enu, -1.0))
+        return self._offset_enu
 
     def could_be_own(self, trial: Trial) -> bool:
         pairs = zip(trial.given, self._axes, strict=True)
@@ -117,7 +161,7 @@ class LearnedPositionModel(ErrorModel):
 
     def describe(self) -> dict[str, str]:
         variances = {
-            "reported_std": [axis.total for axis in self._axes],
+            "reported_std": [axis.total / self._distrust for axis in self._axes],
             "constant_std": [CONSTANT_SHARE * axis.base for axis in self._axes],
             "colored_std": [SLOW_SHARE * axis.base for axis in self._axes],
             "multipath_std": [axis.multipath for axis in self._axes],

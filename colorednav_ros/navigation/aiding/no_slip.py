@@ -20,6 +20,7 @@ MISALIGNMENT_STD, MISALIGNMENT_TIME = 0.02, 3600.0
 
 class NoSlip(Source[Tick]):
     name = "no_slip"
+    is_body_velocity = True
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b = base_b

@@ -71,6 +71,7 @@ class Source(abc.ABC, Generic[_Measurement]):
     """Rewinding copies a source shallowly: replace an attribute's value, never change it."""
 
     name: str
+    is_body_velocity = False
     accepted_t = -math.inf
 
     def copy(self) -> Any:
@@ -90,6 +91,10 @@ class Source(abc.ABC, Generic[_Measurement]):
         """Make room in the bank for a measurement that keeps failing, or refuse with False."""
         return False
 
+    def yield_unasked(self, bank: Bank) -> bool:
+        """Recover from a disagreement that the gate cannot see, if there is one."""
+        return False
+
     def is_jump(self, trial: Trial) -> bool:
         """Whether an innovation far beyond the threshold is a step in the sensor's reading."""
         return False
@@ -98,7 +103,7 @@ class Source(abc.ABC, Generic[_Measurement]):
         """Whether to recover from this rejection without waiting."""
         return False
 
-    def learn(self, trial: Trial) -> None:  # noqa: B027
+    def learn(self, trial: Trial) -> None:
         """Called with every test, passed or not, but for those of a jump."""
 
     def describe(self, bank: Bank) -> dict[str, str]:

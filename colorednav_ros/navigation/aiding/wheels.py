@@ -20,6 +20,7 @@ UNAIDED_TIME = 5.0  # s
 
 class Wheels(Source[WheelSpeed]):
     name = "wheel_speed"
+    is_body_velocity = True
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b, self._given_std = base_b, parameters["wheel.speed_std"]
