@@ -24,8 +24,12 @@ __all__ = [
     "Solution", "Velocity", "WheelSpeed", "run",
 ]  # fmt: skip
 _MODULES = (
-    "errors", "navigation.records", "navigation.solution", "navigation.navigator", "analysis.running",
-)  # fmt: skip
+    "errors",
+    "navigation.records",
+    "navigation.solution",
+    "navigation.navigator",
+    "analysis.running",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -84,8 +84,9 @@ def _note_if_short(name: str, tau: float, rows: Array, result: Calibration) -> N
     duration = float(np.ptp(rows[np.isfinite(rows[:, 1]), 0]))
     if duration < LONG_ENOUGH * tau:
         result.notes.append(
-            f"{name}: {duration:.0f} s is too short for a correlation time of {tau:.0f} s, so that and "
-            f"the wander's std are likely too small. Record at least {LONG_ENOUGH * tau / 3600:.2g} h."
+            f"{name}: {duration:.0f} s is too short for a correlation time of {tau:.0f} s, so "
+            "that and the wander's std are likely too small. "
+            f"Record at least {LONG_ENOUGH * tau / 3600:.2g} h."
         )
 
 
@@ -118,8 +119,8 @@ def _calibrate_gnss(
     _note_if_short(name, max(taus, default=0.0), rows, result)
     if not is_absolute:
         result.notes.append(
-            f"{name}: without --truth, a constant bias cannot be seen. If the receiver reports a much "
-            "larger std than these, leave them out and the filter will follow its reports."
+            f"{name}: without --truth, a constant bias cannot be seen. If the receiver reports "
+            "a much larger std than these, leave them out and the filter will follow its reports."
         )
 
 
@@ -176,6 +177,6 @@ def _calibrate_imu(imu: Array, result: Calibration) -> None:
         result.put(turn_on, DECLARATIONS[turn_on].default, None)
     _note_if_short("imu", tau, imu, result)
     result.notes.append(
-        "imu: one static log cannot reveal the constant bias of another start, nor scale errors. The "
-        "turn-on figures are the defaults; a datasheet may allow smaller ones."
+        "imu: one static log cannot reveal the constant bias of another start, nor scale errors. "
+        "The turn-on figures are the defaults; a datasheet may allow smaller ones."
     )

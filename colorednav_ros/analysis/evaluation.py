@@ -127,9 +127,16 @@ def score_table(scores: Scores) -> list[list[str]]:
             rows.append([label, axis, f"{actual:.4f}", f"{reported:.4f}", ratio, "", ""])
             label = ""
         rows.append(
-            ["", "all", f"{figures['rms']:.4f}", f"{np.linalg.norm(figures['reported']):.4f}",
-             f"{figures['consistency']:.1f}%", f"{figures['nees']:.2f}", f"{figures['within_3_sigma']:.2f}%"]
-        )  # fmt: skip
+            [
+                "",
+                "all",
+                f"{figures['rms']:.4f}",
+                f"{np.linalg.norm(figures['reported']):.4f}",
+                f"{figures['consistency']:.1f}%",
+                f"{figures['nees']:.2f}",
+                f"{figures['within_3_sigma']:.2f}%",
+            ]
+        )
     return rows
 
 
@@ -141,7 +148,7 @@ def judge(scores: Scores) -> str:
         f"{position['consistency']:.0f}% of that"
     )
     if position["consistency"] < 70 or position["within_3_sigma"] < 95:
-        return f"Against truth the covariance is too small: {facts}. Run `colorednav calibrate --truth`."
+        return f"Against truth the covariance is too small: {facts}. Calibrate with this truth."
     if position["consistency"] > 150:
-        return f"Against truth the covariance is cautious: {facts}. `colorednav calibrate` can tighten it."
+        return f"Against truth the covariance is cautious: {facts}. Calibrating can tighten it."
     return f"Against truth the covariance is honest: {facts}."

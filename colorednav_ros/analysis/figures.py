@@ -61,8 +61,8 @@ def draw_comparison(errors: Mapping[str, Errors], path: Path, axis_count: int = 
             plot.plot(minutes, outside, color=RED, linewidth=1.2, label="outside the claim")
             axes[axis, 0].set_ylabel(f"{_AXES[axis]} (m)")
         position = score(errors[model])["position"]
-        facts = f"claims {position['consistency']:.0f}% of its error; {position['within_3_sigma']:.0f}% within 3σ"
-        column[0].set_title(f"{MODEL_NAMES[model]}\n{facts}", fontsize=11)
+        facts = "claims {consistency:.0f}% of its error; {within_3_sigma:.0f}% within 3σ"
+        column[0].set_title(f"{MODEL_NAMES[model]}\n{facts.format(**position)}", fontsize=11)
         column[-1].set_xlabel("time (min)")
     low, high = axes[0, 0].get_ylim()
     axes[0, 0].set_ylim(min(low, -high) * 1.2, max(high, -low) * 1.2)

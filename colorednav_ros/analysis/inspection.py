@@ -149,7 +149,8 @@ def _imu_facts(imu: Array) -> list[str]:
     x, y, z = force = np.median(imu[:, 4:], axis=0)
     axis = int(np.abs(force).argmax())
     return [
-        f"The median acceleration is ({x:.2f}, {y:.2f}, {z:.2f}), of norm {math.hypot(x, y, z):.2f} m/s^2: "
+        f"The median acceleration is ({x:.2f}, {y:.2f}, {z:.2f}), "
+        f"of norm {math.hypot(x, y, z):.2f} m/s^2: "
         f"the IMU's {'+' if force[axis] > 0 else '-'}{'xyz'[axis]} is up. The largest rate is "
         f"{np.abs(imu[:, 1:4]).max():.2f} rad/s."
     ]
@@ -160,7 +161,8 @@ def _gnss_facts(survey: _Survey) -> list[str]:
     heights, east_stds, _, _ = np.array(survey.fixes).reshape(-1, 4).T
     if len(stds := east_stds[east_stds > 0]):
         facts.append(
-            f"The fixes report an east std of {np.median(stds):.3g} m ({stds.min():.3g} to {stds.max():.3g})."
+            f"The fixes report an east std of {np.median(stds):.3g} m "
+            f"({stds.min():.3g} to {stds.max():.3g})."
         )
     if len(heights := heights[np.isfinite(heights)]):
         facts.append(f"Their height spans {np.ptp(heights):.1f} m.")
@@ -178,7 +180,10 @@ def _clock_facts(recording: Recording, parameters: Parameters, health: Health) -
     change = offset - parameters["gnss.time_offset"]
     if abs(change) > max(MIN_OFFSET, 3 * std):
         side = "late" if change < 0 else "early"
-        message = f"the GNSS stamps are {abs(change):.3f} s {side} (+/- {std:.3f}). Set gnss.time_offset: {offset:.3f}"
+        message = (
+            f"the GNSS stamps are {abs(change):.3f} s {side} (+/- {std:.3f}). "
+            f"Set gnss.time_offset: {offset:.3f}"
+        )
         health.hold("gnss_position", "clock", message, WARN if coarse is None else ERROR)
         return []
     return [f"The GNSS and IMU clocks agree: the offset is {change:+.3f} +/- {std:.3f} s."]
@@ -193,7 +198,8 @@ def _trial_facts(navigator: Navigator, has_run: bool) -> list[str]:
         if source.recent
     ]
     facts = [
-        f"A trial run accepted {', '.join(shares) or 'nothing'}, and ended {navigator.statuses()[0].values['alignment']}."
+        f"A trial run accepted {', '.join(shares) or 'nothing'}, "
+        f"and ended {navigator.statuses()[0].values['alignment']}."
     ]
     if (
         navigator.health.has_checked_velocity

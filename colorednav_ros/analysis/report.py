@@ -43,10 +43,12 @@ _ESTIMATES = {
     "gnss_time_offset": ("GNSS time offset left (s)", 1.0, ("",)),
 }
 _STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1c2024;background:#fff;max-width:1160px;margin:2em auto;padding:0 1em}
+body{font:15px/1.5 system-ui,sans-serif;color:#1c2024;background:#fff;
+max-width:1160px;margin:2em auto;padding:0 1em}
 h1{overflow-wrap:anywhere}h2{margin:1.6em 0 .2em}.lead{font-size:1.15em;font-weight:600}
 .charts{display:grid;grid-template-columns:repeat(auto-fill,minmax(320px,1fr));gap:12px}
-figure{margin:0}.map{grid-column:1/-1}figcaption{font-size:13px}figcaption span{white-space:nowrap;margin-left:.5em}
+figure{margin:0}.map{grid-column:1/-1}figcaption{font-size:13px}
+figcaption span{white-space:nowrap;margin-left:.5em}
 figcaption i{display:inline-block;width:.7em;height:.7em;margin-right:.3em}
 svg text{font-size:11px;fill:#555;text-anchor:middle}svg .y{text-anchor:end}.grid{stroke:#e6e8eb}
 .line,.dots,.crosses{fill:none;stroke:currentColor;stroke-width:1.3}.dots{stroke-width:2.2;stroke-linecap:round;opacity:.6}

@@ -5,7 +5,7 @@ import multiprocessing
 import signal
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,7 +78,7 @@ def _scenario(experiment: str, blunder: float) -> Scenario:
 
 def _work(key: Key) -> tuple[Key, dict[str, Outcome]]:
     experiment, blunder, seed = key
-    variants = dict(MODELS if blunder else _UNGATED)
+    variants: dict[str, dict[str, Any]] = dict(MODELS) if blunder else dict(_UNGATED)
     if experiment == "plain":
         variants[_POSITION_ONLY] = {**_UNGATED["white"], "gnss.velocity.enabled": False}
     return key, try_filters(_scenario(experiment, blunder), seed, variants)
@@ -167,8 +167,8 @@ def reproduce(folder: Path, seeds: int, on_progress: Callable[[float], None]) ->
         return [results[key][model] for key in keys if key[:2] == (experiment, size)]
 
     text = (
-        f"{seeds} one-hour runs a table, the first 300 s left out. Axes are north / east / down and "
-        "roll / pitch / yaw.\nConsistency is reported over actual, with its 95% interval.\n"
+        f"{seeds} one-hour runs a table, the first 300 s left out. Axes are north / east / down "
+        "and roll / pitch / yaw.\nConsistency is reported over actual, with its 95% interval.\n"
     )
     for number, experiment, title in ((3, "plain", "no outages"), (4, "outages", "2 min outages")):
         rows = [

@@ -141,9 +141,8 @@ class Simulation:
         velocity_enu = self._velocity.read(path.velocity_enu[k] + swing_enu)
         if not scenario.has_velocity:
             velocity_enu[:] = np.nan
-        total_std = np.hypot(
-            *(scenario.gnss[f"gnss.position.{s}_std"] for s in ("colored", "white"))
-        )
+        gnss = scenario.gnss
+        total_std = np.hypot(gnss["gnss.position.colored_std"], gnss["gnss.position.white_std"])
         fixes = _in_degrees(earth.displace_all(path.llh[k], offset_enu))
         tables = {"gnss": np.column_stack([t, fixes, velocity_enu, np.tile(total_std, (count, 1))])}
         if scenario.has_heading:

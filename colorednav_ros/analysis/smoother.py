@@ -130,9 +130,16 @@ class Smoother:
             self.link()
             bank = self._bank
             self._tape.push(
-                _End(bank.leader, bank.state, bank.covariance, bank.model, not bank.is_aligned,
-                     bank.antenna_b, self._base_b)
-            )  # fmt: skip
+                _End(
+                    bank.leader,
+                    bank.state,
+                    bank.covariance,
+                    bank.model,
+                    not bank.is_aligned,
+                    bank.antenna_b,
+                    self._base_b,
+                )
+            )
 
     def solutions(self) -> Iterator[Solution]:
         """The smoothed solution in time order. Call once, when the Navigator has finished."""
@@ -181,9 +188,17 @@ class Smoother:
         """Mechanize from one smoothed knot, and spread the small miss at the next over the way."""
         states, size = state[None].copy(), len(state) - 1
         rows, _, _ = self._engine.propagate(
-            states, np.zeros((1, size, size)), np.zeros((1, MOTION_SIZE)), np.empty((0, size, size)),
-            end.model, False, increments, 0, end.base_b, NO_SPREAD,
-        )  # fmt: skip
+            states,
+            np.zeros((1, size, size)),
+            np.zeros((1, MOTION_SIZE)),
+            np.empty((0, size, size)),
+            end.model,
+            False,
+            increments,
+            0,
+            end.base_b,
+            NO_SPREAD,
+        )
         miss = error_between(states[0], next_state)
         start_t = increments[0, inc.TIME] - increments[0, inc.DURATION]
         shares = (rows[:, OUT_TIME, None] - start_t) / max(increments[-1, inc.TIME] - start_t, 1e-9)

@@ -90,7 +90,8 @@ def chart(title: str, x_label: str, layers: list[Layer], is_map: bool = False) -
         if layer.label
     )
     return (
-        f'<figure class="{"map" if is_map else "chart"}"><figcaption><b>{escape(title)}</b> {legend}'
-        f'</figcaption><svg role="img" aria-label="{escape(title)}" viewBox="0 0 {width} {height}">'
+        f'<figure class="{"map" if is_map else "chart"}"><figcaption><b>{escape(title)}</b> '
+        f'{legend}</figcaption><svg role="img" aria-label="{escape(title)}" '
+        f'viewBox="0 0 {width} {height}">'
         f"{''.join(parts)}</svg></figure>"
     )

@@ -13,7 +13,10 @@ from .running import offline_navigator, outputs
 from .scenarios import Scenario
 from .simulation import START_T, TRUTH_RATE, Simulation, records_of
 
-MODELS = {"white": {"gnss.model": "white"}, "colored": {"gnss.model": "colored"}}
+MODELS: dict[str, dict[str, Any]] = {
+    "white": {"gnss.model": "white"},
+    "colored": {"gnss.model": "colored"},
+}
 
 
 class Outcome(NamedTuple):

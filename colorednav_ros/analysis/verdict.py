@@ -13,7 +13,8 @@ MAX_CORRELATION = 0.25
 _MEASURED = ("gnss_position", "gnss_velocity", "wheel_speed", "gnss_heading")
 _CURES = {
     "gnss_position": "Among buildings that is multipath being kept out. In the open, check "
-    "gnss.lever_arm and the stamps with `colorednav inspect`, then the noise with `colorednav calibrate`.",
+    "gnss.lever_arm and the stamps with `colorednav inspect`, then the noise "
+    "with `colorednav calibrate`.",
     "gnss_velocity": "Check its axes and lag with `colorednav inspect`.",
     "wheel_speed": "Unless the wheels slip, check imu.mount_rpy and raise wheel.speed_std.",
     "gnss_heading": "Check heading.offset and heading.compass.",
@@ -37,8 +38,8 @@ def _source_advice(name: str, source: dict[str, Any]) -> list[str]:
         )
     elif size < SMALL_NORMALIZED and source["model"].get("model") in ("given", "white"):
         advice.append(
-            f"{name}: innovations are only {size:.2f} of their predicted size, so blunders can pass. "
-            "Lower its white_std, or leave the GNSS noise unset to have it learned."
+            f"{name}: innovations are only {size:.2f} of their predicted size, so blunders can "
+            "pass. Lower its white_std, or leave the GNSS noise unset to have it learned."
         )
     if correlation > MAX_CORRELATION + 3 / math.sqrt(max(source["samples"], 1)):
         advice.append(
@@ -77,9 +78,9 @@ def figures(summary: Summary) -> list[str]:
     final = summary["final"]
     kind = "smoothed epochs" if summary["smoothed"] else "epochs"
     lines = [
-        f"{summary['epochs']} {kind} over {final['t'] - summary['start']:.0f} s. At the end the std "
-        f"is {final['std_e']:.2f} / {final['std_n']:.2f} / {final['std_u']:.2f} m (east / north / up) "
-        f"and {final['std_yaw']:.2f} deg in yaw."
+        f"{summary['epochs']} {kind} over {final['t'] - summary['start']:.0f} s. At the end "
+        f"the std is {final['std_e']:.2f} / {final['std_n']:.2f} / {final['std_u']:.2f} m "
+        f"(east / north / up) and {final['std_yaw']:.2f} deg in yaw."
     ]
     for name, source in summary["sources"].items():
         share = 100 * source["accepted"] / (source["accepted"] + source["rejected"])

@@ -24,7 +24,11 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, nothing in a log. Call what it yields with the fraction done."""
     style = "{l_bar}{bar}| {elapsed}<{remaining}"
     with tqdm(total=1.0, desc=label, bar_format=style, disable=None, leave=False) as bar:
-        yield lambda fraction: bar.update(min(fraction, 1.0) - bar.n)
+
+        def on_progress(fraction: float) -> None:
+            bar.update(min(fraction, 1.0) - bar.n)
+
+        yield on_progress
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

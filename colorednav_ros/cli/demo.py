@@ -38,7 +38,8 @@ def execute(arguments: Namespace) -> None:
             errors[model] = evaluate(stage / model, drive / TRUTH).errors
             position = score(errors[model])["position"]
             print(
-                f"{title}: off by {position['rms']:.2f} m, claims {position['consistency']:.0f}% of that."
+                f"{title}: off by {position['rms']:.2f} m, "
+                f"claims {position['consistency']:.0f}% of that."
             )
         draw_comparison(errors, stage / PICTURE, axis_count=2)
         picture = (

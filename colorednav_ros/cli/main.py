@@ -63,9 +63,14 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=text, description=text)
         if output:
             command.add_argument(
-                "-o", "--output", type=Path, metavar=output, required=not default,
-                default=default or None, help="where to write" + (f" ({default})" if default else ""),
-            )  # fmt: skip
+                "-o",
+                "--output",
+                type=Path,
+                metavar=output,
+                required=not default,
+                default=default or None,
+                help="where to write" + (f" ({default})" if default else ""),
+            )
         return command
 
     command = add("demo", "simulate, run both models, write the report", "DIR", "colorednav_demo")

@@ -1,6 +1,7 @@
 """Turns the input messages into one stream of records, with the mounting from static TF first."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .incoming import ImuReading
 MAX_HELD = 20000  # records; bounds the wait when stamps stand still
 COMPASS_SPACING = 0.5  # s
 MAX_MOUNT_DISTANCE = 500.0  # m
-_CONVERTERS = {
+_CONVERTERS: dict[str, Callable[[Any], Record]] = {
     "fix": incoming.fix_record,
     "velocity": incoming.velocity_record,
     "wheel": incoming.wheel_record,

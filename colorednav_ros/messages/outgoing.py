@@ -40,7 +40,7 @@ def _doubles(matrix: Array) -> bytes:
 
 
 class Packer:
-    """Building a message object costs more than the filter does, so these two are packed directly."""
+    """Building a message object costs more than the filter does, so these are packed directly."""
 
     def __init__(self, map_frame: str, base_link: str) -> None:
         self._odometry_frames = _aligned(_aligned(_string(map_frame), 4) + _string(base_link), 8)

@@ -188,9 +188,9 @@ class Bank:
         to_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = skew(old_arm_enu)
         cosine, sine = math.cos(turn), math.sin(turn)
         to_antenna[PSI : PSI + 3, PSI : PSI + 3] = [
-            [cosine, -sine, 0],
-            [sine, cosine, 0],
-            [0, 0, 0],
+            [cosine, -sine, 0.0],
+            [sine, cosine, 0.0],
+            [0.0, 0.0, 0.0],
         ]
         from_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = -skew(arm_enu)
         change, fresh_yaw = from_antenna @ to_antenna, yaw_std * from_antenna[:, YAW]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core import increments as inc
 from ..core.engine import Engine
-from ..core.kernel import Array
+from ..core.kernel import Array, floats
 from ..core.propagation import noise_intensities
 from ..core.state import POSITION, PSI, vector_at
 from ..parameters import Parameters
@@ -22,7 +22,7 @@ from .aiding.no_slip import NoSlip
 from .aiding.source import Moment, Source
 from .aiding.wheels import Wheels
 from .bank import Bank, Tape
-from .gate import Gate
+from .gate import OUTAGE, Gate
 from .geometry import Geometry
 from .imu_buffer import ImuBuffer
 from .layout import Layout
@@ -42,8 +42,11 @@ class Estimator:
         self, parameters: Parameters, geometry: Geometry, engine: Engine, tape: Tape | None
     ) -> None:
         self._parameters, self._geometry, self._engine, self.tape = (
-            parameters, geometry, engine, tape,
-        )  # fmt: skip
+            parameters,
+            geometry,
+            engine,
+            tape,
+        )
         self._follow_vibration = parameters["imu.follow_vibration"]
         self.bank: Bank | None = None
         self.first_fix: Fix | None = None
@@ -89,10 +92,18 @@ class Estimator:
             self._spread = self._output_spread(bank)
         solution = Solution(
             *self._engine.propagate(
-                bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
-                self._follow_vibration, increments, bank.leader, self._geometry.base_b, self._spread,
+                bank.states,
+                bank.covariances,
+                bank.motions,
+                bank.transitions,
+                bank.model,
+                self._follow_vibration,
+                increments,
+                bank.leader,
+                self._geometry.base_b,
+                self._spread,
             )
-        )  # fmt: skip
+        )
         if self.tape:
             self.tape.add_increments(increments)
         if len(increments) > len(solution.rows):  # a step has ended
@@ -126,10 +137,12 @@ class Estimator:
         return tests
 
     def _test(self, event: Event, buffer: ImuBuffer, bank: Bank) -> list[Innovation]:
-        if event.source == "gnss_position" and bank.covariance[PSI, PSI] > STALE_TILT_STD**2:
-            if event.t - self._position.accepted_t > HEIGHT_PATIENCE:
-                self._give_up()
-                return []
+        is_outage_end = (
+            event.source == "gnss_position" and event.t - self._position.accepted_t > OUTAGE
+        )
+        if is_outage_end and bank.covariance[PSI, PSI] > STALE_TILT_STD**2:
+            self._give_up()
+            return []
         if self.tape and event.source == "tick":
             self.tape.link()
         if not bank.is_aligned and start.swings_antenna(self._integrator, bank):
@@ -171,7 +184,7 @@ class Estimator:
         return t - self._heightless_since_t >= HEIGHT_PATIENCE
 
     def _moment(self, t: float, bank: Bank) -> Moment:
-        step = self._integrator.tolist()
+        step = floats(self._integrator)
         gyro_intensity, _ = noise_intensities(bank.model, step, self._follow_vibration)
         rate_variance = gyro_intensity / step[inc.PERIOD]
         position, rate_b = self._position, vector_at(step, inc.RATE)

@@ -116,7 +116,7 @@ class Gate:
         return is_borne_out and trial.worst < FAR_OUT * self.threshold
 
     def _is_due(self, streak: Streak) -> bool:
-        """Yield to readings that agree with one another; to scattered ones only as a last resort."""
+        """Yield to readings that agree with one another; to scattered ones as a last resort."""
         timeout = min(self.timeout, max(SHORTEST_TIMEOUT, self.used_time))
         return streak.duration >= (timeout if streak.alike >= 2 else LAST_RESORT * timeout)
 

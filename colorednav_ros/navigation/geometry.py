@@ -27,7 +27,7 @@ class Geometry(NamedTuple):
         )
 
     def sample_transform(self, parameters: Parameters) -> Array | None:
-        """Rows of raw samples times this are in SI units and body axes. None if they are already."""
+        """Raw samples times this are in SI units and body axes. None if they are already."""
         mat_imu_b = np.array(matrix_rows(self.imu_orientation)).T
         transform = np.eye(7)
         transform[1:4, 1:4] = mat_imu_b * parameters["imu.gyro_multiplier"]

@@ -33,7 +33,10 @@ def _gravity_fault(window: Array) -> str | None:
     elif in_g < 0.3:
         cause = "the driver has removed gravity. Use its raw topic, with gravity left in"
     else:
-        cause = f"the scale is wrong. Check the driver's range, or set imu.accel_multiplier: {1 / in_g:.3g}"
+        cause = (
+            "the scale is wrong. Check the driver's range, "
+            f"or set imu.accel_multiplier: {1 / in_g:.3g}"
+        )
     return f"the acceleration has a norm of {norm:.2f}, not 9.81 m/s^2: {cause}"
 
 

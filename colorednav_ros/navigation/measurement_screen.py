@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..core.kernel import Vector
 from ..parameters import Parameters
 from .health import ERROR, OK, Health
-from .records import Fix, Heading, Measurement, Velocity, WheelSpeed
+from .records import Fix, Heading, Measurement, Velocity
 from .velocity_check import VelocityCheck
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
@@ -19,6 +19,11 @@ MAX_LATITUDE, MAX_HEIGHT, MAX_SPEED, MAX_STD = 89.9, 1e5, 1e3, 1e4
 MIN_SPACING = {"wheel_speed": 0.045, "gnss_heading": 0.045, "imu_heading": 0.45}
 STRAYS_TO_NAME, FLAT_TO_NAME = 4, 20
 REMEMBERED_STAMPS = 128
+_SWITCHES = {
+    "gnss_velocity": "gnss.velocity.enabled",
+    "wheel_speed": "wheel.enabled",
+    "imu_heading": "heading.from_imu",
+}
 # The order of measurements that share a stamp.
 RANKS = {"gnss_position": 0, "gnss_velocity": 1, "gnss_heading": 2, "imu_heading": 3,
          "wheel_speed": 4, "tick": 5}  # fmt: skip
@@ -107,14 +112,11 @@ class MeasurementScreen:
             return "stamp is not finite"
         if isinstance(measurement, Fix):
             return self._clean_fix(measurement)
-        if isinstance(measurement, Velocity):
-            is_wanted = self._parameters["gnss.velocity.enabled"]
-            return self._clean_velocity(measurement) if is_wanted else None
-        if isinstance(measurement, WheelSpeed) and not self._parameters["wheel.enabled"]:
+        switch = _SWITCHES.get(source_of(measurement))
+        if switch and not self._parameters[switch]:
             return None
-        if isinstance(measurement, Heading) and measurement.from_imu:
-            if not self._parameters["heading.from_imu"]:
-                return None
+        if isinstance(measurement, Velocity):
+            return self._clean_velocity(measurement)
         if not abs(measurement[1]) < MAX_SPEED:
             return "not finite or out of range"
         return measurement._replace(std=_usable_stds((measurement.std,) * 3)[0])

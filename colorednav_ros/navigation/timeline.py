@@ -80,9 +80,9 @@ class Timeline:
                 self._reported.add(self.position)
                 tests += results
             # Where every fix is late, this is the point that the next one rewinds to.
-            if self._next_event == len(events) or events[self._next_event].t > event.t:
-                if event.t - self._checkpoints[-1].position[0] >= 0.2 * CHECKPOINT_SPACING:
-                    self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
+            is_last = self._next_event == len(events) or events[self._next_event].t > event.t
+            if is_last and event.t - self._checkpoints[-1].position[0] >= 0.2 * CHECKPOINT_SPACING:
+                self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
         end = buffer.end if until_t == buffer.newest_t else buffer.number_after(until_t)
         self._advance(end, math.inf, solutions)
         self.position = (until_t, AFTER_EVENTS)

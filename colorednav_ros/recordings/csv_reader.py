@@ -56,13 +56,14 @@ class CsvFile:
                 return number, delimiter, names
             fewest = min(fewest, missing, key=len)
         raise InputError(
-            f"{self.path} has no column {', '.join(fewest)}: its header must name {','.join(wanted)}"
+            f"{self.path} has no column {', '.join(fewest)}: the header needs {','.join(wanted)}"
         )
 
     def chunks(self) -> Iterator[Array]:
         """Rows in the order of `columns`, with NaN for what is not given, and times in seconds."""
         size, line_number, ticks_per_second = self.path.stat().st_size, self._header_lines + 1, 0.0
         targets = [self._columns.index(name) for name in self._places]
+        self.fraction_read = 0.0
         with self._open() as file:
             for _ in range(self._header_lines):
                 file.readline()
@@ -71,7 +72,7 @@ class CsvFile:
                 if values is None:
                     values = self._parse_any(lines, line_number)
                 line_number += len(lines)
-                self.fraction_read = file.buffer.tell() / size
+                self.fraction_read = min(self.fraction_read + CHUNK_CHARACTERS / size, 1.0)
                 if len(values):
                     rows = np.full((len(values), len(self._columns)), np.nan)
                     rows[:, targets] = values

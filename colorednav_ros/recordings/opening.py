@@ -19,7 +19,7 @@ def open_recording(
     needs: Sequence[str] = ("imu", "fix"),
     may_guess: bool = False,
 ) -> Iterator[Recording]:
-    """`topics` names the topic for a role ("imu", "fix", "velocity", "wheel", "heading") or "none"."""
+    """`topics` names the topic for a role, such as "imu", or says "none"."""
     if unknown := [role for role in topics or {} if role not in INPUTS]:
         raise InputError(f"there is no input called {unknown[0]}: they are {', '.join(INPUTS)}")
     with contextlib.closing(_open(path, topics or {}, may_guess)) as recording:

@@ -46,7 +46,7 @@ def _build(type_name: str, fields: Fields) -> Any:
 
 
 def raw_messages_of(records: Iterable[Record], time_shift: float = 0.0) -> Iterator[RawMessage]:
-    """Each message arrives at its stamp, a measurement just ahead of the IMU sample that shares it."""
+    """Each message arrives at its stamp, a measurement ahead of an IMU sample that shares it."""
     heap: list[tuple[float, bool, int, RawMessage]] = []
     serials = itertools.count()
     for record in records:

@@ -78,8 +78,8 @@ class Broadcaster:
                 return
             else:
                 message = (
-                    f"no transform {self._odom} -> {self._base}, so {self._map} -> {self._odom} is not "
-                    "published. If the robot has no odometry, set tf.mode: map_and_odom"
+                    f"no transform {self._odom} -> {self._base}, so {self._map} -> {self._odom} "
+                    "is not published. If the robot has no odometry, set tf.mode: map_and_odom"
                 )
                 self._health.hold("tf", "odom", message)
             self._waiting.popleft()
@@ -98,8 +98,12 @@ class Broadcaster:
             parent, child = frame_name(stamped.header.frame_id), frame_name(stamped.child_frame_id)
             if child in self._own_children:
                 self._name_rival(parent, child)
-            elif parent == self._odom and (base_in_child := self._tree.lookup(child, self._base)):
-                if pose := Transform.of(stamped.transform):
+            elif parent == self._odom:
+                pose, base_in_child = (
+                    Transform.of(stamped.transform),
+                    self._tree.lookup(child, self._base),
+                )
+                if pose and base_in_child:
                     self._history.add(seconds(stamped.header.stamp), pose.then(base_in_child))
         self._send_matched()
 

@@ -29,7 +29,7 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any
 
 
 class Input:
-    """The IMU is delivered as CDR bytes. A topic with two possible types waits for its publisher."""
+    """The IMU comes as CDR bytes. A topic with two possible types waits for its publisher."""
 
     def __init__(self, node: Node, role: str, deliver: Callable[[str, Any], None]) -> None:
         self.subject, self.count = SUBJECTS[role], 0
@@ -58,9 +58,10 @@ class Input:
         return [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
 
     def discover(self) -> None:
-        if self._subscription is None:
-            if fitting := [name for name in self._published_types() if name in self._types]:
-                self._subscribe(fitting[0])
+        if self._subscription is not None:
+            return
+        if fitting := [name for name in self._published_types() if name in self._types]:
+            self._subscribe(fitting[0])
 
     def check(self, health: Health) -> None:
         silence = time.monotonic() - self._heard_at

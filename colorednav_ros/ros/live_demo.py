@@ -57,6 +57,6 @@ def run_live_demo(drive: Path, on_progress: Callable[[float], None]) -> str:
     true_map = [frame.position(llh) for llh in llh_of(interpolated(truth, table[:, 0])).tolist()]
     error = np.sqrt(np.mean(np.sum((table[:, 1:4] - true_map) ** 2, axis=1)))
     return (
-        f"The node published {len(rows)} Odometry messages. Its position was off by {error:.2f} m RMS, "
-        f"and it claimed {np.sqrt(np.median(table[:, 4])):.2f} m."
+        f"The node published {len(rows)} Odometry messages. Its position was off by "
+        f"{error:.2f} m RMS, and it claimed {np.sqrt(np.median(table[:, 4])):.2f} m."
     )

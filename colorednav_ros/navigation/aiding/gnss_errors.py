@@ -88,7 +88,7 @@ class GivenModel(ErrorModel):
             colored, white = self._split(np.array(total))
             if not self.starts:
                 colored, white = np.zeros(3), colored + white
-            for axis in np.flatnonzero(colored != self._colored):
+            for axis in np.flatnonzero(colored != self._colored).tolist():
                 bank.resize(self.starts[0] + axis, self._colored[axis], colored[axis])
                 bank.drive(self.starts[0] + axis, colored[axis], self._correlation_time[axis])
             self._colored, self._white = colored, np.maximum(white, SMALLEST_VARIANCE)

@@ -42,7 +42,7 @@ class GnssPosition(GnssSource[Fix]):
         self._horizontal_variance, self._has_sharpened = 0.0, False
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
-        """The first position is the fix itself, so its error is the receiver's, not a twin of it."""
+        """The first position is the fix itself: its error and the receiver's are one."""
         white = self.noise(fix, moment, bank)
         share = np.eye(bank.size)
         for start in self.errors.starts:

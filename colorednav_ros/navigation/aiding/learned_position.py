@@ -38,7 +38,7 @@ WHITE_SHARES, MULTIPATH_SHARES = (0.03, 30.0), (0.03, 100.0)
 ORDINARY = 3.0  # reported stds
 # Multipath averages out over a few lengths. An offset that does not is the filter's own drift.
 LASTING_STDS, LASTING_TIME, LASTING_REST_TIME, MOVING_SPEED = 2.5, 20.0, 120.0, 0.3
-# Or else the receiver errs more than it says, so each time its reports are trusted less for a while.
+# Or else the receiver errs more than it says, so its reports are then trusted less for a while.
 DISTRUST_STEP, MAX_DISTRUST, DISTRUST_TIME = 2.0, 16.0, 900.0
 
 
