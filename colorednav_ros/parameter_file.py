@@ -1,5 +1,6 @@
 """Reads and writes ROS 2 parameter files, and reads NAME=VALUE settings."""
 
+import codecs
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -26,9 +27,12 @@ def load_parameters(path: Path | None = None, settings: Iterable[str] = ()) -> P
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """What the file gives to the node, by dotted name."""
     try:
-        tree = _parse(path.read_bytes(), str(path))
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    # Names and values are ASCII, so a comment in a legacy code page can do no harm.
+    is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    tree = _parse(data.decode("utf-16" if is_wide else "utf-8-sig", "replace"), str(path))
     sections: dict[str, dict[str, Any]] = {}
     for key, value in flatten(tree if isinstance(tree, dict) else {}).items():
         node, found, name = key.partition(f".{_SECTION}.")
@@ -57,7 +61,7 @@ def format_parameter_file(
     return "\n".join(lines) + "\n"
 
 
-def _parse(text: str | bytes, where: str) -> Any:
+def _parse(text: str, where: str) -> Any:
     try:
         return yaml.safe_load(text)
     except yaml.YAMLError as error:

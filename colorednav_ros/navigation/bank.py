@@ -19,7 +19,7 @@ from ..core.propagation import (
     MOTION_SIZE,
     OUT_STATES,
 )
-from ..core.rotations import add, multiply, quat_from_rotvec, rotate, skew, wrap, yaw_of
+from ..core.rotations import add, conjugate, multiply, quat_from_rotvec, rotate, skew, wrap, yaw_of
 from ..core.state import POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, remove_error
 from .layout import Layout
 
@@ -61,6 +61,7 @@ class Bank:
         self.log_weights = np.zeros(1)
         self.leader = 0
         self.heading_shown_t = -math.inf
+        self.divergences = 0
         # Of a constant position error. No measurement shows it, so it needs no state.
         self.unseen_variance = [0.0, 0.0, 0.0]
 
@@ -124,6 +125,10 @@ class Bank:
         for matrices in (self.covariances, self.covariances.transpose(0, 2, 1), self.transitions):
             if len(matrices):
                 matrices[:, VELOCITY : VELOCITY + 2] += gains * matrices[:, YAW, None]
+
+    def doubt_evidence(self) -> None:
+        """No hypothesis fits, so the model is at fault, and its likelihoods are worth less."""
+        self.log_weights *= 0.5
 
     def has_heading_evidence(self, t: float) -> bool:
         shown_t = max(self.heading_shown_t, self.motions[self.leader, LAST_MANOEUVRE])
@@ -211,7 +216,8 @@ class Bank:
                 *earth.offset_between(llh, other_llh),
                 *add(other_velocity_enu, velocity_enu, -1.0),
             )
-            offset[YAW] = wrap(leader_yaw - yaw_of(other_attitude))
+            east, north, _ = rotate(attitude, rotate(conjugate(other_attitude), (0.0, 0.0, 1.0)))
+            offset[PSI : PSI + 3] = -north, east, wrap(leader_yaw - yaw_of(other_attitude))
         weights = np.exp(self.log_weights)
         return weights / weights.sum(), offsets
 

@@ -12,7 +12,7 @@ from ..core.kernel import Array, floats
 from ..core.propagation import noise_intensities
 from ..core.state import POSITION, PSI, vector_at
 from ..parameters import Parameters
-from . import start
+from . import imu_check, start
 from .aiding import rest
 from .aiding.gnss_position import GnssPosition
 from .aiding.gnss_velocity import GnssVelocity
@@ -21,7 +21,7 @@ from .aiding.height_hold import HeightHold
 from .aiding.no_slip import NoSlip
 from .aiding.source import Moment, Source
 from .aiding.wheels import Wheels
-from .bank import Bank, Tape
+from .bank import NO_SPREAD, Bank, Tape
 from .gate import OUTAGE, Gate
 from .geometry import Geometry
 from .imu_buffer import ImuBuffer
@@ -31,9 +31,13 @@ from .records import Fix, Innovation
 from .solution import Solution
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
-DIVERGENCE_TIME = 60.0  # s; a second divergence within this is met by aligning afresh
+# A divergence so soon after the start, or after another, is met by aligning afresh. Two within
+# the spacing are one, seen by two sources.
+DIVERGENCE_TIME, MIN_DIVERGENCE_SPACING = 60.0, 1.5  # s
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
 LOST_POSITION_STD = 1e5  # m
+MAX_DISTRUST_TIME = 60.0  # s
+SPREAD_SPACING = 0.5  # s
 STILL_WHEEL_SPEED = 0.005  # m/s
 
 
@@ -55,8 +59,10 @@ class Estimator:
         self.layout = Layout(parameters)
         self._gates: dict[str, Gate] = {}
         self._integrator = np.zeros(inc.COLUMNS)
-        self._spread: Array | None = None
+        self._spread, self._renew_t = NO_SPREAD, math.inf
         self._heightless_since_t = math.inf
+        self._unsettled_t = -math.inf
+        self._degree_signs, self._sound_from_t = 0, -math.inf
         self._wheel_t = self._wheel_moving_t = -math.inf
 
     def copy(self) -> "Estimator":
@@ -66,6 +72,10 @@ class Estimator:
         twin._gates = {name: gate.copy() for name, gate in self._gates.items()}
         return twin
 
+    @property
+    def gyro_turn_on_bias_std(self) -> float:
+        return float(self._parameters["imu.gyro_turn_on_bias_std"])
+
     def describe_sources(self) -> dict[str, dict[str, str]]:
         if self.bank is None:
             return {}
@@ -73,11 +83,24 @@ class Estimator:
 
     def advance(
         self, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
-    ) -> Solution | None:
+    ) -> list[Solution]:
         """Take in the samples before number `end`, and run on to `stop_t` if that is finite."""
-        first, self.next_sample, bank = self.next_sample, end, self.bank
-        if bank is None or (first == end and stop_t in (math.inf, self._integrator[inc.TIME])):
-            return None
+        solutions: list[Solution] = []
+        # The spread is renewed by the clock, so that the size of the blocks changes nothing.
+        while (bank := self.bank) and self._renew_t < min(stop_t, buffer.newest_t):
+            if (middle := buffer.number_after(self._renew_t)) >= end:
+                break
+            solutions += self._propagate(bank, buffer, middle, math.inf, schedule)
+            self._renew_spread(bank, float(buffer.storage[middle - buffer.first, 0]))
+        if self.bank:
+            solutions += self._propagate(self.bank, buffer, end, stop_t, schedule)
+        self.next_sample = end
+        return solutions
+
+    def _propagate(
+        self, bank: Bank, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
+    ) -> list[Solution]:
+        first, self.next_sample = self.next_sample, end
         increments = self._engine.integrate(
             self._integrator,
             buffer.storage,
@@ -87,39 +110,29 @@ class Estimator:
             schedule,
         )
         if not len(increments):
-            return None
-        if self._spread is None:
-            self._spread = self._output_spread(bank)
-        solution = Solution(
-            *self._engine.propagate(
-                bank.states,
-                bank.covariances,
-                bank.motions,
-                bank.transitions,
-                bank.model,
-                self._follow_vibration,
-                increments,
-                bank.leader,
-                self._geometry.base_b,
-                self._spread,
-            )
-        )
+            return []
+        output = self._engine.propagate(
+            bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
+            self._follow_vibration, increments, bank.leader, self._geometry.base_b, self._spread,
+        )  # fmt: skip
         if self.tape:
             self.tape.add_increments(increments)
-        if len(increments) > len(solution.rows):  # a step has ended
-            self._spread = None
-            if not bank.covariances[bank.leader, POSITION, POSITION] < LOST_POSITION_STD**2:
-                self._give_up()
-                return None
-        return solution if len(solution.rows) else None
+        if not bank.covariances[bank.leader, POSITION, POSITION] < LOST_POSITION_STD**2:
+            self._give_up()
+            return []
+        return [Solution(*output)] if len(output[0]) else []
 
-    def _output_spread(self, bank: Bank) -> Array:
-        spread = bank.spread(self._geometry.base_b)
-        t = self._integrator[inc.TIME]
-        if any(bank.unseen_variance) or self._position.has_doubt(t):
-            doubt_enu, spread = self._position.doubt_enu(t), spread.copy()
-            spread[:3, :3] += np.outer(doubt_enu, doubt_enu) + np.diag(bank.unseen_variance)
-        return spread
+    def _renew_spread(self, bank: Bank, t: float) -> None:
+        """What is added to the leader's covariance in the output."""
+        spread, has_doubt = bank.spread(self._geometry.base_b), self._position.has_doubt(t)
+        if has_doubt or any(bank.unseen_variance):
+            spread = spread.copy()
+            spread[0, 0], spread[1, 1], spread[2, 2] = spread.diagonal()[:3] + bank.unseen_variance
+        if has_doubt:
+            doubt_enu = self._position.doubt_enu(t)
+            spread[:3, :3] += np.outer(doubt_enu, doubt_enu)
+        self._spread = spread
+        self._renew_t = t + SPREAD_SPACING if has_doubt or not bank.is_aligned else math.inf
 
     @property
     def _position(self) -> GnssPosition:
@@ -148,17 +161,18 @@ class Estimator:
         if not bank.is_aligned and start.swings_antenna(self._integrator, bank):
             bank.heading_shown_t = event.t
         moment = self._moment(event.t, bank)
-        tests = []
+        tests, divergences = [], bank.divergences
         for name, measurement in self._measurements(event, buffer, bank):
             if test := self._gates[name].apply(measurement, event.measurement.t, moment, bank):
                 tests.append(test)
         bank.review()
-        self._spread = None
+        self._renew_spread(bank, event.t)
 
-        diverged_t = self._position.diverged_t
-        if len(diverged_t) > 1 and diverged_t[-1] - diverged_t[-2] < DIVERGENCE_TIME:
-            self._parameters = start.with_wide_biases(self._parameters)
-            self._give_up()
+        if bank.divergences > divergences:
+            if MIN_DIVERGENCE_SPACING < event.t - self._unsettled_t < DIVERGENCE_TIME:
+                self._parameters = start.with_wide_biases(self._parameters)
+                self._give_up()
+            self._unsettled_t = event.t
         return tests
 
     def _measurements(self, event: Event, buffer: ImuBuffer, bank: Bank) -> list[tuple[str, Any]]:
@@ -198,10 +212,17 @@ class Estimator:
         fix = event.measurement
         if math.isnan(fix.height) and not self._has_waited_for_height(event.t):
             return
-        window = start.levelling_window(buffer, event.t)
-        if window is None:
+        window = buffer.window(event.t, imu_check.WINDOW)
+        if len(window) < 3 or event.t - window[0, 0] < start.MIN_WINDOW:
             return
-        self.first_fix = self.first_fix or fix
+        if imu_check.looks_like_degrees(window):  # motion can hide it again for a while
+            self._degree_signs += 1
+            self._sound_from_t = event.t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
+        if event.t < self._sound_from_t or imu_check.gravity_fault(window):
+            return
+        if start.gyro_exceeds_prior(window, self._parameters):
+            self._parameters = start.with_wide_biases(self._parameters)
+        self.first_fix, self._unsettled_t = self.first_fix or fix, event.t
         self.layout = Layout(self._parameters)
         sources = self._sources(self.layout)
         self._gates = {source.name: Gate(source, self._parameters) for source in sources}
@@ -214,7 +235,7 @@ class Estimator:
         if self.tape:
             self.tape.begin(bank, self._geometry.base_b)
         bank.spread_out()
-        self._spread = None
+        self._renew_spread(bank, event.t)
 
     def _sources(self, layout: Layout) -> list[Source[Any]]:
         parameters, (_, antenna_b, base_b) = self._parameters, self._geometry

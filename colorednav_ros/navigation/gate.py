@@ -55,6 +55,8 @@ class Gate:
         passed, recovered = trial.worst <= self.threshold and not is_jump, False
         if not passed:
             streak = self._extend_streak(trial, elapsed)
+            if streak.alike and not is_jump:
+                bank.doubt_evidence()
             if self._is_due(streak) or source.is_urgent(streak, trial, moment.t):
                 recovered = source.recover(streak, trial, moment, bank)
             elif self._is_near_miss(streak, trial) and not is_jump:

@@ -19,11 +19,7 @@ UNEVEN = 0.15  # of the mean spacing
 TIPPED = math.radians(60)
 
 
-def can_level(window: Array) -> bool:
-    return _gravity_fault(window) is None and not _looks_like_degrees(window)
-
-
-def _gravity_fault(window: Array) -> str | None:
+def gravity_fault(window: Array) -> str | None:
     norm = float(np.linalg.norm(window[:, 4:], axis=1).mean())
     in_g = norm / STANDARD_GRAVITY
     if GRAVITY_RANGE[0] < in_g < GRAVITY_RANGE[1]:
@@ -40,7 +36,7 @@ def _gravity_fault(window: Array) -> str | None:
     return f"the acceleration has a norm of {norm:.2f}, not 9.81 m/s^2: {cause}"
 
 
-def _looks_like_degrees(window: Array) -> bool:
+def looks_like_degrees(window: Array) -> bool:
     """The gyro tells of motion that the accelerometer, reading plain gravity, does not feel."""
     rates, forces = window[:, 1:4], window[:, 4:]
     if np.linalg.norm(rates, axis=1).mean() > 15:
@@ -93,11 +89,11 @@ class ImuCheck:
         is_steady = window[:, 4:].std(axis=0).max() < STEADY * STANDARD_GRAVITY
         is_turning = np.linalg.norm(window[:, 1:4].mean(axis=0)) > TURNING
         patience = SUSPECT_WINDOWS if is_steady and not is_turning else UNSTEADY_WINDOWS
-        fault = _gravity_fault(window)
+        fault = gravity_fault(window)
         self._track("gravity", fault, patience, ERROR)
 
         degrees = "the gyro looks like deg/s, not rad/s. Set imu.gyro_multiplier: 0.0174533"
-        self._track("degrees", degrees if _looks_like_degrees(window) else None, 2, ERROR)
+        self._track("degrees", degrees if looks_like_degrees(window) else None, 2, ERROR)
 
         x, y, z = window[:, 4:].mean(axis=0).tolist()
         is_tipped = fault is None and math.atan2(math.hypot(x, y), z) > TIPPED

@@ -176,6 +176,9 @@ class Navigator:
         if timeline.estimator.realignments > realignments:
             message = "the filter had lost its way, and aligned afresh"
             self._health.note("filter", "realignment", message)
+        if timeline.estimator.gyro_turn_on_bias_std > self.parameters["imu.gyro_turn_on_bias_std"]:
+            message = "its biases may exceed those given, so the default turn-on biases apply"
+            self._health.hold("imu", "biases", message, OK)
         if self._datum_llh is None and (fix := timeline.estimator.first_fix):
             height = 0.0 if math.isnan(fix.height) else fix.height
             self._datum_llh = llh_from_degrees(fix.latitude_deg, fix.longitude_deg, height)

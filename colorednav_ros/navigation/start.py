@@ -5,30 +5,20 @@ import math
 import numpy as np
 
 from ..core import increments as inc
-from ..core.earth import STANDARD_GRAVITY, displace, llh_from_degrees
+from ..core.earth import EARTH_RATE, STANDARD_GRAVITY, displace, llh_from_degrees
 from ..core.kernel import Array, Vector
 from ..core.rotations import cross, quat_from_rpy, rotate, scale, skew, tilt_from_force
 from ..core.state import PSI, VELOCITY, put_pose, vector_at
 from ..core.strapdown import true_angle
 from ..declarations import DECLARATIONS
 from ..parameters import Parameters
-from . import imu_check
 from .bank import Bank
-from .imu_buffer import ImuBuffer
 from .records import Fix
 
 MIN_WINDOW = 0.35  # s
 VELOCITY_STD = (30.0, 30.0, 10.0)  # m/s
 TILT_STD, MAX_TILT_STD = 0.1, 0.45  # rad; a steady 1 m/s^2 passes for 0.1 rad of tilt
 SWING_SPEED = 0.1  # m/s
-
-
-def levelling_window(buffer: ImuBuffer, t: float) -> Array | None:
-    """The samples up to `t`, if there are enough and they make sense."""
-    window = buffer.window(t, imu_check.WINDOW)
-    if len(window) < 3 or t - window[0, 0] < MIN_WINDOW or not imu_check.can_level(window):
-        return None
-    return window
 
 
 def first_state(fix: Fix, window: Array, size: int, antenna_b: Vector) -> tuple[Array, Array]:
@@ -57,8 +47,21 @@ def swings_antenna(integrator: Array, bank: Bank) -> bool:
     return math.hypot(*cross(rate_b, bank.antenna_b)) > SWING_SPEED
 
 
+def gyro_exceeds_prior(window: Array, parameters: Parameters) -> bool:
+    """Whether the gyro steadily tips the body faster than its bias is said to allow.
+
+    Under too tight a prior, a wrong heading can explain such a bias away.
+    """
+    rates, force = window[:, 1:4], window[:, 4:].mean(axis=0)
+    tipping = np.linalg.norm(np.cross(rates.mean(axis=0), force / np.linalg.norm(force)))
+    noise = np.diff(rates, axis=0).std() / math.sqrt(2)
+    bias_std = math.hypot(parameters["imu.gyro_bias_std"], parameters["imu.gyro_turn_on_bias_std"])
+    limit = EARTH_RATE + 5 * math.hypot(bias_std, noise / math.sqrt(len(rates)))
+    return bool(tipping > limit and rates.std(axis=0).max() < 2 * noise)
+
+
 def with_wide_biases(parameters: Parameters) -> Parameters:
-    """For a filter that keeps diverging: its biases are likely larger than it was told."""
+    """For an IMU whose biases seem larger than the filter was told."""
     names = ("imu.gyro_turn_on_bias_std", "imu.accel_turn_on_bias_std")
     return parameters.with_values(
         {name: max(parameters[name], DECLARATIONS[name].default) for name in names}

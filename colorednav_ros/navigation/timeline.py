@@ -70,7 +70,8 @@ class Timeline:
             event = events[self._next_event]
             self._next_event += 1
             if event.t != self.position[0]:
-                self._advance(buffer.number_at(event.t), event.t, solutions)
+                end = buffer.number_at(event.t)
+                solutions += self.estimator.advance(buffer, end, event.t, self._schedule)
             results = self.estimator.apply(event, buffer)
             self.position = event[:2]
             if not self._checkpoints:
@@ -84,7 +85,7 @@ class Timeline:
             if is_last and event.t - self._checkpoints[-1].position[0] >= 0.2 * CHECKPOINT_SPACING:
                 self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
         end = buffer.end if until_t == buffer.newest_t else buffer.number_after(until_t)
-        self._advance(end, math.inf, solutions)
+        solutions += self.estimator.advance(buffer, end, math.inf, self._schedule)
         self.position = (until_t, AFTER_EVENTS)
         if not self._checkpoints:
             self._forget_events(self._next_event)
@@ -96,10 +97,6 @@ class Timeline:
         ):
             del self._checkpoints[0]
             self._forget_events(bisect.bisect(events, self._checkpoints[0].position, key=_order))
-
-    def _advance(self, end: int, stop_t: float, solutions: list[Solution]) -> None:
-        if solution := self.estimator.advance(self.buffer, end, stop_t, self._schedule):
-            solutions.append(solution)
 
     def _forget_events(self, count: int) -> None:
         if self._reported:

@@ -89,6 +89,10 @@ def copy_database(path: Path, folder: Path) -> Path:
     for suffix in ("", "-wal", "-journal"):
         with contextlib.suppress(FileNotFoundError):
             shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
+    with copy.open("r+b") as file:  # SQLite would fill half a page with zeros and serve it
+        page_size = int.from_bytes(file.read(18)[16:], "big")
+        page_size = page_size if page_size > 1 else 65536
+        file.truncate(copy.stat().st_size // page_size * page_size)
     return copy
 
 

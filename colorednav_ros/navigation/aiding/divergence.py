@@ -22,6 +22,7 @@ def loosen_course(bank: Bank, drift_speed: float, duration: float) -> None:
 
 def loosen(bank: Bank, velocity_error_enu: Array, duration: float) -> None:
     """Allow for a velocity error that built up over `duration`, and for each possible cause."""
+    bank.divergences += 1
     duration = max(duration, 1.0)
     acceleration = np.abs(2 * velocity_error_enu / duration)
     tilt = min(np.hypot(*acceleration[:2]) / STANDARD_GRAVITY, MAX_TILT)

@@ -37,7 +37,6 @@ class GnssPosition(GnssSource[Fix]):
             else LearnedPositionModel(layout)
         )
         super().__init__(errors, parameters, layout, antenna_b)
-        self.diverged_t: tuple[float, ...] = ()
         self._jump_enu, self._jump_t = np.zeros(3), -math.inf
         self._horizontal_variance, self._has_sharpened = 0.0, False
 
@@ -99,7 +98,6 @@ class GnssPosition(GnssSource[Fix]):
             jump = trial
             if not streak.is_continued_by(trial) and streak.duration > 0:
                 loosen(bank, np.array(drift.given) / streak.duration, streak.duration)
-                self.diverged_t = (*self.diverged_t[-2:], moment.t)
         bank.shift(POSITION, jump.given)
         bank.inflate(POSITION, np.square(jump.stds))
 

@@ -19,7 +19,6 @@ from .source import Moment, Streak, Trial
 
 FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m/s
 DEFAULT_STD: Vector = (0.1, 0.1, 0.15)
-CONFIRMED_TIME = 2.5  # s
 PATIENCE = 60.0  # s
 
 
@@ -51,8 +50,7 @@ class GnssVelocity(GnssSource[Velocity]):
 
     def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
         """While the fixes bear the filter out, the fault is more likely the receiver's."""
-        is_confirmed = moment.t - moment.position_accepted_t < CONFIRMED_TIME
-        if is_confirmed and streak.duration < min(streak.agreed_time, PATIENCE):
+        if moment.is_confirmed_by_fixes and streak.duration < min(streak.agreed_time, PATIENCE):
             return False
         loosen(bank, np.array(trial.given), streak.duration)
         return True

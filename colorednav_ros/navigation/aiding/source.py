@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from ...core.kernel import Array, Vector
 from ..bank import Bank
 
+CONFIRMED_TIME = 3.5  # s
 _Measurement = TypeVar("_Measurement")
 
 
@@ -20,6 +21,10 @@ class Moment(NamedTuple):
     rate_variance: float  # of one gyro sample
     position_accepted_t: float
     fix_degradation: float  # the variance that the fixes report, over its usual level
+
+    @property
+    def is_confirmed_by_fixes(self) -> bool:
+        return self.t - self.position_accepted_t < CONFIRMED_TIME
 
 
 class Trial(NamedTuple):

@@ -15,7 +15,6 @@ from .source import Moment, Source, Streak, Trial
 
 FLOOR_STD = 0.05  # m/s
 SCALE_TIME = 36000.0  # s
-UNAIDED_TIME = 5.0  # s
 
 
 class Wheels(Source[WheelSpeed]):
@@ -42,7 +41,7 @@ class Wheels(Source[WheelSpeed]):
 
     def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
         """Wheels may slip for any length of time, so they win only when there are no fixes."""
-        if streak.duration < self._timeout or moment.t - moment.position_accepted_t < UNAIDED_TIME:
+        if streak.duration < self._timeout or moment.is_confirmed_by_fixes:
             return False
         loosen(bank, np.array([trial.values[0], trial.values[0], 0.0]), streak.duration)
         return True

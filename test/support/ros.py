@@ -1,0 +1,158 @@
+"""Starts navigator nodes in processes of their own, and talks to them over DDS."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+
+from colorednav_ros.messages import outgoing, topics
+from colorednav_ros.messages.incoming import seconds
+from colorednav_ros.messages.sensors import TYPES, sensor_messages
+from colorednav_ros.ros.conversion import interface, to_message
+from colorednav_ros.ros.node import latched
+
+from .shared import ROOT
+
+PATIENCE = 30.0
+
+
+class Process:
+    def __init__(self, command, environment=None):
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        environment = dict(environment or os.environ)
+        environment["PYTHONPATH"] = os.pathsep.join([str(ROOT), environment.get("PYTHONPATH", "")])
+        self.popen = subprocess.Popen(command, stdout=self._log, stderr=self._log, env=environment)
+
+    @property
+    def log(self):
+        return Path(self._log.name).read_text()
+
+    def stop(self, *signals):
+        for number in signals or [signal.SIGTERM]:
+            self.popen.send_signal(number)
+        try:
+            return self.popen.wait(10)
+        finally:
+            self.popen.kill()
+
+
+def node_command(parameters=None, *ros_arguments):
+    settings = [
+        ("-p", f"{name}:={json.dumps(value)}") for name, value in (parameters or {}).items()
+    ]
+    words = [word for setting in settings for word in setting]
+    return [sys.executable, "-m", "colorednav_ros.ros.node", "--ros-args", *words, *ros_arguments]
+
+
+class Probe(contextlib.ExitStack):
+    def __init__(self):
+        super().__init__()
+        self.context = rclpy.Context()
+        rclpy.init(context=self.context, args=[])
+        self.callback(self.context.try_shutdown)
+        self.node = rclpy.create_node("probe", context=self.context)
+        self.callback(self.node.destroy_node)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+        self.processes, self.publishers = [], {}
+        self.diagnostics = self.collect(DiagnosticArray, "/diagnostics")
+        self.odometry = self.collect(Odometry, "odometry/filtered")
+
+    def start(self, command, environment=None):
+        self.processes.append(Process(command, environment))
+        self.callback(self.processes[-1].stop)
+        return self.processes[-1]
+
+    def start_node(self, parameters=None, *ros_arguments, environment=None):
+        return self.start(node_command(parameters, *ros_arguments), environment)
+
+    def collect(self, message_class, topic, qos=5000):
+        messages = []
+        self.node.create_subscription(message_class, topic, messages.append, qos)
+        return messages
+
+    def wait(self, condition, patience=PATIENCE):
+        deadline = time.monotonic() + patience
+        while not (result := condition()):
+            assert time.monotonic() < deadline, [process.log for process in self.processes]
+            self.executor.spin_once(0.01)
+        return result
+
+    def idle(self, duration):
+        deadline = time.monotonic() + duration
+        self.wait(lambda: time.monotonic() > deadline, duration + 1)
+
+    def advertise(self, role, type_name=None, topic=None, qos=2000):
+        """Waits for a subscriber."""
+        type_name = type_name or TYPES.get(role, topics.TRANSFORMS)
+        qos = latched(10) if role == "tf_static" else qos
+        topic = topic or (topics.INPUTS[role][0] if role in topics.INPUTS else f"/{role}")
+        publisher = self.node.create_publisher(interface(type_name), topic, qos)
+        self.publishers[role] = publisher, type_name
+        self.wait(publisher.get_subscription_count)
+        self.idle(0.2)  # the other side's match can lag ours
+
+    def publish(self, role, fields):
+        publisher, type_name = self.publishers[role]
+        if type_name == topics.TWIST:
+            fields = {**fields, "twist": fields["twist"]["twist"]}
+        publisher.publish(to_message(type_name, fields))
+
+    def publish_transform(self, role, t, parent, child, pose):
+        link = outgoing.transform(outgoing.stamp_of(t), parent, child, pose)
+        self.publish(role, {"transforms": [link]})
+
+    def send(self, records, frames=None, on_sample=lambda t: None):
+        """At about 1000 messages a second."""
+        t = None
+        for record in records:
+            for stamp, role, fields in sensor_messages(record):
+                if role in self.publishers:
+                    fields["header"]["frame_id"] = (frames or {}).get(role, "base_link")
+                    self.publish(role, fields)
+                if role == "imu":
+                    on_sample(t := stamp)
+                time.sleep(0.0005)
+                for _ in range(2):
+                    self.executor.spin_once(0)
+        return t
+
+    def wait_for_odometry(self, t, messages=None):
+        messages = self.odometry if messages is None else messages
+        self.wait(lambda: messages and seconds(messages[-1].header.stamp) > t - 0.25)
+        return messages[-1]
+
+    def status(self, name):
+        """From the next diagnostics that have it: level, message and values."""
+        self.idle(0.05)
+        seen = len(self.diagnostics)
+
+        def find():
+            arrays = self.diagnostics[seen:]
+            return [
+                status for array in arrays for status in array.status if status.name.endswith(name)
+            ]
+
+        status = self.wait(find)[-1]
+        return status.level[0], status.message, {pair.key: pair.value for pair in status.values}
+
+    def wait_for_message(self, name, words):
+        return self.wait(lambda: words in (status := self.status(name))[1] and status)
+
+    def call(self, service_class, name, request):
+        client = self.node.create_client(service_class, name)
+        self.wait(client.service_is_ready)
+        self.idle(0.2)
+        future = client.call_async(request)
+        self.wait(future.done)
+        return future.result()

@@ -1,0 +1,85 @@
+"""The heading is found from motion alone, and never claimed before that."""
+
+import numpy as np
+import pytest
+from support.drives import Drive, during, motion
+
+from colorednav_ros.analysis.motions import figure_eight
+
+YAW = 8
+DEFAULTS = {"gnss.lever_arm": (0.4, 0.2, 1.0)}
+
+
+def reversed_eight(t):
+    rpy, velocity_b = figure_eight(2.0, 0.7)(t)
+    return rpy, -velocity_b
+
+
+MOTIONS = {
+    "reversing": motion((-2, 0, 0), yaw=2.0),
+    "reversing eight": reversed_eight,
+    "in a turn": motion((2, 0, 0), yaw=-1.0, yaw_rate=0.2),
+    "sideways": motion((0, 2, 0), yaw=0.4),
+    "at speed, turning": motion((20, 0, 0), yaw=3.0, yaw_rate=0.05, start=-10),
+    "at speed, straight": motion((25, 0, 0), yaw=-2.3, start=-10),
+}
+
+
+@pytest.mark.parametrize("has_velocity", [True, False])
+@pytest.mark.parametrize("name", MOTIONS)
+def test_the_heading_error_stays_within_its_bound(name, has_velocity):
+    for seed in range(2):
+        drive = Drive("rover", seed, 120, motion=MOTIONS[name], has_velocity=has_velocity)
+        _, values, stds = drive.navigate().errors(1)
+        assert np.mean(np.abs(values[:, YAW]) < 3 * stds[:, YAW]) > 0.97
+
+
+@pytest.mark.parametrize("has_velocity", [True, False])
+@pytest.mark.parametrize("path", [None, reversed_eight])
+def test_a_slow_rover_converges(path, has_velocity):
+    result = Drive("rover", 3, 300, motion=path, has_velocity=has_velocity).navigate()
+    assert result.status("filter").values["alignment"] == "aligned"
+    assert result.table[-1, -1] < 12
+    assert result.worst_sigma(200, axes=YAW) < 3.5
+
+
+def test_the_pose_is_published_at_once_with_an_unknown_yaw():
+    result = Drive(duration=20).navigate()
+    assert result.table[0, 0] - result.truth[0, 0] < 0.7
+    assert result.table[:, -1].min() > 90
+    assert result.worst_sigma(1) < 3.5
+    assert result.status("filter").level == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("is_told_less", [False, True])
+def test_three_minutes_at_rest_with_a_gyro_bias_teach_no_heading(is_told_less, seed):
+    drive = Drive(seed=seed, duration=180, motion=motion(yaw=1.0))
+    drive.imu[:, 1:4] += np.radians(0.6)
+    if not is_told_less:
+        drive.parameters = DEFAULTS
+    result = drive.navigate()
+    assert result.worst_sigma(1, axes=YAW) < 3
+    assert result.table[-1, -1] > 45
+    assert result.accepted("gnss_position", 90) > 0.95
+
+
+def test_a_long_park_loses_the_heading_honestly_and_driving_finds_it_again():
+    def park(t):
+        return figure_eight(10.0, 0.0)(np.minimum(t, 335.0) + np.maximum(t - 1800, 0))
+
+    result = Drive(duration=1900, imu_rate=20, gnss_rate=1, motion=park).navigate()
+    assert result.worst_sigma(60, axes=YAW) < 3.5
+    assert result.table[during(result.table, 1700, 1800), -1].min() > 10
+    assert result.table[-1, -1] < 3
+
+
+def test_a_large_turn_on_bias_is_within_the_defaults():
+    drive = Drive(duration=150)
+    drive.imu[:, 1:] += [0.03, -0.04, 0.05, 0.2, -0.3, 0.3]
+    drive.parameters = DEFAULTS
+    result = drive.navigate()
+    assert result.navigator.estimates()["gyro_bias"][0] == pytest.approx(
+        [0.03, -0.04, 0.05], abs=3e-3
+    )
+    assert result.worst_sigma(90) < 4

@@ -1,0 +1,71 @@
+"""Imports point downward, and the node needs no offline library."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+from support.shared import ROOT
+
+PACKAGE = ROOT / "colorednav_ros"
+LAYERS = ["errors", "core", "declarations", "parameters", "navigation", "messages", "compiler",
+          "parameter_file", "recordings", "analysis", "ros", "cli"]  # fmt: skip
+PURE = {
+    "abc",
+    "bisect",
+    "collections",
+    "copy",
+    "math",
+    "numpy",
+    "scipy",
+    "statistics",
+    "struct",
+    "typing",
+}
+
+
+def imports(layer):
+    """Pairs of whether the import is the package's own, and its first name."""
+    for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
+        parents = path.relative_to(PACKAGE).parts[:-1]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((False, alias.name.split(".")[0]) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = parents[: len(parents) + 1 - node.level] if node.level else ()
+                yield node.level > 0, (*base, *(node.module or node.names[0].name).split("."))[0]
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_downward(layer):
+    own = {name for is_own, name in imports(layer) if is_own}
+    assert own <= {*LAYERS[: LAYERS.index(layer) + 1], "__version__"}
+
+
+@pytest.mark.parametrize("layer", ["core", "navigation", "messages"])
+def test_the_lower_layers_need_only_numpy_and_scipy(layer):
+    assert {name for is_own, name in imports(layer) if not is_own} <= PURE
+
+
+def loaded_by(module):
+    code = f"import sys, {module}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split())
+
+
+def test_the_node_imports_no_offline_library():
+    pytest.importorskip("rclpy")
+    offline = {"numba", "rosbags", "matplotlib", "tqdm", "colorednav_ros.analysis"}
+    assert not loaded_by("colorednav_ros.ros.node, colorednav_ros.ros.broadcaster") & offline
+
+
+def test_help_needs_no_numpy():
+    assert "numpy" not in loaded_by("colorednav_ros.cli.main")
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch, short_drive, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "drive").symlink_to(short_drive)
+    exec(re.search("```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.S)[1], {})
+    assert capsys.readouterr().out.startswith("48.20000 11.60000 +/- 1.")
+    assert (tmp_path / "result" / "solution.csv").exists()

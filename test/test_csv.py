@@ -1,0 +1,104 @@
+"""CSV as people save it gives the clean file's result, or a message that names the trouble."""
+
+import io
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+
+from colorednav_ros import InputError
+from colorednav_ros.recordings import csv_reader
+from colorednav_ros.recordings.csv_writer import CsvWriter
+from colorednav_ros.recordings.tables import open_table
+
+CLEAN = "t,speed,std\n1700000000.25,1.5,0.1\n1700000000.5,-2.25,\n"
+EXPECTED = [[1700000000.25, 1.5, 0.1], [1700000000.5, -2.25, np.nan]]
+
+
+def retimed(write):
+    return CLEAN.replace("1700000000.25", write(1700000000.25)).replace(
+        "1700000000.5", write(1700000000.5)
+    )
+
+
+FORMS = {
+    "clean": CLEAN,
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "old mac": CLEAN.replace("\n", "\r"),
+    "semicolons": CLEAN.replace(",", ";").replace(".", ","),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",", " , "),
+    "order and case": "STD,note,T,Speed\n0.1,a,1700000000.25,1.5\nNA,b,1700000000.5,-2.25\n",
+    "blank lines": CLEAN.replace("\n", "\n\n,,\n"),
+    "title": "Run 7, north field\n\n" + CLEAN,
+    "quoted": '"t","speed","std"\n"1700000000.25","1.5","0.1"\n"1700000000.5","-2.25",""\n',
+    "comments": "# " + CLEAN + "# the end\n",
+    "nanoseconds": retimed(lambda t: str(round(t * 100) * 10**7)),
+    "milliseconds": retimed(lambda t: str(round(t * 1000))),
+    "iso": retimed(lambda t: datetime.fromtimestamp(t, timezone.utc).isoformat()[:22] + "Z"),
+    "iso with zone": retimed(
+        lambda t: datetime.fromtimestamp(t, timezone(timedelta(hours=9))).isoformat(" ")
+    ),
+}
+
+
+def read(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "wheel.csv").write_bytes(text.encode(encoding))
+    return open_table("wheel", tmp_path / "wheel.csv").read()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("form", FORMS)
+def test_forms(form, encoding, tmp_path):
+    np.testing.assert_allclose(read(tmp_path, FORMS[form], encoding), EXPECTED, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("time,speed\n1,2\n", "no column t"),
+        ("t,speed,speed\n1,2,3\n", "twice"),
+        ("t,speed\n1,2\n1,5,2,5\n", "line 3: 4 cells.*semicolons"),
+        ("t,speed\n1,fast\n", "line 2: speed is 'fast'"),
+        ("t,speed\n01/02/2024 10:00,1\n", "ISO 8601"),
+        ('t,speed\n1,"1,234"\n', "speed is '1,234'"),
+        ("", "no column"),
+    ],
+)
+def test_refusals(text, words, tmp_path):
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, text)
+
+
+def test_a_number_cut_short_by_a_power_loss_is_not_used(tmp_path):
+    assert np.isnan(read(tmp_path, CLEAN + "1700000001,12\0\0")[-1, 1])
+
+
+def test_chunks_join_up(tmp_path, monkeypatch):
+    monkeypatch.setattr(csv_reader, "CHUNK_CHARACTERS", 50)
+    text = "t,speed\n" + "".join(f"{k},{k / 2}\n" for k in range(100))
+    assert read(tmp_path, text)[:, 1].tolist() == [k / 2 for k in range(100)]
+    with pytest.raises(InputError, match="line 102"):
+        read(tmp_path, text + "1,x\n")
+
+
+def test_imu_times_in_another_unit_are_named(cli, short_drive, tmp_path):
+    for name in ("imu", "gnss"):
+        rows = open_table(name, short_drive / f"{name}.csv").read()
+        rows[:, 0] = (rows[:, 0] - rows[0, 0]) * 1e3
+        header = (short_drive / f"{name}.csv").read_text().split()[0]
+        np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header=header)
+    status, text = cli("run", tmp_path, "-o", tmp_path / "out")
+    assert (status, "t must be in seconds" in text) == (2, True)
+
+
+@pytest.mark.parametrize("count", [5, 3000])
+def test_the_writer_rounds_as_printf_does(count):
+    rows = np.random.default_rng(0).normal(size=(count, 3)) * [1e9, 100, 1e-4]
+    rows[:4, 2] = np.nan, 0.0, -1.0, 0.999999
+    file = io.BytesIO()
+    CsvWriter(file, "abc", (3, 9, 5)).write(rows)
+    expected = ["a,b,c", *(f"{a:.3f},{b:.9f},{c:.5f}".replace("nan", "") for a, b, c in rows)]
+    lines = file.getvalue().decode().splitlines()
+    assert lines[:6] == expected[:6]
+    assert np.mean(np.array(lines) == expected) > 0.999  # a tie in the last digit may go either way

@@ -1,0 +1,188 @@
+"""The node in a process of its own, over DDS."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.drives import Drive, during
+from support.shared import recording
+
+pytest.importorskip("rclpy", reason="no ROS 2: source one, or install the [ros] extra")
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import NavSatFix
+from std_srvs.srv import Trigger
+
+from colorednav_ros.messages import topics
+from colorednav_ros.messages.incoming import seconds, xyz, xyzw
+from colorednav_ros.messages.poses import MapView
+from colorednav_ros.ros.conversion import interface
+from colorednav_ros.ros.inputs import best_effort
+from colorednav_ros.ros.node import latched
+
+PLAY = [sys.executable, "-m", "colorednav_ros", "play"]
+
+
+@pytest.mark.parametrize(
+    ("velocity_type", "qos", "delay"),
+    [
+        (topics.TWIST_WITH_COVARIANCE, 2000, 0.0),
+        (topics.TWIST, best_effort(2000), 0.15),
+        (None, 2000, 0.0),
+    ],
+    ids=["reliable", "best effort and late", "fixes alone"],
+)
+def test_it_agrees_with_the_offline_run(probe, velocity_type, qos, delay):
+    drive = Drive(duration=45, imu_rate=25, has_velocity=velocity_type is not None)
+    drive.gnss = drive.gnss[during(drive.gnss, 0, 44)]
+    drive.move_fixes(40, 40.1, (30, 0, 0))
+    parameters = {**drive.parameters, "output.rate": 10}
+    node = probe.start_node(parameters, "-r", "gnss/fix:=/receiver/fix")
+    fixes = probe.collect(NavSatFix, "gnss/filtered")
+    innovations = probe.collect(DiagnosticArray, "colorednav/innovations")
+    probe.advertise("imu", qos=qos)
+    probe.advertise("fix", topic="/receiver/fix", qos=qos)
+    if velocity_type:
+        probe.advertise("velocity", velocity_type, qos=qos)
+    live = probe.wait_for_odometry(probe.send(drive.arrivals({"gnss": delay})))
+
+    offline, t = drive.navigate(), seconds(live.header.stamp)
+    view = MapView(offline.navigator.datum, False)
+    (epoch,) = (
+        e for solution in offline.solutions for e in view.epochs(solution) if abs(e.t - t) < 1e-4
+    )
+    assert (live.header.frame_id, live.child_frame_id) == ("map", "base_link")
+    assert xyz(live.pose.pose.position) == pytest.approx(epoch.position_map, abs=1e-4)
+    assert xyzw(live.pose.pose.orientation) == pytest.approx(epoch.orientation, abs=1e-5)
+    assert xyz(live.twist.twist.linear) == pytest.approx(epoch.velocity_b, abs=1e-4)
+    assert live.pose.covariance == pytest.approx(epoch.covariances.pose.ravel(), abs=1e-4)
+    assert np.count_nonzero(live.pose.covariance) == np.count_nonzero(live.twist.covariance) == 36
+    assert (np.diff([seconds(message.header.stamp) for message in probe.odometry]) > 0).all()
+    assert fixes[-1].latitude == pytest.approx(offline.table[-1, 1], abs=1e-4)
+
+    values, expected = probe.status("gnss_position")[2], offline.status("gnss_position").values
+    assert (values["accepted"], values["rejected"]) == (expected["accepted"], expected["rejected"])
+    assert "last_rejection_threshold" in values
+    assert len(innovations) == len(offline.tests)
+    assert sum(array.status[0].message == "rejected" for array in innovations) == sum(
+        not test.accepted for test in offline.tests
+    )
+    assert "/receiver/fix has been silent" in probe.wait_for_message("gnss_position", "silent")[1]
+    assert node.stop() == 0
+
+
+def test_a_real_bag_played_onto_its_topics(probe):
+    bag = recording("bags/erp42_rtk")
+    probe.start_node({"use_sim_time": True})
+    player = probe.start(
+        [*PLAY, bag, "--imu-topic", "/imu/data", "--fix-topic", "/fix", "--rate", "12"]
+    )
+    probe.wait(lambda: player.popen.poll() is not None, 90)
+    counts = probe.status("gnss_position")[2]
+    assert player.popen.returncode == 0
+    assert int(counts["accepted"]) > 0.9 * 718
+    assert np.degrees(probe.odometry[-1].pose.covariance[35] ** 0.5) < 10
+
+
+@pytest.mark.parametrize("signals", [[signal.SIGINT], [signal.SIGTERM], [signal.SIGINT] * 2])
+def test_it_ends_cleanly(probe, signals):
+    node = probe.start_node()
+    probe.wait(lambda: "listening" in node.log)
+    assert node.stop(*signals) == 0
+    assert "Traceback" not in node.log
+
+
+def test_a_late_and_pausing_clock_a_loop_and_a_reset(probe):
+    """With no /clock the diagnostics still come, and name each silent input once in the log."""
+    node = probe.start_node({"use_sim_time": True}, "-r", "__ns:=/robot")
+    odometry = probe.collect(interface(topics.ODOMETRY), "/robot/odometry/filtered")
+    level, message, _ = probe.wait_for_message("robot/colorednav: imu", "silent")
+    assert (level, "/robot/imu/data" in message, "no publisher" in message) == (2, True, True)
+    assert probe.status("filter")[2]["alignment"] == "waiting"
+    assert node.log.count("/robot/imu/data has been silent") == 1
+
+    for role in ("imu", "fix"):
+        probe.advertise(role, topic=f"/robot/{topics.INPUTS[role][0]}")
+    probe.advertise("clock", "rosgraph_msgs/msg/Clock")
+    records = Drive(duration=8, imu_rate=25).arrivals()
+
+    def tick(t):
+        probe.publish("clock", {"clock": {"sec": int(t)}})
+
+    passes = []
+    for _ in range(2):
+        odometry.clear()
+        probe.send(records[:150], on_sample=tick)
+        probe.idle(1.5)
+        probe.wait_for_odometry(probe.send(records[150:], on_sample=tick), odometry)
+        passes.append(next(m for m in reversed(odometry) if seconds(m.header.stamp) % 100 < 7.55))
+    assert xyz(passes[0].pose.pose.position) == pytest.approx(
+        xyz(passes[1].pose.pose.position), abs=0.3
+    )
+    assert probe.status("filter")[2]["resets"] == "1"
+    assert probe.diagnostics[-1].header.stamp.sec == 1_600_000_008
+
+    datums = probe.collect(NavSatFix, "/robot/gnss/datum", latched(1))
+    assert probe.call(Trigger, "/robot/colorednav/reset", Trigger.Request()).success
+    values = probe.status("filter")[2]
+    assert (values["alignment"], values["resets"]) == ("waiting", "2")
+    assert [datum.latitude for datum in datums] == [pytest.approx(48.2, abs=1e-3)]
+
+
+def test_parameters(probe):
+    refused = probe.start_node({"gnss.position.white_std": -1})
+    probe.wait(lambda: refused.popen.poll() is not None)
+    assert (refused.popen.returncode, "allowed range is 0 to 1000" in refused.log) == (2, True)
+
+    node = probe.start_node({"gate.sigma": 2, "gnss.lever_arm": 1, "output.rat": 5.0})
+    assert "did you mean output.rate" in probe.status("filter")[1]
+    names = ["gate.sigma", "gnss.lever_arm", "output.rate"]
+    sigma, arm, rate = probe.call(
+        GetParameters, "colorednav/get_parameters", GetParameters.Request(names=names)
+    ).values
+    assert (sigma.double_value, list(arm.double_array_value), rate.double_value) == (
+        2,
+        [1, 1, 1],
+        50,
+    )
+    assert node.log.count("did you mean") == 1
+
+
+def test_without_tf2_msgs_it_runs_and_says_so_once(probe):
+    environment = dict(os.environ)
+    if tf_message := interface(topics.TRANSFORMS):
+        home = Path(sys.modules[tf_message.__module__].__file__).parents[2]
+        if (home / "rclpy").exists():
+            pytest.skip("tf2_msgs is a part of this ROS installation")
+        paths = environment["PYTHONPATH"].split(os.pathsep)
+        environment["PYTHONPATH"] = os.pathsep.join(path for path in paths if Path(path) != home)
+    node = probe.start_node(environment=environment)
+    probe.advertise("imu"), probe.advertise("fix")
+    probe.wait_for_odometry(probe.send(Drive(duration=2).arrivals(), {"imu": "imu_link"}))
+    assert "TF is off" in probe.status("tf")[1]
+    probe.status("tf")
+    assert node.log.count("TF is off") == 1
+
+
+def test_garbage_does_not_stop_it(probe):
+    node = probe.start_node({"heading.from_imu": True})
+    for role in ("imu", "fix", "velocity", "wheel", "heading"):
+        probe.advertise(role)
+    rng, records = (
+        np.random.default_rng(0),
+        Drive(duration=6, has_wheels=True, has_heading=True).arrivals(),
+    )
+    probe.send(records[:200])
+    for publisher, type_name in probe.publishers.values():
+        blank = serialize_message(interface(type_name)())
+        for _ in range(40):
+            noise = rng.bytes(len(blank))
+            publisher.publish(blank[:4] + noise[4:12] + blank[12:28] + noise[28:])
+    probe.wait_for_odometry(probe.send(records[200:]))
+    assert np.isfinite([message.pose.covariance for message in probe.odometry]).all()
+    assert node.stop() == 0

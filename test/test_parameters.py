@@ -1,0 +1,113 @@
+import re
+
+import pytest
+from support.reference import PAGE, reference_page
+from support.shared import ROOT
+
+import colorednav_ros
+from colorednav_ros import InputError
+from colorednav_ros.analysis.scenarios import PAPER_RECEIVER, TACTICAL_IMU
+from colorednav_ros.declarations import DECLARATIONS
+from colorednav_ros.parameter_file import format_parameter_file, load_parameters
+from colorednav_ros.parameters import Parameters
+
+
+def test_a_misspelt_name_is_named_with_the_nearest(cli, short_drive, tmp_path):
+    status, text = cli("run", short_drive, "-o", tmp_path, "--set", "gate.sigam=2")
+    assert status == 0
+    assert "gate.sigam is ignored: did you mean gate.sigma?" in text
+
+
+def test_lenient_forms():
+    values = load_parameters(
+        None, ["gate.sigma=2", "gnss.position.white_std=1", "imu.gyro_bias_std=1e-3"]
+    )
+    assert repr(values["gate.sigma"]) == "2.0"
+    assert values["gnss.position.white_std"] == (1.0, 1.0, 1.0)
+    assert values["imu.gyro_bias_std"] == 0.001
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ("gnss.position.white_std=[1, -1, 1]", "allowed range is 0 to 1000 m"),
+        ("gnss.lever_arm=[1, 2]", "three numbers"),
+        ("gnss.model=pink", "colored, white"),
+        ("gate.enabled=3", "true or false"),
+        ("gate.sigma=true", "finite number"),
+        ("gate.sigma=.nan", "finite number"),
+        ("datum=[95, 0, 0]", "latitude"),
+        ("datum=48", "three numbers"),
+        ("gate.sigma", "NAME=VALUE"),
+        ("gate.sigma=[", "not valid YAML"),
+    ],
+)
+def test_refusals(setting, words):
+    with pytest.raises(InputError, match=words):
+        load_parameters(None, [setting])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "/**:\n  ros__parameters:\n    gate.sigma: 4\n",
+        "colorednav:\n  ros__parameters:\n    use_sim_time: true\n    gate: {sigma: 4.0}\n",
+        "robot:\n  colorednav:\n    ros__parameters: {gate.sigma: 4}\namcl:\n  ros__parameters: {x: 1}\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_file_forms(text, encoding, tmp_path):
+    (tmp_path / "p.yaml").write_text(f"# 4 \xb0 off\n{text}", encoding)
+    parameters = load_parameters(tmp_path / "p.yaml")
+    assert (parameters.given, parameters.warnings) == ({"gate.sigma": 4.0}, [])
+
+
+@pytest.mark.parametrize("text", ["", "gate.sigma: 4", "ekf:\n  ros__parameters: {a: 1}"])
+def test_a_file_with_nothing_for_the_node_is_refused(text, tmp_path):
+    (tmp_path / "p.yaml").write_text(text)
+    with pytest.raises(InputError, match="ros__parameters"):
+        load_parameters(tmp_path / "p.yaml")
+
+
+def test_written_files_read_back(tmp_path):
+    values = {
+        "imu.gyro_bias_std": 1e-7,
+        "datum": (1.0, 2.0, 3.0),
+        "gate.enabled": False,
+        "frames.map": "on",
+    }
+    (tmp_path / "p.yaml").write_text(format_parameter_file(values, {"datum": "here"}, "a\nb"))
+    assert load_parameters(tmp_path / "p.yaml").given == values
+
+
+def test_a_given_bias_is_the_whole_bias():
+    assert Parameters()["imu.gyro_turn_on_bias_std"] > 0
+    assert Parameters({"imu.gyro_bias_std": 1e-3})["imu.gyro_turn_on_bias_std"] == 0
+
+
+def test_presets_load_and_the_papers_is_the_papers():
+    presets = {path.stem: load_parameters(path) for path in (ROOT / "config").glob("*.yaml")}
+    assert [preset.warnings for preset in presets.values()] == [[]] * 4
+    for name, value in {**TACTICAL_IMU, **PAPER_RECEIVER}.items():
+        assert presets["paper_tactical"][name] == pytest.approx(value, rel=1e-4)
+
+
+def test_the_reference_page_is_current():
+    assert PAGE.read_text() == reference_page(), "run `make docs`"
+
+
+def test_the_docs_name_only_parameters_that_exist():
+    text = " ".join(
+        path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    )
+    groups = "|".join({name.split(".")[0] for name in DECLARATIONS})
+    names = set(re.findall(rf"`((?:{groups})\.[a-z_.]*[a-z])[`:]", text))
+    assert {name for name in names if not name.endswith(".csv")} - set(DECLARATIONS) == set()
+
+
+def test_versions_agree():
+    for name, pattern in (
+        ("setup.py", r'version="(.*)"'),
+        ("package.xml", "<version>(.*)</version>"),
+    ):
+        assert re.search(pattern, (ROOT / name).read_text())[1] == colorednav_ros.__version__

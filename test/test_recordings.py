@@ -1,0 +1,128 @@
+"""Real recordings and the referee's drives, with default parameters. They skip where absent."""
+
+import dataclasses
+import re
+
+import numpy as np
+import pytest
+from support.bags import messages_of, write_bag
+from support.drives import Drive
+from support.shared import recording, referee
+
+from colorednav_ros import Fix, run
+from colorednav_ros.analysis.evaluation import interpolated, llh_of
+from colorednav_ros.core.earth import offsets_between
+from colorednav_ros.navigation.health import Health
+from colorednav_ros.parameter_file import load_parameters
+from colorednav_ros.parameters import Parameters
+from colorednav_ros.recordings.opening import open_recording
+from colorednav_ros.recordings.tables import open_table
+
+HUSKY = {"imu.mount_rpy": (1.5708, 0, -1.5708)}
+
+
+@pytest.mark.parametrize(
+    ("name", "topics", "parameters", "distance", "yaw_std"),
+    [
+        ("bags/erp42_rtk", {"imu": "/imu/data", "fix": "/fix"}, {}, 0.1, 10),
+        ("bags/alfa_flight", {"imu": "/mavros/imu/data_raw"}, {}, 4, 10),
+        ("bags/husky.bag", {}, HUSKY, 8, 15),
+        (
+            "bags/husky.bag",
+            {},
+            {**HUSKY, "vehicle.type": "differential", "vehicle.detect_rest": True},
+            8,
+            10,
+        ),
+        ("drives/comma_highway", {}, {}, 2, 20),
+    ],
+)
+def test_it_stays_with_its_fixes(name, topics, parameters, distance, yaw_std, tmp_path):
+    summary = run(recording(name), tmp_path, parameters, topics=topics)
+    for source in summary["sources"].values():
+        assert source["accepted"] >= 0.9 * (source["accepted"] + source["rejected"])
+    assert summary["final"]["std_yaw"] < yaw_std
+    assert not [finding for finding in summary["findings"] if finding["level"] == 2]
+
+    with open_recording(recording(name), topics) as source:
+        fixes = np.array(
+            [r[:4] for r in source.records(Parameters(), Health(3)) if isinstance(r, Fix)]
+        )
+    fixes = fixes[fixes[:, 0] > summary["start"]]
+    solution = interpolated(open_table("solution", tmp_path / "solution.csv").read(), fixes[:, 0])
+    offsets = offsets_between(llh_of(fixes), llh_of(solution))
+    assert np.percentile(np.hypot(*offsets.T[:2]), 95) < distance
+
+
+def referee_drive(folder, name, receiver=None, **changes):
+    maker = referee("make_drive")
+    maker.write_drive(dataclasses.replace(maker.SCENARIOS[name], **changes), folder, 0, receiver)
+    return load_parameters(folder / "params.yaml")
+
+
+@pytest.mark.parametrize("name", ["drives/tokyo_car", "receivers/xuzhou", "receivers/nagoya"])
+def test_real_receivers_with_no_tuning(name, tmp_path):
+    drive, parameters = recording(name), Parameters()
+    if "receivers" in name:
+        drive, parameters = tmp_path, referee_drive(tmp_path, "car", drive, duration=3600)
+    run(drive, tmp_path / "out", parameters.with_values({"output.rate": 10}))
+    figures = referee("score").score([(drive, tmp_path / "out")], 150)
+    assert figures["rms_at_fixes"]["filter"] <= min(figures["rms_at_fixes"]["receiver"], 5)
+    assert figures["position"]["within_3_sigma"] >= 95
+    assert 80 < figures["position"]["consistency"] <= 250
+
+
+def advised_offset(text):
+    return float(re.search(r"gnss\.time_offset: (-?\d+\.\d+)", text)[1])
+
+
+def test_inspect_finds_late_stamps_within_20_ms(cli, tmp_path):
+    referee_drive(tmp_path, "late-stamps")
+    assert advised_offset(cli("inspect", tmp_path)[1]) == pytest.approx(-0.12, abs=0.02)
+
+
+@pytest.mark.parametrize("command", ["inspect", "run"])
+def test_leap_seconds_in_files_are_found_from_the_motion(cli, tmp_path, command):
+    drive = Drive(duration=400, imu_rate=20)
+    drive.gnss[:, 0] += 18
+    flags = ["-o", tmp_path / "out"] * (command == "run")
+    text = cli(command, write_bag(tmp_path / "bag", messages_of(drive)), *flags)[1]
+    assert advised_offset(text) == pytest.approx(-18, abs=0.03 if command == "inspect" else 0.5)
+
+
+def test_inspect_passes_a_sound_recording_and_fails_one_without_an_imu(cli, short_drive, tmp_path):
+    assert cli("inspect", short_drive)[1].endswith("This recording will work.\n")
+    (tmp_path / "gnss.csv").write_bytes((short_drive / "gnss.csv").read_bytes())
+    status, text = cli("inspect", tmp_path)
+    assert (status, "no imu messages" in text, "will not work" in text) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "present", "absent"),
+    [
+        (
+            "erp42_rtk",
+            ["--imu-topic", "--fix-topic", "arrive 0.14 s", "ErpStatusMsg", "0.014 m"],
+            ["WARN  imu"],
+        ),
+        (
+            "erp42_static_velocity",
+            ["z axis points down", "[3.1416, 0.0, 0.0]", "/fix_velocity"],
+            ["ERROR"],
+        ),
+        (
+            "alfa_flight",
+            ["always 0", "stamps jitter", "/mavros/imu/data_raw, /mavros/imu/data"],
+            ["ERROR", "mount_rpy"],
+        ),
+        (
+            "husky.bag",
+            ["+y axis is up", "[1.5708, 0.0, -1.5708]", "no GNSS velocity", "41.8 m"],
+            ["ERROR"],
+        ),
+    ],
+)
+def test_inspect_on_real_bags(cli, name, present, absent):
+    status, text = cli("inspect", recording(f"bags/{name}"))
+    assert status == 0
+    assert [words for words in present + absent if words in text] == present

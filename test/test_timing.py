@@ -1,0 +1,129 @@
+"""Stamps as they come in the field."""
+
+import numpy as np
+import pytest
+from support.drives import Drive, during
+
+from colorednav_ros import Fix, ImuSamples
+from colorednav_ros.analysis.simulation import START_T
+
+
+def assert_same(table, other, tolerance=1e-7):
+    assert table.shape == other.shape
+    assert np.abs(table - other).max() < tolerance
+
+
+@pytest.mark.parametrize("is_aided", [True, False])
+def test_live_and_offline_give_one_answer(is_aided):
+    drive = Drive(duration=50, has_wheels=is_aided, has_heading=is_aided).forget_gnss_model()
+    drive.gnss = drive.gnss[~during(drive.gnss, 15, 30)]
+    assert_same(drive.navigate(records=drive.arrivals()).table, drive.navigate().table)
+
+
+@pytest.mark.parametrize("delay", [0.001, 0.15, 1.0])
+def test_late_fixes_give_the_same_answer_once_they_are_in(delay):
+    drive = Drive(duration=50, has_wheels=True)
+    drive.gnss, drive.wheel = (rows[during(rows, 0, 48)] for rows in (drive.gnss, drive.wheel))
+    drive.gnss[:, 0] += 0.007  # between IMU samples
+    on_time = drive.navigate(records=drive.arrivals())
+    arrivals = drive.arrivals({"gnss": delay})
+    late = drive.navigate(records=arrivals)
+    assert_same(late.table[-5:-1], on_time.table[-5:-1])
+    assert (np.diff(late.table[:, 0]) > 0).all()
+    fixes = [
+        [test for test in run.tests if test.source == "gnss_position"] for run in (late, on_time)
+    ]
+    assert fixes[0] == fixes[1]
+    assert_same(drive.navigate(records=arrivals, batch=True).table, on_time.table)
+
+
+@pytest.mark.parametrize("is_live", [True, False])
+def test_a_looping_bag_resets_once_and_repeats_itself(is_live):
+    drive = Drive(duration=40)
+    records = drive.arrivals() * 2 if is_live else None
+    drive.imu, drive.gnss = np.vstack([drive.imu] * 2), np.vstack([drive.gnss] * 2)
+    result = drive.navigate(records=records)
+    assert result.status("filter").values["resets"] == "1"
+    assert "jumped back 40.0 s" in result.findings
+    assert_same(*np.split(result.table, 2))
+
+
+@pytest.mark.parametrize("shift", [-30.0, 0.6, 3600.0, -START_T - 20])
+@pytest.mark.parametrize("table", ["imu", "gnss"])
+def test_one_wild_stamp_is_dropped_with_no_reset(table, shift):
+    drive = Drive(duration=40)
+    rows = getattr(drive, table)
+    rows[during(rows, 20, 20.01), 0] += shift
+    result = drive.navigate()
+    assert result.status("filter").values["resets"] == "0"
+    assert "1 dropped" in result.findings
+    assert result.status("gnss_position").values["accepted"] >= "190"
+    assert result.worst_sigma(1) < 4
+
+
+def test_bursts_equal_stamps_and_zero_stamps():
+    drive = Drive(duration=90, imu_rate=100)
+    t, count = drive.imu[:, 0], len(drive.imu)
+    t += 0.015 - np.arange(count) % 4 * 0.0099
+    t[500::700], t[303::900] = 0.0, t[302::900]
+    result = drive.navigate({"output.rate": 0})
+    assert result.status("filter").values["resets"] == "0"
+    assert int(result.status("imu").values["dropped"]) == len(t[500::700]) + len(t[303::900])
+    assert "stamp is zero" in result.findings
+    assert "jitter" in result.findings
+    assert (np.diff(result.table[:, 0]) > 0).all()
+    assert result.worst_sigma(50) < 4
+
+
+@pytest.mark.parametrize(("silence", "resets"), [(0.3, "0"), (30.0, "1")])
+def test_a_silent_imu_never_leaves_a_confident_wrong_pose(silence, resets):
+    drive = Drive(duration=180)
+    drive.imu = drive.imu[~during(drive.imu, 86, 86 + silence)]
+    result = drive.navigate(records=drive.arrivals())
+    assert result.status("filter").values["resets"] == resets
+    assert result.worst_sigma(86.7 + silence) < 4
+    assert result.status("filter").values["alignment"] == "aligned"
+    before, after = (result.table[during(result.table, t), -1][0] for t in (85, 86.2 + silence))
+    assert after > 1.2 * before
+
+
+@pytest.mark.parametrize("offset", [18.0, -18.0, 3600.0, -3600.0])
+def test_a_clock_offset_is_named_and_the_parameter_cures_it(offset):
+    drive = Drive(duration=30)
+    clean = drive.navigate(records=drive.arrivals())
+    drive.gnss[:, 0] += offset
+    arrivals = drive.arrivals({"gnss": -offset})
+    result = drive.navigate(records=arrivals)
+    status = result.status("gnss_position")
+    assert (status.level, len(result.table)) == (2, 0)
+    assert float(status.message.split("gnss.time_offset: ")[1].split(";")[0]) == pytest.approx(
+        -offset, abs=0.03
+    )
+    cured = drive.navigate({"gnss.time_offset": -offset}, arrivals)
+    assert_same(cured.table, clean.table, 1e-5)
+    assert cured.tests[0].t == pytest.approx(clean.tests[0].t + offset, abs=1e-6)
+
+
+def test_a_velocity_that_lags_is_measured_and_allowed_for():
+    drive = Drive(duration=400)
+    drive.gnss[3:, 4:7] = drive.gnss[:-3, 4:7].copy()  # 0.6 s
+    result = drive.forget_gnss_model().navigate()
+    assert float(result.findings.split("lags the fixes by ")[1][:4]) == pytest.approx(0.6, abs=0.12)
+    assert result.score(200)["velocity"]["rms"] < 0.25
+    assert result.score(200)["position"]["within_3_sigma"] > 97
+    given = drive.navigate({"gnss.velocity.lag": 0.6}).score(60)["velocity"]
+    assert given["rms"] < 0.15
+
+
+@pytest.mark.parametrize(("rate", "count"), [(0, 100), (50, 50), (10, 10), (30, 30), (400, 100)])
+def test_output_rate(rate, count):
+    table = Drive(duration=12, imu_rate=100).navigate({"output.rate": rate}).table
+    assert during(table, 1, 11).sum() == pytest.approx(10 * count, abs=1)
+
+
+def test_fixes_without_an_imu_hold_no_memory():
+    drive = Drive(duration=5)
+    stream = [Fix(START_T + k, 48.2, 11.6, 520.0) for k in range(5, 5000)]
+    navigator = drive.navigate(records=[ImuSamples(drive.imu), *stream]).navigator
+    assert len(navigator._timeline._events) < 10
+    assert len(navigator._screen._strays) <= 256
