@@ -16,7 +16,7 @@ YAW = 8
 def test_wheels_and_the_constraint_cut_the_drift_and_stay_honest():
     aided, unaided = [], []
     for seed in range(6):
-        drive = Drive("rover", seed, 1450, 20, gnss_rate=1, has_wheels=True, has_outages=True)
+        drive = Drive("rover", seed, 1450, 10, gnss_rate=1, has_wheels=True, has_outages=True)
         aided.append(drive.navigate({"vehicle.detect_rest": False}).errors(300))
         unaided.append(drive.navigate(UNAIDED).errors(300))
 

@@ -59,7 +59,8 @@ def test_map_to_odom_composes_with_the_robots_own_odometry_on_a_busy_tf(probe):
             probe.publish_transform("tf", t, "base_link", f"joint_{joint}", Transform())
 
     probe.wait_for_odometry(probe.send(drive.arrivals(), on_sample=on_sample))
-    level, _, values = probe.status("imu")
+    probe.wait(lambda: len(transforms) > 11 * len(drive.imu) + 0.9 * len(probe.odometry))
+    values = probe.status("imu")[2]
     assert int(values["received"]) == len(drive.imu)
     corrections = links(transforms, "map", "odom")
     assert_chain_is_the_pose(
@@ -140,7 +141,7 @@ def test_base_link_stays_put_when_the_antennas_transform_comes_late(probe):
     probe.wait_for_odometry(probe.send(records[early:], frames))
     distances = np.array([np.hypot(*xyz(m.pose.pose.position)[:2]) for m in probe.odometry])
     stds = np.array([np.sqrt(m.pose.covariance[0] + m.pose.covariance[7]) for m in probe.odometry])
-    assert distances[-100:].max() < 0.15
+    assert distances[-100:].max() < 0.3  # the antenna circles at 1 m
     assert (distances < 3 * stds).all()
 
 

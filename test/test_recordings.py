@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 import pytest
-from support.bags import messages_of, write_bag
 from support.drives import Drive
 from support.shared import recording, referee
 
@@ -86,7 +85,7 @@ def test_leap_seconds_in_files_are_found_from_the_motion(cli, tmp_path, command)
     drive = Drive(duration=400, imu_rate=20)
     drive.gnss[:, 0] += 18
     flags = ["-o", tmp_path / "out"] * (command == "run")
-    text = cli(command, write_bag(tmp_path / "bag", messages_of(drive)), *flags)[1]
+    text = cli(command, drive.write_csv(tmp_path), *flags)[1]
     assert advised_offset(text) == pytest.approx(-18, abs=0.03 if command == "inspect" else 0.5)
 
 

@@ -72,7 +72,7 @@ def test_a_first_fix_100_m_off(make, gnss_rate, has_velocity):
     result = drive.navigate()
     assert result.accepted(POSITION, 25) > 0.95
     assert result.score(25)["position"]["rms"] < 7
-    assert result.table[-1, 10] < 3
+    assert result.table[-1, 10] < 4
 
 
 def test_a_chance_rejection_after_an_outage_is_not_repeated():

@@ -12,7 +12,8 @@ from colorednav_ros.analysis.scenarios import SCENARIOS
 from colorednav_ros.analysis.simulation import START_T, Simulation
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
-from colorednav_ros.recordings.tables import SENSOR_TABLES, measurements_in, merge_tables
+from colorednav_ros.recordings.csv_writer import CsvWriter
+from colorednav_ros.recordings.tables import SENSOR_TABLES, TABLES, measurements_in, merge_tables
 
 
 def scenario(name="car", **changes):
@@ -54,6 +55,12 @@ class Drive:
 
     def tables(self):
         return {name: [getattr(self, name)] for name in SENSOR_TABLES if hasattr(self, name)}
+
+    def write_csv(self, folder):
+        for name, (rows,) in self.tables().items():
+            with (folder / f"{name}.csv").open("wb") as file:
+                CsvWriter(file, TABLES[name].columns, TABLES[name].decimals).write(rows)
+        return folder
 
     def arrivals(self, delays=None):
         """Single samples and measurements as a live node gets them; `delays` by table name."""

@@ -1,0 +1,1 @@
+"""Long measurements, behind `make results` and `make benchmark`. They are not tests."""

@@ -1,0 +1,152 @@
+"""The figures of docs/results.md. Give section names to run only those."""
+
+import dataclasses
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from support.drives import scenario
+from support.shared import recording, referee
+
+from colorednav_ros import run
+from colorednav_ros.analysis.evaluation import errors_of, pooled, score
+from colorednav_ros.analysis.running import offline_navigator
+from colorednav_ros.analysis.simulation import START_T, Simulation, is_outage, records_of
+from colorednav_ros.analysis.trials import try_filters
+from colorednav_ros.parameter_file import read_parameter_file
+from colorednav_ros.parameters import Parameters
+
+SEEDS = {"paper": 8, "outage": 4, "car": 4, "rover": 4, "fix-only": 4, "blunder": 2}
+NO_VELOCITY = {"gnss.velocity.enabled": False}
+
+
+def navigate(drive, variant, changes=None):
+    """The drive and result folders, as the referee's scorer takes them."""
+    file = drive / "params.yaml"
+    parameters = read_parameter_file(file) if file.exists() else {}
+    if variant == "learned":
+        groups = ("gnss.position", "gnss.velocity")
+        parameters = {k: v for k, v in parameters.items() if not k.startswith(groups)}
+    parameters |= {"output.rate": 10, **({"gnss.model": "white"} if variant == "white" else {})}
+    result = Path(tempfile.mkdtemp())
+    run(drive, result, {**parameters, **(changes or {})}, smooth=variant == "smoothed")
+    return drive, result
+
+
+def make_drive(name, seed, receiver=None):
+    maker, folder = referee("make_drive"), Path(tempfile.mkdtemp())
+    kind = maker.SCENARIOS[name]
+    maker.write_drive(
+        dataclasses.replace(kind, duration=3600) if receiver else kind, folder, seed, receiver
+    )
+    return folder
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def synthetic(pool):
+    print_row(
+        "drive (seeds)",
+        "model",
+        "position",
+        "velocity",
+        "attitude",
+        "good fixes rejected",
+        "blunders caught",
+    )
+    for name, count in SEEDS.items():
+        drives = pool.starmap(make_drive, [(name, seed) for seed in range(count)])
+        for variant in ["given", "learned", "white"] + ["smoothed"] * (name == "outage"):
+            figures = referee("score").score(pool.starmap(navigate, [(d, variant) for d in drives]))
+            groups = [figures[group] for group in ("position", "velocity", "attitude")]
+            cells = [f"{group['rms']:.3g}, {group['consistency']:.0f}%" for group in groups]
+            shares = [
+                f"{figures[key]:.1f}%" if key in figures else ""
+                for key in ("good_fixes_rejected", "blunders_caught")
+            ]
+            print_row(f"{name} ({count})", variant, *cells, *shares)
+
+
+def real(pool):
+    print_row("recording", "model", "fixes' RMS", "filter's RMS", "consistency", "within 3 sigma")
+    drives = {"tokyo_car": recording("drives/tokyo_car")}
+    drives |= {
+        name: make_drive("car", 0, recording(f"receivers/{name}")) for name in ("xuzhou", "nagoya")
+    }
+    variants = {
+        "learned": ("learned",),
+        "white": ("white",),
+        "learned, fixes alone": ("learned", NO_VELOCITY),
+    }
+    for name, drive in drives.items():
+        pairs = pool.starmap(navigate, [(drive, *variant) for variant in variants.values()])
+        for label, pair in zip(variants, pairs, strict=True):
+            figures = referee("score").score([pair], 150)
+            at_fixes, position = figures["rms_at_fixes"], figures["position"]
+            cells = f"{position['consistency']:.0f}%", f"{position['within_3_sigma']:.1f}%"
+            print_row(
+                name, label, f"{at_fixes['receiver']:.2f}", f"{at_fixes['filter']:.2f}", *cells
+            )
+
+
+def wheels(pool):
+    unaided = {"vehicle.type": "none", "vehicle.detect_rest": False}
+    variants = {
+        "neither": {**unaided, "wheel.enabled": False},
+        "wheels and constraint": {"vehicle.detect_rest": False},
+        "those and rest updates": {},
+    }
+    rover = scenario("rover", has_wheels=True, has_outages=True, imu_rate=50)
+    runs = pool.starmap(try_filters, [(rover, seed, variants) for seed in range(16)])
+    print_row("aiding", "horizontal RMS at outage ends", "position consistency")
+    for name in variants:
+        errors = pooled([each[name].errors for each in runs])
+        ends = errors.where(is_outage(errors.t - START_T) & ~is_outage(errors.t + 1 - START_T))
+        drift = np.hypot(*score(ends)["position"]["actual"][:2])
+        print_row(name, f"{drift:.1f}", f"{score(errors)['position']['consistency']:.0f}%")
+
+
+def one_day(is_learned):
+    car = scenario(duration=86399.9, imu_rate=50, gnss_rate=1)
+    parameters = {**car.imu, "gnss.lever_arm": car.lever_arm} if is_learned else car.parameters()
+    navigator, parts, peaks = (
+        offline_navigator(Parameters({**parameters, "output.rate": 1}), False),
+        [],
+        [],
+    )
+    for piece in Simulation(car, 0):
+        tables = [o.solution.table() for r in records_of(piece) if (o := navigator.add(r)).solution]
+        parts.append(errors_of([np.vstack(tables)], piece["truth"][::100]))
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    errors = pooled(parts)
+    figures = score(errors.where(errors.t > START_T + 300))
+    cells = [f"{group['rms']:.3g}, {group['consistency']:.0f}%" for group in figures.values()]
+    return "learned" if is_learned else "given", *cells, f"{peaks[30]:.0f}, {peaks[-1]:.0f}"
+
+
+def day(pool):
+    print_row("model", "position", "velocity", "attitude", "MB after 1 h, 24 h")
+    for row in pool.map(one_day, [False, True]):
+        print_row(*row)
+
+
+def main(names):
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["TMPDIR"] = tempfile.tempdir = scratch
+        for section in (synthetic, real, wheels, day):
+            if section.__name__ in names or not names:
+                print(f"\n{section.__name__}\n")
+                with multiprocessing.get_context("spawn").Pool() as pool:
+                    section(pool)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,158 @@
+"""The figures of docs/speed.md. Takes the path of a KF-GINS binary, to time it side by side."""
+
+import importlib.util
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+from support.bags import messages_of, write_bag
+from support.drives import Drive
+from support.loopback import stay_on_loopback
+
+from colorednav_ros import Navigator
+from colorednav_ros.compiler import fastest_engine
+from colorednav_ros.core.engine import Engine
+from colorednav_ros.parameter_file import load_parameters
+from colorednav_ros.recordings.serializing import serialize
+from colorednav_ros.recordings.tables import merge_tables
+
+from .kf_gins import kf_gins_config
+
+COMMAND = [sys.executable, "-m", "colorednav_ros"]
+REPEATS = 5
+PEAK_MEMORY = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=-3); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def timed(command, **options):
+    start = time.perf_counter()
+    subprocess.run(list(map(str, command)), check=True, stdout=subprocess.DEVNULL, **options)
+    return time.perf_counter() - start
+
+
+def time_and_memory(command):
+    """By way of a small process: a child starts with its parent's peak."""
+    start = time.perf_counter()
+    peak_kb = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY, *map(str, command)])
+    return f"{time.perf_counter() - start:.1f} s, {int(peak_kb) / 1024:.0f} MB"
+
+
+def simulate(folder, *flags):
+    timed([*COMMAND, "simulate", "paper", "-o", folder, *flags])
+    return run_command(folder, folder)
+
+
+def run_command(recording, folder):
+    options = ["--params", folder / "params.yaml", "--set", "output.rate=0", "-o", folder / "out"]
+    return [*COMMAND, "run", recording, *options]
+
+
+def side_by_side(commands):
+    rounds = [[timed(command) for command in commands.values()] for _ in range(REPEATS + 1)][1:]
+    for name, seconds in zip(commands, np.transpose(rounds), strict=True):
+        ratio = np.median(seconds / np.transpose(rounds)[0])
+        print(f"{name}: {np.median(seconds):.2f} s, {ratio:.2f} times the first")
+
+
+def whole_process(scratch, kf_gins):
+    commands = {
+        "1 h from CSV": simulate(scratch / "csv"),
+        "from MCAP": simulate(scratch / "mcap", "--mcap"),
+    }
+    if kf_gins:
+        parameters = load_parameters(scratch / "csv" / "params.yaml")
+        commands["KF-GINS"] = [kf_gins, kf_gins_config(scratch / "csv", parameters)]
+    side_by_side(commands)
+
+    messages = messages_of(Drive("paper", duration=300, imu_rate=100))
+    image = "/camera", "sensor_msgs/msg/CompressedImage"
+    data = serialize(image[1], {"format": "x" * 300_000})
+    with_images = sorted(
+        messages + [(*image, row[2], data) for row in messages[::10]], key=lambda row: row[2]
+    )
+    bags = {"5 min bag": messages, "with 0.9 GB of images": with_images}
+    side_by_side(
+        {
+            name: run_command(write_bag(scratch / name, rows), scratch / "csv")
+            for name, rows in bags.items()
+        }
+    )
+
+    print("1 h:", time_and_memory(commands["1 h from CSV"]))
+    print("10 h:", time_and_memory(simulate(scratch / "long", "--duration", 36000)))
+    fast = Drive(duration=3600, imu_rate=200).write_csv(scratch)
+    print(
+        "1 h at 200 Hz, smoothed:",
+        time_and_memory([*run_command(fast, scratch / "csv"), "--smooth"]),
+    )
+    print(f"--help: {statistics.median(timed([*COMMAND, '--help']) for _ in range(REPEATS)):.2f} s")
+    cold = {**os.environ, "XDG_CACHE_HOME": str(scratch / "cache")}
+    print(f"first run, which compiles: {timed(commands['1 h from CSV'], env=cold):.1f} s")
+
+
+def seconds_to_add(navigator, records):
+    start = time.perf_counter()
+    for record in records:
+        navigator.add(record)
+    return time.perf_counter() - start
+
+
+def engine_alone():
+    drive = Drive("paper", duration=3600, imu_rate=100)
+    parameters = {**drive.parameters, "wheel.enabled": False, "output.rate": 0}
+    records, inside = list(merge_tables(drive.tables(), 0.0)), []
+
+    def clocked(kernel):
+        def call(*arguments):
+            start = time.perf_counter()
+            result = kernel(*arguments)
+            inside.append(time.perf_counter() - start)
+            return result
+
+        return call
+
+    def compiled(engine):
+        navigator = Navigator(parameters, batch=True, engine=engine)
+        return 1e6 * seconds_to_add(navigator, records) / len(drive.imu)
+
+    whole = statistics.median([compiled(fastest_engine()) for _ in range(REPEATS + 1)][1:])
+    compiled(Engine(*map(clocked, fastest_engine())))
+    print(
+        f"Navigator, compiled: {whole:.2f} us a sample, {1e6 * sum(inside) / len(drive.imu):.2f} in the kernels"
+    )
+
+    singles = Drive("paper", duration=300, imu_rate=100).arrivals()
+
+    def plain(rate):
+        navigator = Navigator({**parameters, "output.rate": rate})
+        seconds_to_add(navigator, singles[:10200])  # the first 100 s find the heading
+        return 1e6 * seconds_to_add(navigator, singles[10200:]) / 20000
+
+    for rate in (50, 0):
+        print(
+            f"Navigator, plain, output.rate {rate}: {statistics.median(plain(rate) for _ in range(REPEATS)):.0f} us a sample"
+        )
+
+
+def main(kf_gins):
+    stay_on_loopback()
+    engine_alone()
+    with tempfile.TemporaryDirectory() as scratch:
+        whole_process(Path(scratch), kf_gins)
+    if importlib.util.find_spec("rclpy"):
+        from . import live
+
+        live.report()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1] if sys.argv[1:] else None)
