@@ -11,13 +11,18 @@ from pathlib import Path
 from typing import Any
 
 from .core.engine import PLAIN, Engine
-from .core.kernel import KERNELS, floats
+from .core.kernel import KERNELS, floats, put
 
 _registered: set[Callable[..., Any]] = set()
 
 
 def can_compile() -> bool:
     return not os.environ.get("COLOREDNAV_NO_NUMBA") and _numba() is not None
+
+
+def _put(target, start, values):  # type: ignore[no-untyped-def]  # Numba matches signatures
+    for index in range(len(values)):
+        target[start + index] = values[index]
 
 
 @functools.cache
@@ -30,6 +35,7 @@ def _numba() -> Any:
         logging.getLogger(__name__).warning("Running uncompiled: Numba fails to load (%s)", error)
         return None
     numba.extending.overload(floats)(lambda values: lambda values: values)
+    numba.extending.overload(put)(lambda target, start, values: _put)
     return numba
 
 

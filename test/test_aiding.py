@@ -46,7 +46,7 @@ def test_the_wheel_scale_is_learned_and_slip_is_rejected():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_wheels_are_no_compass(seed):
-    """Starting on the move, with fixes alone: the heading comes only as fast as the fixes show it."""
+    """Starting on the move, with fixes alone: the heading comes only as the fixes show it."""
     path = motion((1, 0, 0), yaw=2.0, start=-10)
     result = Drive("rover", seed, 60, motion=path, has_wheels=True, has_velocity=False).navigate()
     assert result.table[during(result.table, 0, 1.5), -1].min() > 20

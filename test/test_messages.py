@@ -147,7 +147,7 @@ def test_the_twist_is_in_base_link():
 
 
 def test_the_full_covariances_are_those_of_the_errors():
-    """Whitened by the 6x6 matrices, cross terms and their signs included, errors have variance 1."""
+    """Whitened by the 6x6 matrices, cross terms included, errors have variance 1."""
     squares = []
     for seed in range(6):
         drive = Drive(seed=seed, duration=300, imu_rate=20, gnss_rate=1, lever_arm=(8.0, 0.0, 1.0))

@@ -52,7 +52,8 @@ def test_refusals(setting, words):
     [
         "/**:\n  ros__parameters:\n    gate.sigma: 4\n",
         "colorednav:\n  ros__parameters:\n    use_sim_time: true\n    gate: {sigma: 4.0}\n",
-        "robot:\n  colorednav:\n    ros__parameters: {gate.sigma: 4}\namcl:\n  ros__parameters: {x: 1}\n",
+        "robot:\n  colorednav:\n    ros__parameters: {gate.sigma: 4}\n"
+        "amcl:\n  ros__parameters: {x: 1}\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

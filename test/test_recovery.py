@@ -137,7 +137,7 @@ def test_a_burst_of_doppler_multipath_is_kept_out(make):
 
 
 def test_a_slow_drift_is_not_taken_for_multipath_for_ever():
-    """The wheels over-read by 20% and the filter is told they cannot: every fix passes all the same."""
+    """The wheels over-read by 20% and the filter is told they cannot, yet the fixes pass."""
     drive = Drive("rover", duration=400, has_wheels=True, has_velocity=False).forget_gnss_model()
     drive.wheel[:, 1] *= 1.2
     result = drive.navigate({"wheel.scale_std": 0.0, "wheel.speed_std": 0.2})

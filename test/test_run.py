@@ -35,7 +35,8 @@ def result(short_drive, tmp_path_factory):
 
 
 def test_the_files_have_their_fixed_columns(result):
-    header = "t,lat,lon,alt,ve,vn,vu,roll,pitch,yaw,std_e,std_n,std_u,std_ve,std_vn,std_vu,std_roll,std_pitch,std_yaw\n"
+    header = "t,lat,lon,alt,ve,vn,vu,roll,pitch,yaw,"
+    header += "std_e,std_n,std_u,std_ve,std_vn,std_vu,std_roll,std_pitch,std_yaw\n"
     assert (result / "solution.csv").read_text().startswith(header)
     lines = (result / "innovations.csv").read_text().splitlines()
     assert lines[0].startswith("t,source,accepted,")

@@ -6,11 +6,11 @@ about STEP seconds. The sums are raw, so one pass serves every heading hypothesi
 
 import numpy as np
 
-from .kernel import Array, Vector, floats, kernel
-from .rotations import add, cross, dot, scale
+from .kernel import Array, Vector, floats, kernel, put
+from .rotations import add, dot
 from .state import vector_at
 
-STEP = 0.085  # s
+STEP = 0.095  # s
 MAX_STEP_ANGLE = 0.15  # rad; keeps the series in the strapdown exact to 1e-4
 ROUGHNESS_MEMORY = 1.0  # s
 # What a vehicle may do unseen in a gap, as random walks of its rate and acceleration.
@@ -41,53 +41,52 @@ def output_schedule(rate: float) -> Array:
 
 
 @kernel
-def _put(values: Array, start: int, v: Vector) -> None:
-    values[start], values[start + 1], values[start + 2] = v
-
-
-@kernel
-def _store(row: Array, values: Array) -> None:
-    for column in range(COLUMNS):
-        row[column] = values[column]
-
-
-@kernel
 def _extend(step: Array, t: float, rate: Vector, force: Vector) -> None:
+    """Written out by component: this is the one function that runs for every sample."""
     dt = t - step[TIME]
-    old_rate, old_force = vector_at(step, RATE), vector_at(step, FORCE)
-    angle, delta_v = vector_at(step, ANGLE), vector_at(step, DELTA_V)
-    turn = scale(add(old_rate, rate, 1.0), 0.5 * dt)
-    push = scale(add(old_force, force, 1.0), 0.5 * dt)
-    # The second terms are the coning and sculling inside this one interval.
-    angle_ahead = add(angle, old_rate, dt / 3)
-    delta_v_ahead = add(delta_v, old_force, dt / 3)
-    sculling = add(cross(angle_ahead, push), cross(delta_v_ahead, turn), 1.0)
-    _put(step, CONING, add(vector_at(step, CONING), cross(angle_ahead, turn), 0.5))
-    _put(step, SCULLING, add(vector_at(step, SCULLING), sculling, 0.5))
-    _put(step, ANGLE, add(angle, turn, 1.0))
-    _put(step, DELTA_V, add(delta_v, push, 1.0))
-    _put(step, RATE, rate)
-    _put(step, FORCE, force)
-    step[TIME] = t
-    step[DURATION] += dt
+    ax, ay, az, vx, vy, vz, cx, cy, cz, sx, sy, sz, wx, wy, wz, fx, fy, fz = step[ANGLE : FORCE + 3]
+    half, third = 0.5 * dt, dt / 3
+    tx, ty, tz = half * (wx + rate[0]), half * (wy + rate[1]), half * (wz + rate[2])  # the turn
+    px, py, pz = half * (fx + force[0]), half * (fy + force[1]), half * (fz + force[2])  # the push
+    # A third of the way on, the sums also give the coning and sculling inside this interval.
+    bx, by, bz = 0.5 * (ax + third * wx), 0.5 * (ay + third * wy), 0.5 * (az + third * wz)
+    ux, uy, uz = 0.5 * (vx + third * fx), 0.5 * (vy + third * fy), 0.5 * (vz + third * fz)
+    put(step, TIME, (
+        t, step[DURATION] + dt,
+        ax + tx, ay + ty, az + tz,
+        vx + px, vy + py, vz + pz,
+        cx + by * tz - bz * ty, cy + bz * tx - bx * tz, cz + bx * ty - by * tx,
+        sx + by * pz - bz * py + uy * tz - uz * ty,
+        sy + bz * px - bx * pz + uz * tx - ux * tz,
+        sz + bx * py - by * px + ux * ty - uy * tx,
+        rate[0], rate[1], rate[2], force[0], force[1], force[2],
+    ))  # fmt: skip
+
+
+@kernel
+def _roughness(older: Array, old: Array, new: Array, x: int) -> float:
+    """The variance of one sample, from the second differences of three axes."""
+    a = new[x] - 2 * old[x] + older[x]
+    b = new[x + 1] - 2 * old[x + 1] + older[x + 1]
+    c = new[x + 2] - 2 * old[x + 2] + older[x + 2]
+    return float(a * a + b * b + c * c) / 18
 
 
 @kernel
 def _note_roughness(step: Array, older: Array, old: Array, new: Array) -> None:
     """Track noise densities by second differences, which vibration shows in and motion hardly."""
     dt = new[0] - old[0]
-    weight = min(dt / ROUGHNESS_MEMORY, 0.25)
-    for column, start in ((GYRO_ROUGHNESS, 1), (ACCEL_ROUGHNESS, 4)):
-        squares = 0.0
-        for axis in range(start, start + 3):
-            squares += (new[axis] - 2 * old[axis] + older[axis]) ** 2
-        step[column] += weight * (squares / 18 * min(dt, 3 * step[PERIOD]) - step[column])
+    weight, span = min(dt / ROUGHNESS_MEMORY, 0.25), min(dt, 3 * step[PERIOD])
+    step[GYRO_ROUGHNESS] += weight * (_roughness(older, old, new, 1) * span - step[GYRO_ROUGHNESS])
+    step[ACCEL_ROUGHNESS] += weight * (
+        _roughness(older, old, new, 4) * span - step[ACCEL_ROUGHNESS]
+    )
     step[PERIOD] += 0.02 * (dt - step[PERIOD])
 
 
 @kernel
 def _close(step: Array, row: Array) -> None:
-    _store(row, step)
+    put(row, 0, step)
     for column in range(DURATION, RATE):
         step[column] = 0.0
     step[UNSEEN] = 0.0
@@ -137,9 +136,9 @@ def integrate(
         if index < end:
             _note_roughness(step, older, old, new)
             if _is_due(schedule, t):
-                _store(rows[count], step)
+                put(rows[count], 0, step)
                 rows[count, IS_OUTPUT] = 1.0
                 count += 1
         older, old = old, new
-    _store(integrator, step)
+    put(integrator, 0, step)
     return rows[:count]

@@ -22,3 +22,8 @@ def kernel(function: _Function) -> _Function:
 def floats(values: Array) -> Any:
     """Python floats, whose arithmetic is three times as fast as NumPy's. Compiled, a no-op."""
     return values.tolist()
+
+
+def put(target: Any, start: int, values: Any) -> None:
+    """Write a tuple, list or array into another. Compiled, a loop."""
+    target[start : start + len(values)] = values

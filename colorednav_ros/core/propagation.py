@@ -4,8 +4,13 @@ import numpy as np
 
 from . import increments as inc
 from .earth import displace
-from .error_model import diagonal_of, dynamics, gauss_markov_step, transition_matrix
-from .kernel import Array, Vector, floats, kernel
+from .error_model import (
+    diagonal_of,
+    dynamics,
+    gauss_markov_step,
+    transition_matrix,
+)
+from .kernel import Array, Vector, floats, kernel, put
 from .rotations import add, cross, dot, multiply, put_skew, quat_from_rotvec, rotate, scale
 from .state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, vector_at
 from .strapdown import mechanize, true_angle, true_delta_v
@@ -47,15 +52,17 @@ def _is_manoeuvring(
     If it does not, F's yaw column holds only noise, and the filter would learn a heading from it.
     """
     weight = min(increment[inc.DURATION] / SMOOTHING_TIME, 1.0)
-    squared, variance = 0.0, accel_intensity / SMOOTHING_TIME
-    for axis in range(2):
-        smooth = SMOOTH_ACCELERATION + axis
-        motion[smooth] += weight * (motion[ACCELERATION + axis] - motion[smooth])
-        squared += motion[smooth] ** 2
-        row = rows[VELOCITY + axis].copy()
-        row[YAW] = 0.0
-        variance += np.dot(row, np.dot(covariance, row))
-    if squared > min(4 * variance, PLAIN_MANOEUVRE**2 + 4 * accel_intensity / SMOOTHING_TIME):
+    east, north, _, smooth_east, smooth_north = floats(motion)[:LAST_MANOEUVRE]
+    smooth_east += weight * (east - smooth_east)
+    smooth_north += weight * (north - smooth_north)
+    put(motion, SMOOTH_ACCELERATION, (smooth_east, smooth_north))
+    excess = (smooth_east**2 + smooth_north**2) / 4 - accel_intensity / SMOOTHING_TIME
+    stands_out = excess > PLAIN_MANOEUVRE**2 / 4
+    if excess > 0 and not stands_out:
+        level = rows[VELOCITY : VELOCITY + 2].copy()
+        level[0, YAW] = level[1, YAW] = 0.0
+        stands_out = excess > np.dot(np.dot(level, covariance).ravel(), level.ravel())
+    if stands_out:
         motion[LAST_MANOEUVRE] = increment[inc.TIME]
     return bool(increment[inc.TIME] - motion[LAST_MANOEUVRE] < SMOOTHING_TIME)
 
@@ -112,9 +119,7 @@ def write_output(row: Array, state: Array, increment: Array, base_b: Vector) -> 
     if dot(base_b, base_b) > 0:
         llh = displace(llh, rotate(attitude, base_b))
         velocity_enu = add(velocity_enu, rotate(attitude, cross(rate_b, base_b)), 1.0)
-    row[OUT_TIME] = increment[inc.TIME]
-    put_pose(row[OUT_POSE:], llh, velocity_enu, attitude)
-    row[OUT_RATE], row[OUT_RATE + 1], row[OUT_RATE + 2] = rate_b
+    put(row, OUT_TIME, (increment[inc.TIME], *llh, *velocity_enu, *attitude, *rate_b))
 
 
 @kernel

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from .earth import displace, frame_turn, offset_between
-from .kernel import Array, Quaternion, Vector, floats, kernel
+from .kernel import Array, Quaternion, Vector, floats, kernel, put
 from .rotations import add, conjugate, multiply, quat_from_rotvec, rotate, scale
 
 POSITION, VELOCITY, PSI, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
@@ -44,9 +44,7 @@ def pose_of(state: Array) -> tuple[Vector, Vector, Quaternion]:
 
 @kernel
 def put_pose(state: Array, llh: Vector, velocity_enu: Vector, attitude: Quaternion) -> None:
-    state[0], state[1], state[2] = llh
-    state[3], state[4], state[5] = velocity_enu
-    state[6], state[7], state[8], state[9] = attitude
+    put(state, 0, llh + velocity_enu + attitude)
 
 
 @kernel

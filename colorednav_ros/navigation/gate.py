@@ -85,9 +85,10 @@ class Gate:
         self, measurement: Any, moment: Moment, bank: Bank, noise: Array
     ) -> tuple[list[tuple[Array, Array]], Trial]:
         """Every hypothesis's observation, and the test of the likeliest one that passes."""
+        observe, motions = self.source.observe, bank.motions
         observations = [
-            self.source.observe(measurement, moment, state, motion)
-            for state, motion in zip(bank.states.tolist(), bank.motions, strict=True)
+            observe(measurement, moment, state, motions[k])
+            for k, state in enumerate(bank.states.tolist())
         ]
         trials = []
         for k in bank.plausible():

@@ -48,9 +48,12 @@ def source_of(measurement: Measurement) -> str:
     return "wheel_speed"
 
 
+def _usable(std: float) -> float:
+    return min(std, MAX_STD) if 0 < std < math.inf else math.nan
+
+
 def _usable_stds(stds: Vector) -> Vector:
-    east, north, up = (min(std, MAX_STD) if 0 < std < math.inf else math.nan for std in stds)
-    return east, north, up
+    return _usable(stds[0]), _usable(stds[1]), _usable(stds[2])
 
 
 class MeasurementScreen:
@@ -119,7 +122,7 @@ class MeasurementScreen:
             return self._clean_velocity(measurement)
         if not abs(measurement[1]) < MAX_SPEED:
             return "not finite or out of range"
-        return measurement._replace(std=_usable_stds((measurement.std,) * 3)[0])
+        return measurement._replace(std=_usable(measurement.std))
 
     def _clean_fix(self, fix: Fix) -> Fix | str:
         self._has_fix = fix.has_fix
@@ -164,8 +167,9 @@ class MeasurementScreen:
         if source == "gnss_velocity" and self._fix_spacings:
             spacing = max(spacing, min(0.4 * min(self._fix_spacings), 0.25))
         place = bisect.bisect(stamps, t)
-        neighbours = stamps[max(place - 1, 0) : place + 1]
-        nearest = min((abs(t - stamp) for stamp in neighbours), default=math.inf)
+        nearest = t - stamps[place - 1] if place else math.inf
+        if place < len(stamps):
+            nearest = min(nearest, stamps[place] - t)
         if nearest < spacing:
             if source not in MIN_SPACING or nearest == 0:
                 self._health.drop(source, "a second message for one epoch")

@@ -24,7 +24,7 @@ from .solution import Solution, concatenate
 from .timeline import Timeline
 
 BATCH = 10.0  # s
-CHECK_SPACING = 10.0  # s between looks at the units of an IMU that has seemed sound
+CHECK_SPACING = 30.0  # s between looks at the units of an IMU that has seemed sound
 
 
 class Output(NamedTuple):
@@ -184,7 +184,7 @@ class Navigator:
             self._datum_llh = llh_from_degrees(fix.latitude_deg, fix.longitude_deg, height)
 
     def _take_output(self) -> Output:
-        output = Output(concatenate(self._solutions), self._tests)
+        output = Output(concatenate(self._solutions) if self._solutions else None, self._tests)
         self._solutions, self._tests = [], []
         return output
 

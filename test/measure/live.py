@@ -90,13 +90,15 @@ def report():
     for name, loads in zip(("empty node", "navigator"), zip(*pairs, strict=True), strict=True):
         cpu_us, latency_ms, lost = map(statistics.median, zip(*loads, strict=True))
         print(
-            f"400 Hz, {name}: {cpu_us:.0f} us CPU a message, p99 latency {latency_ms:.1f} ms, {lost} lost"
+            f"400 Hz, {name}: {cpu_us:.0f} us CPU a message, "
+            f"p99 latency {latency_ms:.1f} ms, {lost} lost"
         )
     for label, figures in (
         ("400 Hz, heading unknown", load(ours, 400, 5, 20, 2.0)),
         ("1000 Hz with 20 Hz fixes for 60 s", load(ours, 1000, 20, 60)),
     ):
         print(
-            f"{label}: {figures.cpu_us:.0f} us, p99 {figures.latency_ms:.1f} ms, {figures.lost} lost"
+            f"{label}: {figures.cpu_us:.0f} us, "
+            f"p99 {figures.latency_ms:.1f} ms, {figures.lost} lost"
         )
     print(f"node subscribed after {statistics.median(start_up() for _ in range(3)):.2f} s")

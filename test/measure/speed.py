@@ -20,7 +20,6 @@ from colorednav_ros import Navigator
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core.engine import Engine
 from colorednav_ros.parameter_file import load_parameters
-from colorednav_ros.recordings.serializing import serialize
 from colorednav_ros.recordings.tables import merge_tables
 
 from .kf_gins import kf_gins_config
@@ -74,8 +73,7 @@ def whole_process(scratch, kf_gins):
     side_by_side(commands)
 
     messages = messages_of(Drive("paper", duration=300, imu_rate=100))
-    image = "/camera", "sensor_msgs/msg/CompressedImage"
-    data = serialize(image[1], {"format": "x" * 300_000})
+    image, data = ("/camera", "sensor_msgs/msg/Image"), os.urandom(300_000)
     with_images = sorted(
         messages + [(*image, row[2], data) for row in messages[::10]], key=lambda row: row[2]
     )
@@ -127,7 +125,8 @@ def engine_alone():
     whole = statistics.median([compiled(fastest_engine()) for _ in range(REPEATS + 1)][1:])
     compiled(Engine(*map(clocked, fastest_engine())))
     print(
-        f"Navigator, compiled: {whole:.2f} us a sample, {1e6 * sum(inside) / len(drive.imu):.2f} in the kernels"
+        f"Navigator, compiled: {whole:.2f} us a sample, "
+        f"{1e6 * sum(inside) / len(drive.imu):.2f} in the kernels"
     )
 
     singles = Drive("paper", duration=300, imu_rate=100).arrivals()
@@ -139,7 +138,8 @@ def engine_alone():
 
     for rate in (50, 0):
         print(
-            f"Navigator, plain, output.rate {rate}: {statistics.median(plain(rate) for _ in range(REPEATS)):.0f} us a sample"
+            f"Navigator, plain, output.rate {rate}: "
+            f"{statistics.median(plain(rate) for _ in range(REPEATS)):.0f} us a sample"
         )
 
 

@@ -15,14 +15,12 @@ def level_velocity(state: Array, moment: Moment, point_b: Vector) -> tuple[Vecto
     jacobian[0, VELOCITY] = jacobian[1, VELOCITY + 1] = jacobian[2, VELOCITY + 2] = 1.0
     if not any(point_b):
         return velocity_enu, jacobian
-    rate_b = true_angle(state, moment.raw_rate_b, 1.0)
+    wx, wy, wz = rate_b = true_angle(state, moment.raw_rate_b, 1.0)
     swing_enu = rotate(attitude, cross(rate_b, point_b))
     put_skew(jacobian, 0, PSI, swing_enu)
-    for row, axis_b in zip(jacobian, matrix_rows(attitude), strict=True):
+    for i, axis_b in enumerate(matrix_rows(attitude)):
         x, y, z = cross(point_b, axis_b)
-        row[GYRO_BIAS], row[GYRO_BIAS + 1], row[GYRO_BIAS + 2] = x, y, z
-        row[GYRO_SCALE], row[GYRO_SCALE + 1] = x * rate_b[0], y * rate_b[1]
-        row[GYRO_SCALE + 2] = z * rate_b[2]
+        jacobian[i, GYRO_BIAS : GYRO_SCALE + 3] = x, y, z, 0.0, 0.0, 0.0, x * wx, y * wy, z * wz
     return add(velocity_enu, swing_enu, 1.0), jacobian
 
 
