@@ -54,11 +54,17 @@ def load(command, imu_rate, gnss_rate, duration, warm_up=WARM_UP):
             probe.advertise(role)
         # Arrival times come from the middleware, so the probe's own pace does not count.
         replies = probe.node.create_subscription(
-            Odometry, "odometry/filtered", print, 100000, raw=True
+            Odometry, "odometry/filtered", print, 2000, raw=True
         )
         probe.executor.remove_node(probe.node)
         time.sleep(1)
         sent, start, cpu = {}, time.monotonic() + 0.5 * warm_up + 2, None
+        received = {}
+
+        def drain():
+            while taken := replies.handle.take_message(Odometry, True):
+                received[taken[0][4:12]] = taken[1]["received_timestamp"]
+
         gc.disable()
         for due, role, data in messages:
             time.sleep(max(start + (due if due >= 0 else 0.5 * due - 2) - time.monotonic(), 0))
@@ -66,12 +72,12 @@ def load(command, imu_rate, gnss_rate, duration, warm_up=WARM_UP):
                 cpu, sent[data[4:12]] = cpu or cpu_seconds(node), time.time_ns()
             if role in roles:
                 probe.publishers[role][0].publish(data)
+            drain()
         gc.enable()
         time.sleep(0.5)
-        cpu, latencies = cpu_seconds(node) - cpu, []
-        while taken := replies.handle.take_message(Odometry, True):
-            if (stamp := taken[0][4:12]) in sent:
-                latencies.append(1e-6 * (taken[1]["received_timestamp"] - sent[stamp]))
+        drain()
+        cpu = cpu_seconds(node) - cpu
+    latencies = [1e-6 * (received[stamp] - sent[stamp]) for stamp in sent.keys() & received.keys()]
     return Load(1e6 * cpu / len(sent), np.percentile(latencies, 99), len(sent) - len(latencies))
 
 
