@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.drives import Drive, during, motion
+from support.drives import RTK, Drive, during, motion
 
 from colorednav_ros.analysis.motions import figure_eight
 
@@ -32,6 +32,20 @@ def test_the_heading_error_stays_within_its_bound(name, has_velocity):
         drive = Drive("rover", seed, 120, motion=MOTIONS[name], has_velocity=has_velocity)
         _, values, stds = drive.navigate().errors(1)
         assert np.mean(np.abs(values[:, YAW]) < 3 * stds[:, YAW]) > 0.97
+
+
+@pytest.mark.parametrize("has_defaults", [True, False])
+@pytest.mark.parametrize("name", [*MOTIONS, "spinning"])
+def test_centimetre_fixes_do_not_outrun_the_linearization(name, has_defaults):
+    """At 20 degrees of yaw error, what a linear filter neglects is far above their noise."""
+    path, outside = MOTIONS.get(name, motion(yaw=1.2, yaw_rate=0.6)), []
+    for seed in range(3):
+        drive = Drive("rover", seed, 50, 25, motion=path, gnss=RTK, lever_arm=(1.0, 0.0, 0.5))
+        if has_defaults:
+            drive.parameters = {"gnss.lever_arm": (1.0, 0.0, 0.5)}
+        _, values, stds = drive.navigate().errors(1)
+        outside.append(np.mean(np.abs(values) > 3 * stds, axis=0)[[0, 1, YAW]])
+    assert np.mean(outside, axis=0).max() < 0.07
 
 
 @pytest.mark.parametrize("has_velocity", [True, False])

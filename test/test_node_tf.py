@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.drives import Drive, during, motion
+from support.drives import RTK, Drive, during, motion
 
 pytest.importorskip("rclpy", reason="no ROS 2: source one, or install the [ros] extra")
 pytest.importorskip("tf2_msgs", reason="no tf2_msgs: `make test` generates it")
@@ -120,13 +120,8 @@ def test_without_odometry_no_transform_is_sent(probe, mode):
 
 
 def test_base_link_stays_put_when_the_antennas_transform_comes_late(probe):
-    rtk = {
-        f"gnss.{q}.{term}": (value,) * 3
-        for q in ("position", "velocity")
-        for term, value in (("colored_std", 0.01), ("white_std", 0.01), ("correlation_time", 60.0))
-    }
     drive = Drive(
-        duration=15, imu_rate=25, motion=motion(yaw_rate=0.6), lever_arm=(1.0, 0.0, 0.0), gnss=rtk
+        duration=15, imu_rate=25, motion=motion(yaw_rate=0.6), lever_arm=(1.0, 0.0, 0.0), gnss=RTK
     )
     del drive.parameters["gnss.lever_arm"]
     start(probe, drive, datum=drive.scenario.origin_deg)

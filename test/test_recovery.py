@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from support.drives import Drive, during
+from support.drives import RTK, Drive, during
 
 from colorednav_ros.analysis.scenarios import receiver
 
 POSITION = "gnss_position"
-RTK = {**receiver("position", 0.015, 0.01, 60.0), **receiver("velocity", 0.01, 0.02, 60.0)}
 
 
 @pytest.fixture(params=["given", "learned"])

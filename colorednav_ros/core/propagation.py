@@ -23,6 +23,7 @@ ACCELERATION, SMOOTH_ACCELERATION, LAST_MANOEUVRE, LAST_BODY_AID = 0, 3, 5, 6
 MOTION_SIZE = 7
 BODY_AID_TIME = 1.5  # s; see Bank.update
 SMOOTHING_TIME = 1.0  # s
+NONLINEAR_TIME = 2.0  # s for which a linearization error lasts
 PLAIN_MANOEUVRE = 0.15  # m/s^2; more than this counts, however unsure the filter is
 
 # Columns of an output row: time, a pose as in the state, rate_b and the variance of its noise.
@@ -68,6 +69,19 @@ def _is_manoeuvring(
 
 
 @kernel
+def _nonlinearity(covariances: Array, motion: Array) -> float:
+    """The model is linear in yaw. While that is far off, the neglected square counts as noise.
+
+    All hypotheses get the same, or the likelihood would favour the one that is surest.
+    """
+    yaw_variance = 0.0
+    for k in range(len(covariances)):
+        yaw_variance = max(yaw_variance, covariances[k, YAW, YAW])
+    east, north = motion[ACCELERATION], motion[ACCELERATION + 1]
+    return float(NONLINEAR_TIME * yaw_variance**2 * (east * east + north * north))
+
+
+@kernel
 def _step(
     state: Array,
     covariance: Array,
@@ -75,6 +89,7 @@ def _step(
     model: Array,
     increment: Array,
     follow_vibration: bool,
+    nonlinearity: float,
 ) -> Array:
     """Move one filter over a whole step. Returns the transition matrix."""
     dt = increment[inc.DURATION]
@@ -97,6 +112,7 @@ def _step(
     decay, added = gauss_markov_step(model[INVERSE_TAU], model[INTENSITY], dt)
     # Half of the IMU noise enters before the step and half after: the trapezoid rule.
     half_gyro = 0.5 * (gyro_intensity * dt + inc.UNSEEN_RATE_WALK * increment[inc.UNSEEN])
+    accel_intensity += nonlinearity
     half_accel = 0.5 * (accel_intensity * dt + inc.UNSEEN_FORCE_WALK * increment[inc.UNSEEN])
     variances = diagonal_of(covariance)
     for axis in range(3):
@@ -165,9 +181,16 @@ def propagate(
     for index in range(len(increments)):
         increment = floats(increments[index])
         if increment[inc.IS_OUTPUT] == 0:
+            nonlinearity = _nonlinearity(covariances, motions[leader])
             for k in range(len(states)):
                 transition = _step(
-                    states[k], covariances[k], motions[k], model, increment, follow_vibration
+                    states[k],
+                    covariances[k],
+                    motions[k],
+                    model,
+                    increment,
+                    follow_vibration,
+                    nonlinearity,
                 )
                 if len(transitions):
                     np.dot(transition, transitions[k].copy(), transitions[k])

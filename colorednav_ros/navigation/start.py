@@ -57,7 +57,8 @@ def gyro_exceeds_prior(window: Array, parameters: Parameters) -> bool:
     noise = np.diff(rates, axis=0).std() / math.sqrt(2)
     bias_std = math.hypot(parameters["imu.gyro_bias_std"], parameters["imu.gyro_turn_on_bias_std"])
     limit = EARTH_RATE + 5 * math.hypot(bias_std, noise / math.sqrt(len(rates)))
-    return bool(tipping > limit and rates.std(axis=0).max() < 2 * noise)
+    is_turn = tipping < 0.5 * np.linalg.norm(rates.mean(axis=0))  # in one, the force leans
+    return bool(tipping > limit and not is_turn and rates.std(axis=0).max() < 2 * noise)
 
 
 def with_wide_biases(parameters: Parameters) -> Parameters:

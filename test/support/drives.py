@@ -8,12 +8,14 @@ import numpy as np
 from colorednav_ros import ImuSamples, Navigator
 from colorednav_ros.analysis.evaluation import errors_of, llh_of, score
 from colorednav_ros.analysis.motions import ramp
-from colorednav_ros.analysis.scenarios import SCENARIOS
+from colorednav_ros.analysis.scenarios import SCENARIOS, receiver
 from colorednav_ros.analysis.simulation import START_T, Simulation
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
 from colorednav_ros.recordings.csv_writer import CsvWriter
 from colorednav_ros.recordings.tables import SENSOR_TABLES, TABLES, measurements_in, merge_tables
+
+RTK = {**receiver("position", 0.015, 0.01, 60.0), **receiver("velocity", 0.01, 0.02, 60.0)}
 
 
 def scenario(name="car", **changes):

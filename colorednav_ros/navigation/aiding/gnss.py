@@ -5,6 +5,8 @@ import math
 from typing import Any, TypeVar
 
 from ...core.kernel import Array, Vector
+from ...core.rotations import dot
+from ...core.state import YAW
 from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
@@ -12,6 +14,8 @@ from .gnss_errors import ErrorModel
 from .source import Source, Trial
 
 TIME_OFFSET = "gnss_time_offset"
+LINEAR_YAW_STD = 0.03  # rad
+NONLINEAR_GAIN = 5.0  # the error repeats from one fix to the next
 TIME_OFFSET_STD = 0.2  # s
 _Measurement = TypeVar("_Measurement")
 
@@ -38,6 +42,13 @@ class GnssSource(Source[_Measurement]):
 
     def describe(self, bank: Bank) -> dict[str, str]:
         return self.errors.describe()
+
+    def with_nonlinearity(self, noise: Array, arm_b: Vector, bank: Bank) -> Array:
+        """A heading that is far off moves the antenna along an arc, not along H's straight line."""
+        yaw_variance = bank.covariances[bank.leader, YAW, YAW]
+        if yaw_variance < LINEAR_YAW_STD**2:
+            return noise
+        return noise + NONLINEAR_GAIN * yaw_variance**2 * dot(arm_b, arm_b)
 
     def time_shift(self, rate_of_change: Vector, jacobian: Array, state: Array) -> Vector:
         """How far the prediction moves over the estimated time offset. Fills in its Jacobian."""

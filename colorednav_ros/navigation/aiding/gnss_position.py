@@ -58,7 +58,8 @@ class GnssPosition(GnssSource[Fix]):
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
         self._has_sharpened = total[0] + total[1] < SHARPENED * self._horizontal_variance
         self._horizontal_variance = total[0] + total[1]
-        return self.errors.white_variance(total, moment, bank)
+        white = self.errors.white_variance(total, moment, bank)
+        return self.with_nonlinearity(white, self.antenna_b, bank)
 
     def observe(
         self, measurement: Fix, moment: Moment, state: Array, motion: Array

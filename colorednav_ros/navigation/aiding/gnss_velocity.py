@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.kernel import Array, Vector
 from ...core.propagation import ACCELERATION
-from ...core.rotations import add
+from ...core.rotations import add, cross
 from ...core.state import vector_at
 from ...parameters import Parameters
 from ..bank import Bank
@@ -36,6 +36,7 @@ class GnssVelocity(GnssSource[Velocity]):
     def noise(self, measurement: Velocity, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
         white = self.errors.white_variance(total, moment, bank)
+        white = self.with_nonlinearity(white, cross(moment.raw_rate_b, self.antenna_b), bank)
         return white + swing_variance(moment, self.antenna_b)
 
     def observe(
