@@ -30,6 +30,7 @@ FORMS = {
     "spaces": CLEAN.replace(",", " , "),
     "order and case": "STD,note,T,Speed\n0.1,a,1700000000.25,1.5\nNA,b,1700000000.5,-2.25\n",
     "blank lines": CLEAN.replace("\n", "\n\n,,\n"),
+    "dashes for units": CLEAN.replace("std\n", "std\n-,-,-\n"),
     "title": "Run 7, north field\n\n" + CLEAN,
     "quoted": '"t","speed","std"\n"1700000000.25","1.5","0.1"\n"1700000000.5","-2.25",""\n',
     "comments": "# " + CLEAN + "# the end\n",
@@ -62,12 +63,18 @@ def test_forms(form, encoding, tmp_path):
         ("t,speed\n1,fast\n", "line 2: speed is 'fast'"),
         ("t,speed\n01/02/2024 10:00,1\n", "ISO 8601"),
         ('t,speed\n1,"1,234"\n', "speed is '1,234'"),
+        ("t,speed\n#REF!,1\n", "t is '#REF!'"),
         ("", "no column"),
     ],
 )
 def test_refusals(text, words, tmp_path):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text)
+
+
+def test_headings_written_as_words(tmp_path):
+    (tmp_path / "gnss.csv").write_text("T,Lat,Lon,Std E,std-n\n1,2,3,4,5\n")
+    assert open_table("gnss", tmp_path / "gnss.csv").read()[0, 7:9].tolist() == [4, 5]
 
 
 def test_a_number_cut_short_by_a_power_loss_is_not_used(tmp_path):

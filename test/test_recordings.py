@@ -71,6 +71,15 @@ def test_real_receivers_with_no_tuning(name, tmp_path):
     assert 80 < figures["position"]["consistency"] <= 250
 
 
+def test_a_city_with_fixes_alone_stays_near_them(tmp_path):
+    """After a minute of 100 m multipath, the filter must not defend what it has drifted to."""
+    drive = recording("drives/tokyo_car")
+    run(drive, tmp_path, {"gnss.velocity.enabled": False, "output.rate": 10})
+    position = referee("score").score([(drive, tmp_path)], 150)["position"]
+    assert position["rms"] < 12
+    assert 60 < position["consistency"] < 250
+
+
 def advised_offset(text):
     return float(re.search(r"gnss\.time_offset: (-?\d+\.\d+)", text)[1])
 

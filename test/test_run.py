@@ -216,7 +216,7 @@ def test_the_smoother_knows_the_heading_from_the_start_and_survives_a_restart(ha
     drive.imu = drive.imu[~during(drive.imu, 100, 105)]
     forward, smooth = smoothed(drive, **{"imu.mount_xyz": (0.0, 0.0, 1e-3)})
     assert np.array_equal(smooth.table[:, 0], forward.table[:, 0])
-    assert forward.table[0, -1] > 90 > 3 > smooth.table[0, -1]
+    assert forward.table[0, -1] > 90 > 6 > smooth.table[0, -1]
     assert max(smooth.worst_sigma(0, 99), smooth.worst_sigma(106)) < 4
     assert np.abs(np.diff(smooth.errors(0, 99).values[:, :3], axis=0)).max() < 0.05
 

@@ -53,7 +53,7 @@ def summarize(
                 },
                 **source.statistics(),
             }
-            for name, source in trace.sources.items()
+            for name, source in sorted(trace.sources.items())
         },
         "series": {
             "track": _listed(trace.track.rows[:, [0, 1, 2, 10, 11, 12, 18]]),

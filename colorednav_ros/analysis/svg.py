@@ -58,7 +58,7 @@ def chart(title: str, x_label: str, layers: list[Layer], is_map: bool = False) -
     framing = [layer for layer in layers if layer.kind != "crosses"]
     x_low, x_high = _limits([layer.x for layer in framing], 100)
     ys = [np.append(layer.y, -layer.y) if layer.kind == "band" else layer.y for layer in framing]
-    y_low, y_high = _limits(ys, 100 if is_map or max(map(len, ys)) < 50 else 98.5)
+    y_low, y_high = _limits(ys, 100 if is_map or max(map(len, ys)) < 100 else 98.5)
     if is_map:
         half = max((x_high - x_low) / across, (y_high - y_low) / up) / 2
         x_mid, y_mid = (x_low + x_high) / 2, (y_low + y_high) / 2

@@ -15,7 +15,7 @@ _CURES = {
     "gnss_position": "Among buildings that is multipath being kept out. In the open, check "
     "gnss.lever_arm and the stamps with `colorednav inspect`, then the noise "
     "with `colorednav calibrate`.",
-    "gnss_velocity": "Check its axes and lag with `colorednav inspect`.",
+    "gnss_velocity": "Away from buildings, check its axes and lag with `colorednav inspect`.",
     "wheel_speed": "Unless the wheels slip, check imu.mount_rpy and raise wheel.speed_std.",
     "gnss_heading": "Check heading.offset and heading.compass.",
     "imu_heading": "Check heading.imu_offset, or turn heading.from_imu off.",

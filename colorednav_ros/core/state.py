@@ -44,7 +44,7 @@ def pose_of(state: Array) -> tuple[Vector, Vector, Quaternion]:
 
 @kernel
 def put_pose(state: Array, llh: Vector, velocity_enu: Vector, attitude: Quaternion) -> None:
-    put(state, 0, llh + velocity_enu + attitude)
+    put(state, 0, (*llh, *velocity_enu, *attitude))
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..errors import InputError
 CHUNK_CHARACTERS = 1 << 20
 HEADER_SEARCH_LINES = 30
 NOT_GIVEN = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #REF! is no comment
 _ISO_TIME = re.compile(
     r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))? ?(Z|UTC|[+-]\d\d:?\d\d)?"
 )
@@ -51,6 +52,7 @@ class CsvFile:
         for (number, line), delimiter in itertools.product(enumerate(lines, 1), ",;\t|"):
             cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter), [])
             names = [cell.strip().strip("#\ufeff\"' ").lower() for cell in cells]
+            names = [re.sub(r"[ -]", "_", name) for name in names]
             missing = [name for name in wanted if name not in names]
             if not missing:
                 return number, delimiter, names
@@ -99,7 +101,7 @@ class CsvFile:
         reader = csv.reader(cleaned, delimiter=self._delimiter, skipinitialspace=True)
         try:
             for cells in reader:
-                if not "".join(cells).strip(" \x1a\xa0") or cells[0].startswith("#"):
+                if not "".join(cells).strip(" \x1a\xa0") or _COMMENT.match(cells[0]):
                     continue
                 if "".join(cells[self._width :]).strip():
                     raise ValueError(
@@ -115,7 +117,7 @@ class CsvFile:
             raise InputError(
                 f"{self.path}, line {first_number + reader.line_num - 1}: {error}"
             ) from None
-        return np.array(rows)
+        return np.array([row for row in rows if not all(map(math.isnan, row))])
 
     def _number(self, cell: str, column: str) -> float:
         try:

@@ -117,7 +117,7 @@ def wheels(pool):
 def one_day(is_learned):
     car = scenario(duration=86399.9, imu_rate=50, gnss_rate=1)
     parameters = {**car.imu, "gnss.lever_arm": car.lever_arm} if is_learned else car.parameters()
-    navigator, parts, peaks = (
+    navigator, parts, megabytes = (
         offline_navigator(Parameters({**parameters, "output.rate": 1}), False),
         [],
         [],
@@ -125,11 +125,13 @@ def one_day(is_learned):
     for piece in Simulation(car, 0):
         tables = [o.solution.table() for r in records_of(piece) if (o := navigator.add(r)).solution]
         parts.append(errors_of([np.vstack(tables)], piece["truth"][::100]))
-        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        megabytes.append(
+            int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
+        )
     errors = pooled(parts)
     figures = score(errors.where(errors.t > START_T + 300))
     cells = [f"{group['rms']:.3g}, {group['consistency']:.0f}%" for group in figures.values()]
-    return "learned" if is_learned else "given", *cells, f"{peaks[30]:.0f}, {peaks[-1]:.0f}"
+    return "learned" if is_learned else "given", *cells, f"{megabytes[30]:.0f}, {megabytes[-1]:.0f}"
 
 
 def day(pool):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.earth import llh_from_degrees, offset_between
 from ...core.kernel import Array, Vector
-from ...core.rotations import add, put_skew, rotate
+from ...core.rotations import add, put_skew, rotate, scale
 from ...core.state import POSITION, PSI, pose_of
 from ...parameters import Parameters
 from ..bank import Bank
@@ -22,6 +22,8 @@ FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m; RTK receivers claim less than they 
 DEFAULT_STD: Vector = (2.5, 2.5, 5.0)
 UNKNOWN_HEIGHT_STD = 1000.0
 SHARPENED = 0.01  # of the last reported variance: a change to a better mode
+# A filter that is metres unsure, with many times the receiver's variance, has little to defend.
+ADRIFT_STD, ADRIFT, ADRIFT_TIMEOUT, ADRIFT_MEMORY = 4.0, 9.0, 1.0, 5.0
 DRIFTED = 3.0  # stds
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a jump may be the true one
 DOUBT_TIME = 300.0  # s
@@ -39,6 +41,7 @@ class GnssPosition(GnssSource[Fix]):
         super().__init__(errors, parameters, layout, antenna_b)
         self._jump_enu, self._jump_t = np.zeros(3), -math.inf
         self._horizontal_variance, self._has_sharpened = 0.0, False
+        self._adrift_t = self._last_t = -math.inf
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
         """The first position is the fix itself: its error and the receiver's are one."""
@@ -56,6 +59,13 @@ class GnssPosition(GnssSource[Fix]):
 
     def noise(self, measurement: Fix, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
+        variances = bank.covariance.diagonal()[:3].tolist()
+        is_unsure = (
+            max(variances) > ADRIFT_STD**2 and np.greater(variances, scale(total, ADRIFT)).any()
+        )
+        if is_unsure and self.accepted_t == self._last_t:  # and not by rejecting
+            self._adrift_t = moment.t
+        self._last_t = moment.t
         self._has_sharpened = total[0] + total[1] < SHARPENED * self._horizontal_variance
         self._horizontal_variance = total[0] + total[1]
         white = self.errors.white_variance(total, moment, bank)
@@ -84,7 +94,13 @@ class GnssPosition(GnssSource[Fix]):
         return True
 
     def is_urgent(self, streak: Streak, trial: Trial, t: float) -> bool:
-        return self._has_sharpened or (streak.duration > 0 and self._is_return(trial, t))
+        if self._has_sharpened or (streak.duration > 0 and self._is_return(trial, t)):
+            return True
+        return self._is_adrift(t) and streak.alike >= 2 and streak.duration >= ADRIFT_TIMEOUT
+
+    def _is_adrift(self, t: float) -> bool:
+        """Whether the filter has of late been far less sure than the receiver says it is."""
+        return t - self._adrift_t < ADRIFT_MEMORY
 
     def _is_return(self, jump: Trial, t: float) -> bool:
         """Whether the fixes are back on the track that they had jumped away from."""
@@ -106,7 +122,11 @@ class GnssPosition(GnssSource[Fix]):
             self._jump_enu = np.zeros(3)
         elif self._is_return(jump, moment.t):
             self._jump_enu = self._jump_enu + jump.given
-        elif streak.agreed_time > TRUSTED_TIME and self.errors.starts:
+        elif (
+            streak.agreed_time > TRUSTED_TIME
+            and not self._is_adrift(moment.t)
+            and self.errors.starts
+        ):
             self._jump_enu, self._jump_t = self.doubt_enu(moment.t) + jump.given, moment.t
         return True
 
