@@ -172,6 +172,7 @@ def test_the_full_covariances_are_those_of_the_errors():
 def test_planar_output():
     epoch, _, result = last_epoch(Drive(duration=50), is_planar=True)
     assert (epoch.position_map[2], *epoch.orientation[:2]) == (0, 0, 0)
+    assert (epoch.velocity_b[2], *epoch.rate_b[:2]) == (0, 0, 0)
     assert np.degrees(2 * np.arctan(epoch.orientation[2] / epoch.orientation[3])) == pytest.approx(
         result.table[-1, 9], abs=0.01
     )

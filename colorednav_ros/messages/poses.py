@@ -43,7 +43,9 @@ class MapView:
             llh, velocity_enu, attitude = pose_of(row[OUT_POSE:])
             map_from_level = self.frame.from_level(llh)
             position, orientation = self.frame.position(llh), multiply(map_from_level, attitude)
+            velocity_b, rate_b = rotate(conjugate(attitude), velocity_enu), vector_at(row, OUT_RATE)
             if self._is_planar:
+                velocity_b, rate_b = (velocity_b[0], velocity_b[1], 0.0), (0.0, 0.0, rate_b[2])
                 position = position[0], position[1], 0.0
                 orientation = quat_from_rpy(0.0, 0.0, yaw_of(orientation))
             block = solution.blocks[index]
@@ -53,8 +55,6 @@ class MapView:
                 self._covariances = _covariances(
                     block, map_from_level, velocity_enu, attitude, row[OUT_RATE_VARIANCE]
                 )
-            velocity_b = rotate(conjugate(attitude), velocity_enu)
-            rate_b = vector_at(row, OUT_RATE)
             yield Epoch(
                 row[OUT_TIME], llh, position, orientation, velocity_b, rate_b, self._covariances
             )

@@ -45,12 +45,8 @@ class Estimator:
     def __init__(
         self, parameters: Parameters, geometry: Geometry, engine: Engine, tape: Tape | None
     ) -> None:
-        self._parameters, self._geometry, self._engine, self.tape = (
-            parameters,
-            geometry,
-            engine,
-            tape,
-        )
+        self._parameters, self._geometry = parameters, geometry
+        self._engine, self.tape = engine, tape
         self._follow_vibration = parameters["imu.follow_vibration"]
         self.bank: Bank | None = None
         self.first_fix: Fix | None = None
@@ -91,7 +87,8 @@ class Estimator:
             if (middle := buffer.number_after(self._renew_t)) >= end:
                 break
             solutions += self._propagate(bank, buffer, middle, math.inf, schedule)
-            self._renew_spread(bank, float(buffer.storage[middle - buffer.first, 0]))
+            if self.bank:
+                self._renew_spread(bank, float(buffer.storage[middle - buffer.first, 0]))
         if self.bank:
             solutions += self._propagate(self.bank, buffer, end, stop_t, schedule)
         self.next_sample = end

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ...core.kernel import Array, Vector
@@ -10,7 +11,7 @@ from ...core.state import YAW
 from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
-from .gnss_errors import ErrorModel
+from .gnss_errors import ErrorModel, GivenModel, is_given
 from .source import Source, Trial
 
 TIME_OFFSET = "gnss_time_offset"
@@ -21,10 +22,16 @@ _Measurement = TypeVar("_Measurement")
 
 
 class GnssSource(Source[_Measurement]):
-    def __init__(
-        self, errors: ErrorModel, parameters: Parameters, layout: Layout, antenna_b: Vector
-    ) -> None:
-        self.errors, self.antenna_b = errors, antenna_b
+    quantity: str
+    learned_model: Callable[[Layout], ErrorModel]
+
+    def __init__(self, parameters: Parameters, layout: Layout, antenna_b: Vector) -> None:
+        self.antenna_b = antenna_b
+        self.errors = (
+            GivenModel(self.quantity, parameters, layout)
+            if is_given(self.quantity, parameters)
+            else self.learned_model(layout)
+        )
         if parameters["gnss.estimate_time_offset"] and TIME_OFFSET not in layout.starts:
             layout.append(TIME_OFFSET, TIME_OFFSET_STD, math.inf)
         self.clock = layout.starts.get(TIME_OFFSET)

@@ -14,7 +14,7 @@ from ..layout import Layout
 from ..records import Fix
 from .divergence import loosen, loosen_course
 from .gnss import GnssSource
-from .gnss_errors import GivenModel, is_given, total_variance
+from .gnss_errors import total_variance
 from .learned_position import LASTING_TIME, LearnedPositionModel
 from .source import Moment, Streak, Trial
 
@@ -30,15 +30,10 @@ DOUBT_TIME = 300.0  # s
 
 
 class GnssPosition(GnssSource[Fix]):
-    name = "gnss_position"
+    name, quantity, learned_model = "gnss_position", "position", LearnedPositionModel
 
     def __init__(self, parameters: Parameters, layout: Layout, antenna_b: Vector) -> None:
-        errors = (
-            GivenModel("position", parameters, layout)
-            if is_given("position", parameters)
-            else LearnedPositionModel(layout)
-        )
-        super().__init__(errors, parameters, layout, antenna_b)
+        super().__init__(parameters, layout, antenna_b)
         self._jump_enu, self._jump_t = np.zeros(3), -math.inf
         self._horizontal_variance, self._has_sharpened = 0.0, False
         self._adrift_t = self._last_t = -math.inf

@@ -6,13 +6,11 @@ from ...core.kernel import Array, Vector
 from ...core.propagation import ACCELERATION
 from ...core.rotations import add, cross
 from ...core.state import vector_at
-from ...parameters import Parameters
 from ..bank import Bank
-from ..layout import Layout
 from ..records import Velocity
 from .divergence import loosen
 from .gnss import GnssSource
-from .gnss_errors import GivenModel, is_given, total_variance
+from .gnss_errors import total_variance
 from .learned_velocity import LearnedVelocityModel
 from .point_velocity import level_velocity, swing_variance
 from .source import Moment, Streak, Trial
@@ -23,15 +21,7 @@ PATIENCE = 60.0  # s
 
 
 class GnssVelocity(GnssSource[Velocity]):
-    name = "gnss_velocity"
-
-    def __init__(self, parameters: Parameters, layout: Layout, antenna_b: Vector) -> None:
-        errors = (
-            GivenModel("velocity", parameters, layout)
-            if is_given("velocity", parameters)
-            else LearnedVelocityModel(layout)
-        )
-        super().__init__(errors, parameters, layout, antenna_b)
+    name, quantity, learned_model = "gnss_velocity", "velocity", LearnedVelocityModel
 
     def noise(self, measurement: Velocity, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
