@@ -64,5 +64,5 @@ def format_parameter_file(
 def _parse(text: str, where: str) -> Any:
     try:
         return yaml.safe_load(text)
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, ValueError) as error:  # the second: text that looks like a date
         raise InputError(f"{where} is not valid YAML: {' '.join(str(error).split())}") from None

@@ -27,7 +27,7 @@ class Parameters(Mapping[str, Any]):
             elif not name.startswith(_OWNED_BY_ROS):
                 nearest = difflib.get_close_matches(name, DECLARATIONS, n=1, cutoff=0)[0]
                 self.warnings.append(
-                    f"unknown parameter {name} is ignored: did you mean {nearest}?"
+                    f"unknown parameter {name} is ignored: the nearest is {nearest}"
                 )
         self._values = {name: declaration.default for name, declaration in DECLARATIONS.items()}
         for sensor in ("gyro", "accel"):

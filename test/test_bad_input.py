@@ -49,6 +49,29 @@ def test_bad_values_are_skipped_and_counted(table, column, value, subject):
     assert result.worst_sigma(1) < 4
 
 
+def test_zeros_for_a_lost_fix_take_their_velocity_with_them():
+    drive = Drive(duration=130)
+    drive.gnss[during(drive.gnss, 80, 120), 1:7] = 0.0
+    assert drive.navigate().worst_sigma(1) < 4
+
+
+def test_frozen_fixes_are_dropped_and_the_velocity_kept():
+    drive = Drive(duration=150).forget_gnss_model()
+    rows = during(drive.gnss, 100, 130)
+    drive.gnss[rows, 1:4] = drive.gnss[rows, 1:4][0]
+    result = drive.navigate()
+    assert "frozen" in result.findings
+    assert result.worst_sigma(1) < 4
+
+
+def test_imu_reads_that_fail_as_zeros_are_no_free_fall():
+    drive = Drive(duration=120)
+    drive.imu[during(drive.imu, 100, 100.3), 1:] = 0.0
+    result = drive.navigate()
+    assert "15 dropped: all values are 0" in result.findings
+    assert result.worst_sigma(1) < 4
+
+
 def test_a_fix_without_height_still_holds_the_horizontal():
     drive = Drive(duration=200, has_velocity=False)
     drive.gnss[during(drive.gnss, 40), 3] = NAN

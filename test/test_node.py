@@ -140,7 +140,7 @@ def test_parameters(probe):
     assert (refused.popen.returncode, "allowed range is 0 to 1000" in refused.log) == (2, True)
 
     node = probe.start_node({"gate.sigma": 2, "gnss.lever_arm": 1, "output.rat": 5.0})
-    assert "did you mean output.rate" in probe.status("filter")[1]
+    assert "the nearest is output.rate" in probe.status("filter")[1]
     names = ["gate.sigma", "gnss.lever_arm", "output.rate"]
     sigma, arm, rate = probe.call(
         GetParameters, "colorednav/get_parameters", GetParameters.Request(names=names)
@@ -150,7 +150,7 @@ def test_parameters(probe):
         [1, 1, 1],
         50,
     )
-    assert node.log.count("did you mean") == 1
+    assert node.log.count("the nearest is") == 1
 
 
 def test_without_tf2_msgs_it_runs_and_says_so_once(probe):

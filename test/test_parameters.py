@@ -15,7 +15,7 @@ from colorednav_ros.parameters import Parameters
 def test_a_misspelt_name_is_named_with_the_nearest(cli, short_drive, tmp_path):
     status, text = cli("run", short_drive, "-o", tmp_path, "--set", "gate.sigam=2")
     assert status == 0
-    assert "gate.sigam is ignored: did you mean gate.sigma?" in text
+    assert "gate.sigam is ignored: the nearest is gate.sigma" in text
 
 
 def test_lenient_forms():
@@ -39,6 +39,7 @@ def test_lenient_forms():
         ("datum=[95, 0, 0]", "latitude"),
         ("datum=48", "three numbers"),
         ("gate.sigma", "NAME=VALUE"),
+        ("gate.sigma=2020-13-45", "not valid YAML"),
         ("gate.sigma=[", "not valid YAML"),
     ],
 )

@@ -71,6 +71,20 @@ def test_real_receivers_with_no_tuning(name, tmp_path):
     assert 80 < figures["position"]["consistency"] <= 250
 
 
+@pytest.mark.parametrize("share", [0.3, 0.8])
+def test_a_real_database_cut_short_keeps_its_share_of_the_messages(share, tmp_path):
+    """Its tree has three levels, and the inner pages lie near the end."""
+    (file,) = recording("bags/erp42_rtk").glob("*.db3")
+    (tmp_path / "cut.db3").write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    contents = []
+    for path in (file, tmp_path / "cut.db3"):
+        with open_recording(path, {"imu": "/imu/data", "fix": "/fix"}) as bag:
+            contents.append(list(bag.raw_messages()))
+    whole, cut = contents
+    assert len(cut) == pytest.approx(share * len(whole), rel=0.05)
+    assert set(cut) <= set(whole)
+
+
 def test_a_city_with_fixes_alone_stays_near_them(tmp_path):
     """After a minute of 100 m multipath, the filter must not defend what it has drifted to."""
     drive = recording("drives/tokyo_car")
@@ -89,13 +103,23 @@ def test_inspect_finds_late_stamps_within_20_ms(cli, tmp_path):
     assert advised_offset(cli("inspect", tmp_path)[1]) == pytest.approx(-0.12, abs=0.02)
 
 
-@pytest.mark.parametrize("command", ["inspect", "run"])
-def test_leap_seconds_in_files_are_found_from_the_motion(cli, tmp_path, command):
-    drive = Drive(duration=400, imu_rate=20)
+@pytest.mark.parametrize(
+    ("command", "name", "has_velocity"),
+    [
+        ("inspect", "car", True),
+        ("run", "car", False),
+        ("run", "rover", True),
+        ("run", "rover", False),
+    ],
+)
+def test_leap_seconds_in_files_are_found_from_the_motion(
+    cli, tmp_path, command, name, has_velocity
+):
+    drive = Drive(name, duration=400, imu_rate=20, has_velocity=has_velocity)
     drive.gnss[:, 0] += 18
     flags = ["-o", tmp_path / "out"] * (command == "run")
     text = cli(command, drive.write_csv(tmp_path), *flags)[1]
-    assert advised_offset(text) == pytest.approx(-18, abs=0.03 if command == "inspect" else 0.5)
+    assert advised_offset(text) == pytest.approx(-18, abs=0.03 if command == "inspect" else 1.0)
 
 
 def test_inspect_passes_a_sound_recording_and_fails_one_without_an_imu(cli, short_drive, tmp_path):

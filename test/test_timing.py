@@ -37,14 +37,15 @@ def test_late_fixes_give_the_same_answer_once_they_are_in(delay):
     assert_same(drive.navigate(records=arrivals, batch=True).table, on_time.table)
 
 
+@pytest.mark.parametrize("duration", [40.0, 40.2, 40.4, 40.6])  # wherever the blocks happen to end
 @pytest.mark.parametrize("is_live", [True, False])
-def test_a_looping_bag_resets_once_and_repeats_itself(is_live):
-    drive = Drive(duration=40)
+def test_a_looping_bag_resets_once_and_repeats_itself(is_live, duration):
+    drive = Drive(duration=duration)
     records = drive.arrivals() * 2 if is_live else None
     drive.imu, drive.gnss = np.vstack([drive.imu] * 2), np.vstack([drive.gnss] * 2)
     result = drive.navigate(records=records)
     assert result.status("filter").values["resets"] == "1"
-    assert "jumped back 40.0 s" in result.findings
+    assert f"jumped back {duration} s" in result.findings
     assert_same(*np.split(result.table, 2))
 
 
@@ -59,6 +60,24 @@ def test_one_wild_stamp_is_dropped_with_no_reset(table, shift):
     assert "1 dropped" in result.findings
     assert result.status("gnss_position").values["accepted"] >= "190"
     assert result.worst_sigma(1) < 4
+
+
+@pytest.mark.parametrize("fault", ["zero", "future", "overlap"])
+def test_a_run_of_wild_stamps_in_a_file_costs_only_those_rows(fault):
+    drive = Drive(duration=60)
+    if fault == "overlap":
+        drive.gnss = np.vstack([drive.gnss[:150], drive.gnss[125:]])
+    else:
+        drive.gnss[100:125, 0] = 0.0 if fault == "zero" else drive.gnss[100:125, 0] + 3600
+    values = drive.navigate().status("gnss_position").values
+    assert values["dropped"] == "25"
+    assert int(values["accepted"]) + int(values["rejected"]) == len(drive.gnss) - 25 - 3
+
+
+def test_an_outage_is_named():
+    drive = Drive(duration=60)
+    drive.gnss = drive.gnss[during(drive.gnss, 0, 20)]
+    assert "no usable fix for 40 s" in drive.navigate().status("gnss_position").message
 
 
 def test_bursts_equal_stamps_and_zero_stamps():

@@ -10,7 +10,7 @@ from ..core.kernel import Array
 from ..core.rotations import rpy_from_quats
 from ..navigation.geometry import Geometry
 from ..navigation.health import Health
-from .clock_offset import in_order
+from .course_lead import in_order
 
 STEP = 1.0  # s
 MIN_STEPS = 30

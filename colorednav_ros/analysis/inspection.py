@@ -22,7 +22,8 @@ from ..navigation.records import Fix, ImuSamples, Mounting, Record, Velocity, Wh
 from ..parameters import Parameters
 from ..recordings.csv_folder import CsvFolder
 from ..recordings.recording import Recording
-from .clock_offset import MAX_SAMPLES, fine_offset, name_coarse_offset, opening_records
+from .clock_offset import fine_offset, opening_records
+from .course_lead import MAX_SAMPLES, TurnLog
 from .forward_axis import name_forward_axis
 from .running import offline_navigator, outputs
 
@@ -71,7 +72,10 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
         parameters.with_values({"output.rate": 1.0}), "wheel" in recording.chosen
     )
     survey, health = _Survey(), navigator.health
-    records = map(survey.note, opening_records(recording, navigator.parameters, health))
+    turns = TurnLog(parameters["gnss.time_offset"])
+    records = map(
+        turns.note, map(survey.note, opening_records(recording, navigator.parameters, health))
+    )
     has_run = sum(output.solution is not None for output in outputs(navigator, records)) > 0
     imu = np.vstack(survey.imu)
     latencies = _latencies(recording)
@@ -85,7 +89,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
             f"their stamps, up to input.max_delay ({parameters['input.max_delay']:g} s)."
         )
     if has_run:
-        facts += _clock_facts(recording, parameters, health)
+        facts += _clock_facts(recording, parameters, turns.name_offset(health), health)
         speeds = np.array(survey.wheels or survey.velocities).reshape(-1, 2)
         name_forward_axis(
             imu, speeds, bool(survey.wheels), Geometry.of(survey.mounting, parameters), health
@@ -171,12 +175,13 @@ def _gnss_facts(survey: _Survey) -> list[str]:
     return facts
 
 
-def _clock_facts(recording: Recording, parameters: Parameters, health: Health) -> list[str]:
-    coarse = name_coarse_offset(recording, parameters, health)
+def _clock_facts(
+    recording: Recording, parameters: Parameters, coarse: float | None, health: Health
+) -> list[str]:
     start = parameters if coarse is None else parameters.with_values({"gnss.time_offset": coarse})
     offset, std = fine_offset(recording, start)
     if std > MAX_OFFSET_STD:
-        return ["The vehicle manoeuvres too little to show a small offset between the clocks."]
+        return ["This drive does not pin down a small offset between the GNSS and IMU clocks."]
     change = offset - parameters["gnss.time_offset"]
     if abs(change) > max(MIN_OFFSET, 3 * std):
         side = "late" if change < 0 else "early"

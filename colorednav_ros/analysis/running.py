@@ -15,12 +15,11 @@ from ..recordings.opening import open_recording
 from ..recordings.recording import Recording
 from ..recordings.result_files import ResultFiles
 from ..recordings.staging import staged
+from .course_lead import TurnLog
 from .report import write_report
 from .smoother import Smoother
 from .summary import Summary, summarize, write_summary
 from .trace import Trace
-
-SUSPECT_REJECTED = 0.2
 
 
 def offline_navigator(
@@ -70,7 +69,8 @@ def run(
                 trace.add_table(table)
 
             records = _noting_fixes(source.records(navigator.parameters, navigator.health), trace)
-            for solution, tests in outputs(navigator, records):
+            turns = TurnLog(checked["gnss.time_offset"])
+            for solution, tests in outputs(navigator, map(turns.note, records)):
                 if solution:
                     trace.add_estimates(solution.t[-1], navigator.estimates())
                     if not smoother:
@@ -82,7 +82,7 @@ def run(
                 write(solution)
         if not trace.epochs:
             raise InputError(f"the filter could not start: {_why_not_started(source, navigator)}")
-        _look_for_clock_offset(source, navigator)
+        turns.name_offset(navigator.health)
         summary = summarize(source, navigator, trace, smooth)
         write_summary(summary, stage)
         write_report(stage, summary["input"], summary)
@@ -102,13 +102,3 @@ def _why_not_started(source: Recording, navigator: Navigator) -> str:
     return (
         "; ".join(reasons + source.losses) or "it needs half a second of IMU samples and then a fix"
     )
-
-
-def _look_for_clock_offset(source: Recording, navigator: Navigator) -> None:
-    """Files have no times of arrival, so there an offset shows only as a filter in trouble."""
-    counts = navigator.health.sources.values()
-    rejected, accepted = sum(s.rejected for s in counts), sum(s.accepted for s in counts)
-    if rejected > SUSPECT_REJECTED * accepted or sum(s.recoveries for s in counts) > 3:
-        from .clock_offset import name_coarse_offset
-
-        name_coarse_offset(source, navigator.parameters, navigator.health)

@@ -71,7 +71,11 @@ def headline(summary: Summary) -> str:
 
 
 def remarks(summary: Summary) -> list[str]:
-    return [f"{f['subject']}: {f['message']}." for f in summary["findings"] if f["level"] == OK]
+    lines = [f"{f['subject']}: {f['message']}." for f in summary["findings"] if f["level"] == OK]
+    return [
+        *lines,
+        "A clock offset under a second can hide from this: `colorednav inspect` finds it.",
+    ]
 
 
 def figures(summary: Summary) -> list[str]:

@@ -135,7 +135,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         "OPENBLAS_NUM_THREADS", "1"
     )  # the matrices are far too small to share out
     logging.basicConfig(format="%(message)s")
-    signal.signal(signal.SIGTERM, _interrupt)  # so that partial results are removed
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)  # so that partial results are removed
     try:
         importlib.import_module(f".{arguments.command}", __package__).execute(arguments)
     except KeyboardInterrupt:

@@ -8,11 +8,11 @@ MAX_FORCE = 400.0  # m/s^2
 
 @kernel
 def is_in_range(sample: Array) -> bool:
-    """False for NaN and infinity too."""
+    """False for NaN and infinity too, and for the zeros that a failed read leaves."""
+    rate = abs(sample[1]) + abs(sample[2]) + abs(sample[3])
+    force = abs(sample[4]) + abs(sample[5]) + abs(sample[6])
     return bool(
-        abs(sample[0]) < 1e11
-        and abs(sample[1]) + abs(sample[2]) + abs(sample[3]) < 3 * MAX_RATE
-        and abs(sample[4]) + abs(sample[5]) + abs(sample[6]) < 3 * MAX_FORCE
+        abs(sample[0]) < 1e11 and rate < 3 * MAX_RATE and force < 3 * MAX_FORCE and rate + force > 0
     )
 
 

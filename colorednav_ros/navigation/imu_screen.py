@@ -36,7 +36,8 @@ class ImuScreen:
     def _sort_irregular(self, sample: list[float]) -> Iterator[tuple[Array, float]]:
         t = sample[0]
         if not is_in_range(sample):  # type: ignore[arg-type]
-            self._health.drop("imu", "not finite or out of range")
+            zeros = "all values are 0. Either reads fail, or the driver has removed gravity"
+            self._health.drop("imu", "not finite or out of range" if any(sample[1:]) else zeros)
             return
         if -MAX_GAP <= t - self._last_t <= 0 or (self._suspects and t == self._suspects[-1][0]):
             self._health.drop(

@@ -18,6 +18,8 @@ MAX_LATITUDE, MAX_HEIGHT, MAX_SPEED, MAX_STD = 89.9, 1e5, 1e3, 1e4
 # Faster readings add cost, and errors that are not independent, but no information.
 MIN_SPACING = {"wheel_speed": 0.045, "gnss_heading": 0.045, "imu_heading": 0.45}
 STRAYS_TO_NAME, FLAT_TO_NAME = 4, 20
+FROZEN_TRAVEL, MOVING_SPEED = 2.5, 0.7  # m, m/s; the coarsest NMEA rounds to 1.9 m
+NAMED_OUTAGE = 10.0  # s
 REMEMBERED_STAMPS = 128
 _SWITCHES = {
     "gnss_velocity": "gnss.velocity.enabled",
@@ -65,10 +67,18 @@ class MeasurementScreen:
             health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
         )
         self._has_fix, self._flat_velocities = True, 0
+        self._last_fix: Fix | None = None
+        self._speed = self._frozen_travel = 0.0
+        self.newest_fix_t = math.inf
         self._fix_spacings: deque[float] = deque(maxlen=5)
         self._stamps: dict[str, list[float]] = defaultdict(list)
         self._leads: dict[str, deque[tuple[float, float]]] = defaultdict(lambda: deque(maxlen=16))
         self._strays: deque[tuple[float, Measurement]] = deque(maxlen=256)
+
+    @property
+    def outage_limit(self) -> float:
+        """How long a silence between fixes is worth naming."""
+        return max(NAMED_OUTAGE, 3 * min(self._fix_spacings, default=0.0))
 
     def admit(self, measurement: Measurement, imu_t: float) -> Event | None:
         """`imu_t` is the newest IMU stamp."""
@@ -90,6 +100,7 @@ class MeasurementScreen:
             return None
 
         if isinstance(cleaned, Fix):
+            self.newest_fix_t = t
             self.velocity_check.add_fix(cleaned)
         elif isinstance(cleaned, Velocity):
             self.velocity_check.add_velocity(cleaned)
@@ -101,6 +112,7 @@ class MeasurementScreen:
     def restart(self, imu_t: float) -> list[Measurement]:
         """Begin a new timeline. Returns the measurements that had come ahead of it."""
         self._stamps.clear()
+        self.newest_fix_t = math.inf
         self.velocity_check.forget_track()
         early = [stray for t, stray in self._strays if self._is_timely(t - imu_t)]
         self._strays.clear()
@@ -114,7 +126,13 @@ class MeasurementScreen:
         if not math.isfinite(measurement.t):
             return "stamp is not finite"
         if isinstance(measurement, Fix):
-            return self._clean_fix(measurement)
+            cleaned = self._clean_fix(measurement)
+            self._has_fix = isinstance(cleaned, Fix)  # without one, drivers still send a velocity
+            return (
+                "frozen while the velocity shows motion"
+                if self._is_frozen(measurement)
+                else cleaned
+            )
         switch = _SWITCHES.get(source_of(measurement))
         if switch and not self._parameters[switch]:
             return None
@@ -124,8 +142,15 @@ class MeasurementScreen:
             return "not finite or out of range"
         return measurement._replace(std=_usable(measurement.std))
 
+    def _is_frozen(self, fix: Fix) -> bool:
+        last, self._last_fix = self._last_fix, fix
+        if last is None or fix[1:3] != last[1:3] or not self._has_fix:
+            self._frozen_travel = 0.0
+        else:
+            self._frozen_travel += self._speed * min(max(fix.t - last.t, 0.0), 1.0)
+        return self._frozen_travel > FROZEN_TRAVEL
+
     def _clean_fix(self, fix: Fix) -> Fix | str:
-        self._has_fix = fix.has_fix
         if not fix.has_fix:
             return "the receiver reports no fix"
         if not (abs(fix.latitude_deg) <= MAX_LATITUDE and abs(fix.longitude_deg) <= 360):
@@ -153,6 +178,7 @@ class MeasurementScreen:
             east, north, up, stds = north, east, -up, (stds[1], stds[0], stds[2])
         if not (abs(east) < MAX_SPEED and abs(north) < MAX_SPEED):
             return "not finite or out of range"
+        self._speed = speed if (speed := math.hypot(east, north)) > MOVING_SPEED else 0.0
         self._flat_velocities = self._flat_velocities + 1 if up == 0 else 0
         if self._flat_velocities >= FLAT_TO_NAME:
             message = "the vertical velocity is always 0, so the horizontal part alone is used"
@@ -182,9 +208,11 @@ class MeasurementScreen:
 
     def _note_stray(self, source: str, lead: float, imu_t: float) -> None:
         leads = self._leads[source]
-        if not math.isfinite(lead) or (leads and leads[-1][1] == imu_t):
-            return  # it is the IMU that is silent
+        if not math.isfinite(lead):
+            return  # the IMU has not begun
         self._health.drop(source, "stamp too far from the IMU's")
+        if leads and leads[-1][1] == imu_t:
+            return  # it may be the IMU that is silent
         leads.append((lead, imu_t))
         if len(leads) < STRAYS_TO_NAME:
             return

@@ -61,7 +61,7 @@ class Navigator:
         self._datum_llh = llh_from_degrees(*datum) if datum else None
         self._solutions: list[Solution] = []
         self._tests: list[Innovation] = []
-        self._past_realignments = 0
+        self._past_realignments, self._longest_outage = 0, 0.0
         self._mount(Mounting())
         self._begin_timeline()
 
@@ -153,6 +153,12 @@ class Navigator:
                     timeline.add_event(event)
         timeline.add_samples(rows)
         newest_t = self._health.t = timeline.buffer.newest_t
+        if (outage := newest_t - self._screen.newest_fix_t) > self._screen.outage_limit:
+            self._longest_outage = max(self._longest_outage, outage)
+            message = (
+                f"no usable fix for {outage:.0f} s (the longest: {self._longest_outage:.0f} s)"
+            )
+            self._health.note("gnss_position", "outage", message)
         if newest_t >= self._check_t:
             window = timeline.buffer.window(newest_t, imu_check.WINDOW)
             is_clean = self._imu_check.check(window, self._geometry.imu_orientation)

@@ -11,6 +11,7 @@ from rosbags import rosbag1, rosbag2
 from ..errors import InputError
 from . import salvage
 from .recording import Topic
+from .salvage_sqlite import copy_database, sqlite_entries
 from .serializing import typestore
 
 _SUFFIX = re.compile(r"\.(mcap|db3|bag)(\.zstd|\.zst)?$")
@@ -53,7 +54,7 @@ class BagFile:
         self._entries: Callable[[Path], Iterator[salvage.Entry]] = salvage.mcap_entries
         self._path = path
         if path.suffix == ".db3":
-            self._entries, self._path = salvage.sqlite_entries, salvage.copy_database(path, scratch)
+            self._entries, self._path = sqlite_entries, copy_database(path, scratch)
         counts: Counter[tuple[str, str]] = Counter()
         first_ns = last_ns = 0
         for topic, type_name, last_ns, _ in self._entries(self._path):

@@ -1,9 +1,7 @@
-"""Reads the whole part of a bag file that was cut short. rosbags needs the index at the end."""
+"""Reads the whole part of an MCAP or zstd file that was cut short. rosbags needs its end."""
 
 import contextlib
 import io
-import shutil
-import sqlite3
 import struct
 import sys
 from collections.abc import Iterator
@@ -81,26 +79,3 @@ def _unpack_chunk(compression: str, data: bytes) -> bytes:
     if compression == "lz4":
         return bytes(lz4.frame.LZ4FrameDecompressor().decompress(data))
     return data
-
-
-def copy_database(path: Path, folder: Path) -> Path:
-    """A copy to recover from: opening it replays its journal, which must not touch the input."""
-    copy = folder / f"salvaged_{path.name}"
-    for suffix in ("", "-wal", "-journal"):
-        with contextlib.suppress(FileNotFoundError):
-            shutil.copyfile(f"{path}{suffix}", f"{copy}{suffix}")
-    with copy.open("r+b") as file:  # SQLite would fill half a page with zeros and serve it
-        page_size = int.from_bytes(file.read(18)[16:], "big")
-        page_size = page_size if page_size > 1 else 65536
-        file.truncate(copy.stat().st_size // page_size * page_size)
-    return copy
-
-
-def sqlite_entries(path: Path) -> Iterator[Entry]:
-    with contextlib.closing(sqlite3.connect(path)) as database, contextlib.suppress(sqlite3.Error):
-        database.execute("PRAGMA writable_schema = ON")  # tolerates a file shorter than it says
-        topics = {key: rest for key, *rest in database.execute("SELECT id, name, type FROM topics")}
-        query = "SELECT topic_id, timestamp, data FROM messages NOT INDEXED ORDER BY id"
-        for key, arrival_ns, data in database.execute(query):
-            if key in topics and isinstance(data, bytes):
-                yield topics[key][0], topics[key][1], arrival_ns, data

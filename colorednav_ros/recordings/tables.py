@@ -16,7 +16,8 @@ from ..navigation.solution import POSE_COLUMNS, STD_COLUMNS
 from .csv_reader import CsvFile
 
 RUN = 0.9  # s of IMU samples in a block
-LOOKAHEAD = 16
+LOOKAHEAD, LOOKAHEAD_RUNS = 2000, 30
+JUMP = 1.0  # s
 MAX_IMU_SPACING = 1.5  # s
 
 
@@ -58,29 +59,65 @@ def measurements_in(name: str, chunks: Iterable[Array]) -> Iterator[Measurement]
 
 
 class _Queue:
-    """One file's measurements, released as the IMU's time passes. No wild stamp can block it."""
+    """One file's measurements, released as the IMU's time passes. No wild stamps can block it."""
 
     def __init__(self, measurements: Iterator[Measurement], time_offset: float) -> None:
         self._measurements, self._time_offset = measurements, time_offset
         self._ahead = deque(itertools.islice(measurements, LOOKAHEAD))
         self._released_t = -math.inf
+        self._awaited: Measurement | None = None
 
-    def until(self, imu_t: float) -> Iterator[Measurement]:
+    def until(self, imu_t: float, will_loop: bool) -> Iterator[Measurement]:
+        """`will_loop`: the IMU's stamps are about to start over."""
         ahead, t = self._ahead, imu_t - self._time_offset
+        if t < self._released_t - JUMP:  # they have: first the rest of the pass before
+            while ahead and abs(ahead[0].t - self._released_t) < 2 * RUN:
+                yield self._pop()
+            self._released_t, self._awaited = -math.inf, None
         while ahead:
             head_t = ahead[0].t
-            is_stale = not head_t > t - 2 * RUN
-            # Stamps that start over wait for the IMU's to do the same.
-            if head_t > t or (is_stale and head_t < self._released_t - 1):
-                if not any(t - 2 * RUN < later.t <= t for later in ahead):
-                    return
-            elif not math.isnan(head_t):
+            if head_t > t and not self._is_wild(t):
+                return
+            if will_loop and head_t < min(self._released_t, t - RUN) - JUMP:
+                return
+            if t - 2 * RUN < head_t <= t:
                 self._released_t = head_t
-            yield ahead.popleft()
-            ahead.extend(itertools.islice(self._measurements, 1))
+            yield self._pop()
+
+    def _pop(self) -> Measurement:
+        self._ahead.extend(itertools.islice(self._measurements, 1))
+        return self._ahead.popleft()
+
+    def _is_wild(self, t: float) -> bool:
+        """Whether the first lies in the future by mistake: later rows carry on where it left."""
+        head = self._ahead[0]
+        if head is self._awaited:
+            return False
+        self._awaited = head
+        reach = LOOKAHEAD if head.t > t + 2 * JUMP else 4
+        for later in itertools.islice(self._ahead, reach):
+            if later.t < head.t:
+                return later.t > self._released_t - JUMP
+        return False
 
     def rest(self) -> Iterator[Measurement]:
         return itertools.chain(self._ahead, self._measurements)
+
+
+def _runs(chunks: Iterable[Array]) -> Iterator[tuple[float, Array]]:
+    """Blocks of IMU samples, each with a middle time that no single stamp can upset."""
+    for chunk in chunks:
+        steps = np.diff(chunk[:, 0])
+        spacing = np.median(steps[steps > 0]) if (steps > 0).any() else RUN
+        if spacing > MAX_IMU_SPACING and len(steps) > 10:
+            raise InputError(f"the IMU's times are {spacing:g} apart: t must be in seconds")
+        # Bursts make the median too short, and gaps the mean too long.
+        usual = steps[(steps >= 0) & (steps < RUN)]
+        count = max(int(RUN / max(usual.mean(), 1e-4)), 1) if len(usual) else 1
+        for start in range(0, len(chunk), count):
+            run = chunk[start : start + count]
+            times = sorted(run[:: max(len(run) // 4, 1), 0].tolist())
+            yield times[len(times) // 2], run
 
 
 def merge_tables(
@@ -92,19 +129,14 @@ def merge_tables(
         for name in SENSOR_TABLES[1:]
         if name in tables
     ]
-    for chunk in tables.get("imu", ()):
-        steps = np.diff(chunk[:, 0])
-        spacing = np.median(steps[steps > 0]) if (steps > 0).any() else RUN
-        if spacing > MAX_IMU_SPACING and len(steps) > 10:
-            raise InputError(f"the IMU's times are {spacing:g} apart: t must be in seconds")
-        # Bursts make the median too short, and gaps the mean too long.
-        usual = steps[(steps >= 0) & (steps < RUN)]
-        count = max(int(RUN / max(usual.mean(), 1e-4)), 1) if len(usual) else 1
-        for start in range(0, len(chunk), count):
-            run = chunk[start : start + count]
-            times = sorted(run[:: max(len(run) // 4, 1), 0].tolist())
-            for queue in queues:
-                yield from queue.until(times[len(times) // 2] + 0.5 * RUN + 0.05)
-            yield ImuSamples(run)
+    runs = _runs(tables.get("imu", ()))
+    ahead = deque(itertools.islice(runs, LOOKAHEAD_RUNS))
+    while ahead:
+        middle_t, run = ahead.popleft()
+        ahead.extend(itertools.islice(runs, 1))
+        will_loop = any(later_t < middle_t - JUMP for later_t, _ in ahead)
+        for queue in queues:
+            yield from queue.until(middle_t + 0.5 * RUN + 0.05, will_loop)
+        yield ImuSamples(run)
     for queue in queues:
         yield from queue.rest()

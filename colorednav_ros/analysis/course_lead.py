@@ -1,0 +1,115 @@
+"""Finds a clock offset of a second or more by matching the fixes' turns to the gyro's.
+
+Files have no times of arrival, and a learned error model can absorb such an offset unseen.
+"""
+
+import numpy as np
+
+from ..core import earth
+from ..core.kernel import Array
+from ..navigation.health import ERROR, Health
+from ..navigation.records import Fix, ImuSamples, Record, Velocity
+
+MAX_SAMPLES = 400_000  # of the IMU; the first hour or so tells enough
+STEP = 0.25  # s
+SPANS = (3.0, 10.0)  # s over which a course is taken; the slower the vehicle, the longer
+MIN_SPEED, MIN_MOVING_TIME = 0.7, 90.0  # m/s, s
+MAX_SPACING = 2.5  # s between fixes
+MAX_LAG = 60.0  # s
+MIN_CORRELATION, GOOD_CORRELATION, CLEARER = 0.6, 0.9, 1.5
+# An antenna ahead of the axle really turns sooner than the body, by its distance over the speed.
+MIN_LEAD, LONG_ARM = 0.6, 3.0  # s, m
+
+
+def in_order(rows: Array) -> Array:
+    """Finite rows with strictly rising stamps, less those stamped hours away."""
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows):
+        rows = rows[np.abs(rows[:, 0] - np.median(rows[:, 0])) < 1e4]
+    return rows[np.unique(rows[:, 0], return_index=True)[1]]
+
+
+class TurnLog:
+    """Keeps a thinned copy of the records that pass, up to MAX_SAMPLES."""
+
+    def __init__(self, time_offset: float) -> None:
+        self._time_offset, self._samples = time_offset, 0
+        self._imu = [np.empty((0, 7))]
+        self._fixes: list[tuple[float, ...]] = []
+        self._velocities: list[tuple[float, ...]] = []
+
+    def note(self, record: Record) -> Record:
+        if self._samples > MAX_SAMPLES:
+            return record
+        if isinstance(record, ImuSamples):
+            self._samples += len(record.rows)
+            self._imu.append(record.rows[:: max(len(record.rows) // 10, 1)].copy())
+        elif isinstance(record, Fix) and record.has_fix and any(record[1:3]):
+            self._fixes.append(record[:3])
+        elif isinstance(record, Velocity):
+            self._velocities.append((record.t, *record.velocity_enu[:2]))
+        return record
+
+    def name_offset(self, health: Health) -> float | None:
+        """Returns the gnss.time_offset that cures it, if there is one."""
+        imu, (stamps, track) = in_order(np.vstack(self._imu)), self._track()
+        if len(imu) < 100 or len(track) < 30:
+            return None
+        t = np.arange(imu[0, 0], imu[-1, 0], STEP)
+        up_b = np.median(imu[:, 4:], axis=0)
+        yaw_rate = imu[:, 1:4] @ up_b / max(np.linalg.norm(up_b), 1e-9)
+        yaw = np.interp(t, imu[:, 0], np.cumsum(yaw_rate * np.gradient(imu[:, 0])))
+        matches = [_best_lead(t, yaw, stamps + self._time_offset, track, span) for span in SPANS]
+        _, lead = matches[0] if matches[0][0] > GOOD_CORRELATION else max(matches)  # the sharper
+        if not lead:
+            return None
+        offset = float(self._time_offset - lead)
+        message = f"the fixes turn {lead:+.1f} s from when the gyro does. "
+        message += f"Set gnss.time_offset: {offset:.1f}"
+        health.hold("gnss_position", "clock", message, ERROR)
+        return offset
+
+    def _track(self) -> tuple[Array, Array]:
+        """Stamps, and east + north j. Summed velocity is far smoother than fixes."""
+        fixes, velocities = (
+            in_order(np.array(rows).reshape(-1, 3)) for rows in (self._fixes, self._velocities)
+        )
+        if len(velocities) > max(0.5 * len(fixes), 1):
+            steps = np.minimum(np.gradient(velocities[:, 0]), 2.0) * (velocities[:, 1:] @ [1, 1j])
+            return velocities[:, 0], np.cumsum(steps) - 0.5 * steps
+        llh = np.column_stack([np.radians(fixes[:, 1:]), np.zeros(len(fixes))])
+        return fixes[:, 0], earth.offsets_between(np.tile(llh[:1], (len(llh), 1)), llh) @ [1, 1j, 0]
+
+
+def _correlate(a: Array, b: Array) -> Array:
+    """Entry k is the sum of a[n + k] b[n]; negative k count from the end."""
+    size = 1 << (2 * len(a)).bit_length()
+    return np.fft.irfft(np.fft.rfft(a, size) * np.conj(np.fft.rfft(b, size)))
+
+
+def _best_lead(
+    t: Array, yaw: Array, stamps: Array, track: Array, span: float
+) -> tuple[float, float]:
+    """The best correlation, and by how much the stamps exceed the IMU's there; 0 if not clearly."""
+    before, now, after = (np.interp(t + shift, stamps, track) for shift in (-span, 0, span))
+    gaps = np.cumsum(np.diff(stamps, prepend=stamps[0]) > MAX_SPACING)
+    before_gaps, after_gaps = (np.interp(t + s, stamps, gaps, -1, np.nan) for s in (-span, span))
+    speed = np.minimum(np.abs(after - now), np.abs(now - before)) / span
+    counts = (speed > MIN_SPEED) & (before_gaps == after_gaps) & (before_gaps >= 0)
+    if counts.sum() * STEP < MIN_MOVING_TIME:
+        return 0.0, 0.0
+    course_turn = np.angle((after - now) * np.conj(now - before))
+    course_turn = (course_turn - course_turn[counts].mean()) * counts
+    area = np.cumsum(yaw - yaw[0]) * STEP
+    yaw_turn = (np.interp(t + span, t, area) - 2 * area + np.interp(t - span, t, area)) / span
+    yaw_turn *= (t - span >= t[0]) & (t + span <= t[-1])
+
+    reach = min(int(MAX_LAG / STEP), len(t) // 4)
+    lags, weights = np.arange(-reach, reach + 1), 1.0 * counts
+    scatter = _correlate(weights, yaw_turn**2) - _correlate(weights, yaw_turn) ** 2 / counts.sum()
+    energy = np.maximum(scatter, 0) * np.sum(course_turn**2) + 1e-9
+    match = (_correlate(course_turn, yaw_turn) / np.sqrt(energy))[lags]
+    best, lead = float(match.max()), float(lags[match.argmax()] * STEP)
+    needed = MIN_CORRELATION if abs(lead) > span else GOOD_CORRELATION
+    is_clear = best > needed and 1 - match[reach] > CLEARER * (1 - best)
+    return best, lead * (is_clear and abs(lead) > MIN_LEAD + LONG_ARM / np.median(speed[counts]))
