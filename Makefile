@@ -8,7 +8,8 @@ LOOPBACK := ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST ROS_DOMAIN_ID=77
 ifeq ($(ROS_DISTRO),)
   ROS_WHEELS ?= ros
   MESSAGES := sensor-msgs nav-msgs diagnostic-msgs rosgraph-msgs std-srvs
-  JAZZY_GENERATORS := ament-cmake-ros ament-cmake-gmock ament-cmake-gtest ament-cmake-pytest
+  JAZZY_GENERATORS := ament-cmake-ros ament-cmake-gmock ament-cmake-gtest ament-cmake-pytest \
+    python-cmake-module
   GENERATORS := ament-cmake ament-cmake-python ament-cmake-include-directories ament-package \
     rosidl-default-generators rosidl-core-generators \
     $(if $(filter ros,$(ROS_WHEELS)),ament-cmake-ros-core,$(JAZZY_GENERATORS))
