@@ -15,7 +15,7 @@ from .records import Innovation, Tick
 from .solution import Solution
 from .velocity_check import MAX_LAG
 
-CHECKPOINT_SPACING = 0.2  # s
+CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.2, 25  # s; a replay starts at most this far back
 TICK_SPACING = 0.2  # s
 AFTER_EVENTS = len(RANKS)  # the rank of an IMU sample
 
@@ -90,7 +90,8 @@ class Timeline:
         if not self._checkpoints:
             self._forget_events(self._next_event)
             return
-        if until_t - self._checkpoints[-1].position[0] >= CHECKPOINT_SPACING:
+        (last_t, _), last = self._checkpoints[-1]
+        if until_t - last_t >= CHECKPOINT_SPACING or end - last.next_sample >= CHECKPOINT_SAMPLES:
             self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
         while (
             len(self._checkpoints) > 1 and self._checkpoints[1].position[0] < until_t - self.reach
