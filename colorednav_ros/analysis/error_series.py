@@ -12,8 +12,8 @@ from ..core.kernel import Array
 from ..errors import InputError
 from ..navigation.geometry import Geometry
 from ..navigation.health import Health
-from ..navigation.measurement_screen import MeasurementScreen
 from ..navigation.records import Fix, ImuSamples, Mounting, Velocity
+from ..navigation.screening.measurement_screen import MeasurementScreen
 from ..parameters import Parameters
 from ..recordings.recording import Recording
 from .evaluation import interpolated, is_fixed_point, llh_of

@@ -16,9 +16,9 @@ from ..core.kernel import Array
 from ..messages.topics import SUBJECTS
 from ..navigation.geometry import Geometry
 from ..navigation.health import ERROR, WARN, Finding, Health
-from ..navigation.measurement_screen import source_of
 from ..navigation.navigator import Navigator
 from ..navigation.records import Fix, ImuSamples, Mounting, Record, Velocity, WheelSpeed
+from ..navigation.screening.measurement_screen import source_of
 from ..parameters import Parameters
 from ..recordings.csv_folder import CsvFolder
 from ..recordings.recording import Recording

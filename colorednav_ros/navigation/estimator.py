@@ -12,7 +12,7 @@ from ..core.kernel import Array, floats
 from ..core.propagation import noise_intensities
 from ..core.state import POSITION, PSI, vector_at
 from ..parameters import Parameters
-from . import imu_check, start
+from . import start
 from .aiding import rest
 from .aiding.gnss_position import GnssPosition
 from .aiding.gnss_velocity import GnssVelocity
@@ -26,8 +26,9 @@ from .gate import OUTAGE, Gate
 from .geometry import Geometry
 from .imu_buffer import ImuBuffer
 from .layout import Layout
-from .measurement_screen import Event
 from .records import Fix, Innovation
+from .screening import imu_check
+from .screening.measurement_screen import Event
 from .solution import Solution
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without

@@ -12,14 +12,14 @@ from ..core.kernel import Array, Vector
 from ..core.state import YAW
 from ..errors import InputError
 from ..parameters import Parameters
-from . import imu_check
 from .bank import Tape
 from .estimator import Estimator
 from .geometry import Geometry
 from .health import ERROR, OK, WARN, Health, Status
-from .imu_screen import ImuScreen
-from .measurement_screen import MeasurementScreen
 from .records import ImuSamples, Innovation, Measurement, Mounting, Record
+from .screening import imu_check
+from .screening.imu_screen import ImuScreen
+from .screening.measurement_screen import MeasurementScreen
 from .solution import Solution, concatenate
 from .timeline import Timeline
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 from ..core.increments import output_schedule
 from ..core.kernel import Array
 from ..parameters import Parameters
-from . import imu_check
 from .estimator import Estimator
 from .imu_buffer import ImuBuffer
-from .measurement_screen import DELAY_SLACK, RANKS, Event
 from .records import Innovation, Tick
+from .screening import imu_check
+from .screening.measurement_screen import DELAY_SLACK, RANKS, Event
+from .screening.velocity_check import MAX_LAG
 from .solution import Solution
-from .velocity_check import MAX_LAG
 
 CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.2, 25  # s; a replay starts at most this far back
 TICK_SPACING = 0.2  # s

@@ -6,10 +6,10 @@ import statistics
 from collections import defaultdict, deque
 from typing import Any, NamedTuple
 
-from ..core.kernel import Vector
-from ..parameters import Parameters
-from .health import ERROR, OK, Health
-from .records import Fix, Heading, Measurement, Velocity
+from ...core.kernel import Vector
+from ...parameters import Parameters
+from ..health import ERROR, OK, Health
+from ..records import Fix, Heading, Measurement, Velocity
 from .velocity_check import VelocityCheck
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU

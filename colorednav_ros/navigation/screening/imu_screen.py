@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.engine import Engine
-from ..core.kernel import Array
-from ..core.samples import is_in_range
-from .health import Health
+from ...core.engine import Engine
+from ...core.kernel import Array
+from ...core.samples import is_in_range
+from ..health import Health
 
 USUAL_SPACING = 0.25  # s; a longer step forward must be borne out by the next sample
 MAX_GAP = 1.0  # s that the filter bridges; a larger jump, either way, starts a new timeline

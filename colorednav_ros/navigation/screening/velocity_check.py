@@ -5,9 +5,9 @@ import math
 import statistics
 from collections import deque
 
-from ..core.earth import llh_from_degrees, offset_between
-from .health import Health
-from .records import Fix, Velocity
+from ...core.earth import llh_from_degrees, offset_between
+from ..health import Health
+from ..records import Fix, Velocity
 
 SUBJECT = "gnss_velocity"
 WINDOW = 3.0  # s

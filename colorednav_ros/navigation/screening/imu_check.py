@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..core.earth import STANDARD_GRAVITY
-from ..core.kernel import Array, Quaternion, Vector
-from ..core.rotations import conjugate, rotate, tilt_from_force
-from .health import ERROR, WARN, Health
+from ...core.earth import STANDARD_GRAVITY
+from ...core.kernel import Array, Quaternion, Vector
+from ...core.rotations import conjugate, rotate, tilt_from_force
+from ..health import ERROR, WARN, Health
 
 WINDOW = 1.0  # s
 GRAVITY_RANGE = (0.8, 1.25)  # g

@@ -1,0 +1,1 @@
+"""Checks what comes in, before the filter sees it."""
