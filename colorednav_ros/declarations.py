@@ -33,7 +33,7 @@ def _triple(name: str, unit: str, low: float, high: float, description: str) -> 
     return Declaration(name, "three numbers", None, description, unit, low, high)
 
 
-def _flag(name: str, default: bool, description: str) -> Declaration:
+def _flag(name: str, default: bool | None, description: str) -> Declaration:
     return Declaration(name, "flag", default, description)
 
 
@@ -96,10 +96,12 @@ _TABLE = [
     _number("gate.timeout", 12.0, "s", 0.1, 3600,
             "After this long a disagreement, the filter yields to the sensor."),
 
-    _choice("vehicle.type", ("none", "car", "differential", "omnidirectional"),
-            "The no-slip constraint at `base_link`: none; sideways and vertical, tight (`car`) or "
-            "allowing for skid in turns (`differential`); vertical only (`omnidirectional`)."),
-    _flag("vehicle.detect_rest", False, "Apply zero-velocity and zero-rate updates at rest."),
+    _choice("vehicle.type", ("auto", "none", "car", "differential", "omnidirectional"),
+            "How `base_link` may move. `auto`: as the wheels say while their odometry comes in, "
+            "else freely. `none`: freely. `car`, `differential`: neither sideways nor up, the "
+            "second with more skid in turns. `omnidirectional`: not up."),
+    _flag("vehicle.detect_rest", None,
+          "Apply zero-velocity and zero-rate updates at rest. Unset: while `auto` has wheels."),
     _flag("wheel.enabled", True, "Use wheel odometry where there is some."),
     _number("wheel.speed_std", None, "m/s", 1e-4, 100,
             "Noise of the wheel speed. Unset: from the message, and at least 0.05."),

@@ -20,9 +20,9 @@ from colorednav_ros.navigation.aiding.height_hold import HeightHold
 from colorednav_ros.navigation.aiding.no_slip import NoSlip
 from colorednav_ros.navigation.aiding.rest import Stillness, ZeroRate, ZeroVelocity
 from colorednav_ros.navigation.aiding.source import Moment
+from colorednav_ros.navigation.aiding.traction import Traction
 from colorednav_ros.navigation.aiding.wheels import Wheels
 from colorednav_ros.navigation.layout import Layout
-from colorednav_ros.navigation.records import Tick
 from colorednav_ros.parameters import Parameters
 
 LLH, RATE_B, FORCE_B, ARM_B = (
@@ -120,7 +120,7 @@ SOURCES = {
     "velocity": (GIVEN, lambda p, layout: GnssVelocity(p, layout, ARM_B), VELOCITY),
     "learned velocity": (CLOCK, lambda p, layout: GnssVelocity(p, layout, ARM_B), VELOCITY),
     "wheels": ({}, lambda p, layout: Wheels(p, layout, ARM_B), WheelSpeed(0.0, 1.0)),
-    "no slip": ({"vehicle.type": "car"}, lambda p, layout: NoSlip(p, layout, ARM_B), Tick(0.0)),
+    "no slip": ({"vehicle.type": "car"}, lambda p, layout: NoSlip(p, layout, ARM_B), 0.1),
     "heading": (
         {"heading.offset": 0.7},
         lambda p, layout: AbsoluteHeading(p, layout, False),
@@ -142,7 +142,8 @@ def test_h(name):
     given, make, measurement = SOURCES[name]
     parameters = Parameters(given)
     layout = Layout(parameters)
-    source, moment = make(parameters, layout), Moment(0.0, RATE_B, 0.0, 0.0, 1.0)
+    Traction("auto", layout)
+    source, moment = make(parameters, layout), Moment(0.0, RATE_B, 0.0, 1.0)
     truth, motion = some_state(layout.size, (3.0, -2.0, 0.5)), np.arange(1.0, 8.0)
     steps = np.append([0.1] * 3, [1e-4] * (layout.size - 3))
     numerical = differentiate(

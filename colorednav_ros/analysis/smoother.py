@@ -1,5 +1,6 @@
 """The fixed-interval (Rauch-Tung-Striebel) smoother. Its tape is on disk, so memory stays flat."""
 
+import copy
 import math
 import os
 import pickle
@@ -69,32 +70,36 @@ class _End(NamedTuple):
     base_b: Vector
 
 
-class Smoother:
-    """A Navigator's tape. It follows every heading hypothesis, and walks back along the winner."""
+class _Track:
+    """One bank's links. They are held back while a dispute may yet be won by another bank."""
 
-    _bank: Bank
-
-    def __init__(self, engine: Engine, scratch: Path | None = None) -> None:
-        self._engine, self._tape, self._results = engine, _Stack(scratch), _Stack(scratch)
-        self._base_b: Vector | None = None
+    def __init__(self, smoother: "Smoother", bank: Bank) -> None:
+        self._smoother, self.bank = smoother, bank
+        self.links: list[_Link] = []
         self._increments: list[Array] = []
-
-    def begin(self, bank: Bank, base_b: Vector) -> None:
-        self._end()
-        self._bank, self._base_b = bank, base_b
         self.mark()
+
+    def fork(self, bank: Bank) -> "_Track":
+        twin = copy.copy(self)
+        twin.bank, twin.links, twin._increments = bank, [*self.links], [*self._increments]
+        return twin
+
+    def lead(self, is_alone: bool) -> None:
+        self._smoother.leader = self
+        if is_alone:
+            self._smoother.keep_links()
 
     def add_increments(self, increments: Array) -> None:
         self._increments.append(increments)
 
     def mark(self) -> None:
         """The bank, as it stands, is the next link's start."""
-        self._states, self._covariances = self._bank.states.copy(), self._bank.covariances.copy()
-        self._bank.transitions[:] = np.eye(self._bank.size)
+        self._states, self._covariances = self.bank.states.copy(), self.bank.covariances.copy()
+        self.bank.transitions[:] = np.eye(self.bank.size)
 
     def link(self, parents: Sequence[int] | None = None) -> None:
         """The bank, as it stands, follows from the mark with no measurement between."""
-        bank, is_rebuilt = self._bank, parents is not None
+        bank, is_rebuilt = self.bank, parents is not None
         if not (is_rebuilt or self._increments) and np.array_equal(
             bank.covariances, self._covariances
         ):
@@ -110,11 +115,11 @@ class Smoother:
         is_heading_new = is_rebuilt and bank.transitions[0, YAW, YAW] == 0
         increments = np.concatenate([np.empty((0, inc.COLUMNS)), *self._increments])
         was_unknown = len(self._states) > 1 if is_heading_new else None
-        self._tape.push(
+        self.links.append(
             _Link(
                 parents,
                 self._states,
-                bank.states,
+                bank.states.copy(),
                 gains,
                 remainders,
                 increments,
@@ -125,10 +130,31 @@ class Smoother:
         self._increments = []
         self.mark()
 
+
+class Smoother:
+    """A Navigator's tape. It follows every hypothesis, and walks back along the winner."""
+
+    def __init__(self, engine: Engine, scratch: Path | None = None) -> None:
+        self._engine, self._tape, self._results = engine, _Stack(scratch), _Stack(scratch)
+        self._base_b: Vector = (0.0, 0.0, 0.0)
+        self.leader: _Track | None = None
+
+    def begin(self, bank: Bank, base_b: Vector) -> _Track:
+        self._end()
+        self.leader, self._base_b = _Track(self, bank), base_b
+        return self.leader
+
+    def keep_links(self) -> None:
+        if self.leader:
+            for link in self.leader.links:
+                self._tape.push(link)
+            self.leader.links = []
+
     def _end(self) -> None:
-        if self._base_b is not None:
-            self.link()
-            bank = self._bank
+        if self.leader:
+            self.leader.link()
+            self.keep_links()
+            bank = self.leader.bank
             self._tape.push(
                 _End(
                     bank.leader,
@@ -193,7 +219,7 @@ class Smoother:
             np.zeros((1, MOTION_SIZE)),
             np.empty((0, size, size)),
             end.model,
-            False,
+            (0.0, 0.0),
             increments,
             0,
             end.base_b,

@@ -34,13 +34,13 @@ OUT_STATES = 12  # the output covariance spans position, velocity, psi and gyro 
 
 @kernel
 def noise_intensities(
-    model: Array, increment: Array, follow_vibration: bool
+    model: Array, increment: Array, noise_shares: tuple[float, float]
 ) -> tuple[float, float]:
-    """Squared gyro and accelerometer noise densities: as given, or as rough as the samples are."""
+    """Squared gyro and accelerometer noise densities: as given, or a share of the roughness."""
     gyro, accel = float(model[INTENSITY, PSI]), float(model[INTENSITY, VELOCITY])
-    if follow_vibration:  # the margin keeps chance from raising a correct figure
-        gyro = max(gyro, increment[inc.GYRO_ROUGHNESS] - gyro)
-        accel = max(accel, increment[inc.ACCEL_ROUGHNESS] - accel)
+    # The margin keeps chance from raising a correct figure.
+    gyro = max(gyro, noise_shares[0] * increment[inc.GYRO_ROUGHNESS] - gyro)
+    accel = max(accel, noise_shares[1] * increment[inc.ACCEL_ROUGHNESS] - accel)
     return gyro, accel
 
 
@@ -88,7 +88,7 @@ def _step(
     motion: Array,
     model: Array,
     increment: Array,
-    follow_vibration: bool,
+    noise_shares: tuple[float, float],
     nonlinearity: float,
 ) -> Array:
     """Move one filter over a whole step. Returns the transition matrix."""
@@ -104,7 +104,7 @@ def _step(
     mid_attitude = multiply(old_attitude, quat_from_rotvec(scale(angle_b, 0.5)))
     size = len(covariance)
     rows = dynamics(size, llh, velocity_enu, mid_attitude, scale(angle_b, 1 / dt), force_b)
-    gyro_intensity, accel_intensity = noise_intensities(model, increment, follow_vibration)
+    gyro_intensity, accel_intensity = noise_intensities(model, increment, noise_shares)
     is_manoeuvring = _is_manoeuvring(motion, covariance, rows, increment, accel_intensity)
     if not is_manoeuvring and increment[inc.TIME] - motion[LAST_BODY_AID] > BODY_AID_TIME:
         rows[VELOCITY, YAW] = rows[VELOCITY + 1, YAW] = 0.0
@@ -163,7 +163,7 @@ def propagate(
     motions: Array,
     transitions: Array,
     model: Array,
-    follow_vibration: bool,
+    noise_shares: tuple[float, float],
     increments: Array,
     leader: int,
     base_b: Vector,
@@ -189,7 +189,7 @@ def propagate(
                     motions[k],
                     model,
                     increment,
-                    follow_vibration,
+                    noise_shares,
                     nonlinearity,
                 )
                 if len(transitions):
@@ -203,7 +203,7 @@ def propagate(
             block_count, is_stale = block_count + 1, False
         row = rows[row_count]
         write_output(row, state, increment, base_b)
-        gyro_intensity, _ = noise_intensities(model, increment, follow_vibration)
+        gyro_intensity, _ = noise_intensities(model, increment, noise_shares)
         row[OUT_RATE_VARIANCE] = gyro_intensity / increment[inc.PERIOD]
         block_of_row[row_count] = block_count - 1
         row_count += 1

@@ -108,10 +108,8 @@ def velocity_record(message: Any) -> Velocity:
 
 
 def wheel_record(message: Any) -> WheelSpeed:
-    twist = message.twist
-    return WheelSpeed(
-        seconds(message.header.stamp), twist.twist.linear.x, std_of(twist.covariance[0])
-    )
+    t, linear = seconds(message.header.stamp), message.twist.twist.linear
+    return WheelSpeed(t, linear.x, std_of(message.twist.covariance[0]), linear.y)
 
 
 def heading_record(message: Any) -> Heading:

@@ -20,7 +20,7 @@ from ..core.propagation import (
     OUT_STATES,
 )
 from ..core.rotations import add, conjugate, multiply, quat_from_rotvec, rotate, skew, wrap, yaw_of
-from ..core.state import POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, remove_error
+from ..core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
 from .layout import Layout
 
 HYPOTHESES = 8
@@ -36,38 +36,58 @@ SMALL_CORRECTION = 0.5  # m/s
 NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
 
 
-class Tape(Protocol):
-    """Takes down what a smoother needs. See `analysis.smoother`."""
+class Track(Protocol):
+    """Takes down what a smoother needs of one bank. See `analysis.smoother`."""
 
-    def begin(self, bank: "Bank", base_b: Vector) -> None: ...
     def add_increments(self, increments: Array) -> None: ...
     def link(self, parents: Sequence[int] | None = None) -> None: ...
     def mark(self) -> None: ...
+    def fork(self, bank: "Bank") -> "Track": ...
+    def lead(self, is_alone: bool) -> None: ...
+
+
+class Tape(Protocol):
+    def begin(self, bank: "Bank", base_b: Vector) -> Track: ...
+
+
+def offset_between_states(state: Array, other: Array) -> Array:
+    """How far `other` lies from `state`, in the errors that are published."""
+    llh, velocity_enu, attitude = pose_of(state.tolist())
+    other_llh, other_velocity_enu, other_attitude = pose_of(other.tolist())
+    east, north, _ = rotate(attitude, rotate(conjugate(other_attitude), (0.0, 0.0, 1.0)))
+    offset = np.zeros(OUT_STATES)
+    offset[: PSI + 3] = (
+        *earth.offset_between(llh, other_llh),
+        *add(other_velocity_enu, velocity_enu, -1.0),
+        *(-north, east, wrap(yaw_of(attitude) - yaw_of(other_attitude))),
+    )
+    return offset
 
 
 class Bank:
     """States and covariances have one row for each hypothesis; `leader` is the likeliest."""
 
     def __init__(
-        self, state: Array, layout: Layout, antenna_b: Vector, engine: Engine, tape: Tape | None
+        self, state: Array, layout: Layout, antenna_b: Vector, engine: Engine, is_taped: bool
     ) -> None:
-        self.size, self.antenna_b, self.engine, self.tape = layout.size, antenna_b, engine, tape
+        self.size, self.antenna_b, self.engine = layout.size, antenna_b, engine
+        self.track: Track | None = None
         self.states = state[None].copy()
         self.covariances = np.diag(layout.prior_variance)[None]
         self.motions = np.zeros((1, MOTION_SIZE))
         self.motions[:, [LAST_MANOEUVRE, LAST_BODY_AID]] = -np.inf
-        self.transitions = np.tile(np.eye(self.size), (1 if tape else 0, 1, 1))
+        self.transitions = np.tile(np.eye(self.size), (int(is_taped), 1, 1))
         self.model = np.array([layout.inverse_tau, layout.intensity])
         self.log_weights = np.zeros(1)
         self.leader = 0
         self.heading_shown_t = -math.inf
-        self.divergences = 0
+        self.noise_shares = (0.0, 0.0)  # of the roughness of gyro and accelerometer samples
         # Of a constant position error. No measurement shows it, so it needs no state.
         self.unseen_variance = [0.0, 0.0, 0.0]
 
     def copy(self) -> "Bank":
         twin = copy.copy(self)
-        for name in ("states", "covariances", "motions", "model", "log_weights"):
+        for name in ("states", "covariances", "motions", "transitions", "model", "log_weights"):
             setattr(twin, name, getattr(self, name).copy())
         return twin
 
@@ -94,8 +114,8 @@ class Bank:
         self, t: float, observations: Sequence[tuple[Array, Array]], noise: Array, is_body: bool
     ) -> None:
         """Apply each hypothesis's innovation and Jacobian. `is_body`: a velocity in body axes."""
-        if self.tape:
-            self.tape.link()
+        if self.track:
+            self.track.link()
         if is_body:
             self.motions[:, LAST_BODY_AID] = t
             if math.hypot(*self.state[VELOCITY : VELOCITY + 2]) > MOVING_SPEED:
@@ -108,8 +128,8 @@ class Bank:
         ]
         if not self.is_aligned:
             self._weigh(t, np.array(likelihoods))
-        if self.tape:
-            self.tape.mark()
+        if self.track:
+            self.track.mark()
         if old_velocities is not None:
             changes = self.states[:, VELOCITY : VELOCITY + 2] - old_velocities
             if is_body or np.abs(changes).max() < SMALL_CORRECTION:
@@ -156,10 +176,10 @@ class Bank:
                 self._rebuild([0.0], None)
                 self.covariances[0, YAW, YAW] += spread
 
-    def spread_out(self) -> None:
-        """Forget the heading."""
+    def spread_out(self, least_turn: float = 0.0) -> None:
+        """Forget the heading, or only know that it lies at least `least_turn` from here."""
         turns = [2 * math.pi * k / HYPOTHESES for k in range(HYPOTHESES)]
-        self._rebuild(turns, HYPOTHESIS_YAW_STD)
+        self._rebuild([turn for turn in turns if abs(wrap(turn)) >= least_turn], HYPOTHESIS_YAW_STD)
 
     def turn_by(self, turn: float, yaw_std: float) -> None:
         """Keep the leader alone, with a new heading."""
@@ -167,19 +187,19 @@ class Bank:
 
     def _rebuild(self, turns: list[float], yaw_std: float | None) -> None:
         """Replace the stack by copies of the leader, each turned about the antenna."""
-        if self.tape:
-            self.tape.link()
+        if self.track:
+            self.track.link()
         parents = [self.leader] * len(turns)
         self.states, self.covariances = self.states[parents], self.covariances[parents]
         self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
         self.leader = 0
-        if self.tape:
+        if self.track:
             self.transitions = self.transitions[parents]
         if yaw_std is not None:
             for k, turn in enumerate(turns):
                 self._turn(k, turn, yaw_std)
-        if self.tape:
-            self.tape.link(parents)
+        if self.track:
+            self.track.link(parents)
 
     def _turn(self, k: int, turn: float, yaw_std: float) -> None:
         llh, velocity_enu, attitude = pose_of(self.states[k])
@@ -202,22 +222,12 @@ class Bank:
         self.covariances[k] = change @ self.covariances[k] @ change.T + np.outer(
             fresh_yaw, fresh_yaw
         )
-        if self.tape:
+        if self.track:
             self.transitions[k] = change @ self.transitions[k]
 
     def _offsets(self) -> tuple[Array, Array]:
         """Each hypothesis's weight, and how far it lies from the leader."""
-        llh, velocity_enu, attitude = pose_of(self.state.tolist())
-        leader_yaw = yaw_of(attitude)
-        offsets = np.zeros((len(self.states), OUT_STATES))
-        for offset, state in zip(offsets, self.states.tolist(), strict=True):
-            other_llh, other_velocity_enu, other_attitude = pose_of(state)
-            offset[: VELOCITY + 3] = (
-                *earth.offset_between(llh, other_llh),
-                *add(other_velocity_enu, velocity_enu, -1.0),
-            )
-            east, north, _ = rotate(attitude, rotate(conjugate(other_attitude), (0.0, 0.0, 1.0)))
-            offset[PSI : PSI + 3] = -north, east, wrap(leader_yaw - yaw_of(other_attitude))
+        offsets = np.array([offset_between_states(self.state, other) for other in self.states])
         weights = np.exp(self.log_weights)
         return weights / weights.sum(), offsets
 
@@ -235,12 +245,12 @@ class Bank:
         for index, variance in enumerate(variances, start):
             self.covariances[:, index, index] += variance
 
-    def shift(self, start: int, errors: Sequence[float] | Array) -> None:
-        """Remove a known error, leaving the covariance alone."""
-        error = np.zeros(self.size)
-        error[start : start + len(errors)] = errors
-        for state in self.states:
-            remove_error(state, error)
+    def forget(self, index: int, variance: float) -> None:
+        """Cut an error's ties to the past. A sensor's error also loses its estimate."""
+        if index >= GYRO_BIAS:
+            self.states[:, index + 1] = 0.0
+        self.covariances[:, index] = self.covariances[:, :, index] = self.transitions[:, index] = 0
+        self.covariances[:, index, index] = variance
 
     def resize(self, index: int, old_variance: float, variance: float) -> None:
         """An error has gained or lost an independent part: let its state follow at once."""
@@ -253,6 +263,9 @@ class Bank:
         self.covariances[:, :, index] *= kept
         self.covariances[:, index, index] += (1 - kept) * variance
         self.transitions[:, index] *= kept
+
+    def process_variance(self, index: int) -> float:
+        return float(0.5 * self.model[INTENSITY, index] / self.model[INVERSE_TAU, index])
 
     def drive(self, index: int, variance: float, correlation_time: float) -> None:
         """Set the process of a Gauss-Markov state."""

@@ -61,7 +61,7 @@ class Navigator:
         self._datum_llh = llh_from_degrees(*datum) if datum else None
         self._solutions: list[Solution] = []
         self._tests: list[Innovation] = []
-        self._past_realignments, self._longest_outage = 0, 0.0
+        self._past_realignments, self._past_jumps, self._longest_outage = 0, 0, 0.0
         self._mount(Mounting())
         self._begin_timeline()
 
@@ -102,6 +102,7 @@ class Navigator:
         values = {
             "resets": str(self._health.resets),
             "realignments": str(self._past_realignments + estimator.realignments),
+            "pose_jumps": str(self._past_jumps + estimator.jumps),
         }
         if (bank := estimator.bank) is None:
             state, level, message = "waiting", ERROR, "waiting for sound IMU samples and a fix"
@@ -175,10 +176,14 @@ class Navigator:
 
     def _run(self, until_t: float) -> None:
         timeline, known_tests = self._timeline, len(self._tests)
-        realignments = timeline.estimator.realignments
+        realignments, known = timeline.estimator.realignments, timeline.estimator.findings
         timeline.run(until_t, self._solutions, self._tests)
         for test in self._tests[known_tests:]:
             self._health.add(test)
+        if (findings := timeline.estimator.findings) is not known:
+            for kind, found in findings.items():
+                if found != known.get(kind):
+                    self._health.note(found.subject, found.code, found.message)
         if timeline.estimator.realignments > realignments:
             message = "the filter had lost its way, and aligned afresh"
             self._health.note("filter", "realignment", message)
@@ -198,6 +203,7 @@ class Navigator:
         self._run(self._timeline.buffer.newest_t)
         estimator = self._timeline.estimator
         self._past_realignments += estimator.realignments
+        self._past_jumps += estimator.jumps + (estimator.arbiter is not None)
         if estimator.first_fix:
             self._health.resets += 1
             self._health.note("filter", "reset", f"reset {self._health.resets}: {reason}")

@@ -37,11 +37,12 @@ class Velocity(NamedTuple):
 
 
 class WheelSpeed(NamedTuple):
-    """The forward speed of base_link; negative in reverse."""
+    """The forward speed of base_link; negative in reverse. `sideways` is its speed to the left."""
 
     t: float
     speed: float
     std: float = math.nan
+    sideways: float = math.nan
 
 
 class Heading(NamedTuple):

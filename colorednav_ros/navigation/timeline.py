@@ -8,6 +8,7 @@ from ..core.increments import output_schedule
 from ..core.kernel import Array
 from ..parameters import Parameters
 from .estimator import Estimator
+from .ground import Ground
 from .imu_buffer import ImuBuffer
 from .records import Innovation, Tick
 from .screening import imu_check
@@ -34,8 +35,8 @@ class Timeline:
         self.reach = parameters["input.max_delay"] + DELAY_SLACK + MAX_LAG  # s into the past
         self.position = (-math.inf, AFTER_EVENTS)  # all up to this stamp and rank is done
         self._schedule = output_schedule(parameters["output.rate"])
-        knows_vehicle = parameters["vehicle.type"] != "none" or parameters["vehicle.detect_rest"]
-        self._has_ticks = knows_vehicle or estimator.tape is not None  # knots through an outage
+        # A smoother needs knots through an outage.
+        self._has_ticks = Ground(parameters).needs_ticks or estimator.tape is not None
         self._next_tick: int | None = None
         self._events: list[Event] = []
         self._next_event = 0

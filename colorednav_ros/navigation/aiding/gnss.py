@@ -41,8 +41,8 @@ class GnssSource(Source[_Measurement]):
         twin.errors = copy.copy(self.errors)
         return twin
 
-    def is_jump(self, trial: Trial) -> bool:
-        return not self.errors.could_be_own(trial)
+    def strain(self, bank: Bank) -> float:
+        return self.errors.strain(bank.state)
 
     def learn(self, trial: Trial) -> None:
         self.errors.learn(trial)

@@ -35,6 +35,8 @@ class ErrorModel(abc.ABC):
     """Copied shallowly, like the source that owns it."""
 
     starts: tuple[int, ...] = ()  # of its groups of three states; their sum is the colored error
+    total: Vector = (0.0, 0.0, 0.0)  # the variance in force
+    is_coarse = False  # the receiver is in a mode far worse than its best
     degradation = 1.0  # the reported variance over its usual level
 
     @abc.abstractmethod
@@ -48,13 +50,15 @@ class ErrorModel(abc.ABC):
     def learn(self, trial: Trial) -> None:  # noqa: B027
         """Called with every test."""
 
-    def give_up_offset(self, bank: Bank) -> Vector | None:
-        """An estimated error that has lasted too long to be the receiver's, now set to zero."""
-        return None
+    def start_over(self) -> None:  # noqa: B027
+        """The next innovation has nothing to do with the last."""
 
-    def could_be_own(self, trial: Trial) -> bool:
-        """Whether learning may take this innovation for the receiver's ordinary error."""
-        return False
+    def strain(self, state: Array) -> float:
+        """The estimated error, in stds of the total."""
+        return max(
+            abs(sum(float(state[start + axis + 1]) for start in self.starts)) / math.sqrt(total)
+            for axis, total in enumerate(self.total)
+        )
 
     def subtract(self, innovation: Vector, jacobian: Array, state: Array) -> Array:
         """Take the estimated error off a measurement, and put -I into its Jacobian."""
@@ -77,14 +81,14 @@ class GivenModel(ErrorModel):
         self._given_colored = None if colored_std is None else np.square(colored_std)
         self._given_white = None if white_std is None else np.square(white_std)
         self._correlation_time = correlation_time or (CORRELATION_TIME,) * 3
-        self._total: Vector | None = None
+        self._reported: Vector | None = None
         self._colored = self._white = np.zeros(3)
         if parameters["gnss.model"] == "colored":
             self.starts = (layout.append(f"gnss_{quantity}", np.zeros(3), self._correlation_time),)
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
-        if total != self._total:
-            self._total = total
+        if total != self._reported:
+            self._reported = total
             colored, white = self._split(np.array(total))
             if not self.starts:
                 colored, white = np.zeros(3), colored + white
@@ -92,6 +96,7 @@ class GivenModel(ErrorModel):
                 bank.resize(self.starts[0] + axis, self._colored[axis], colored[axis])
                 bank.drive(self.starts[0] + axis, colored[axis], self._correlation_time[axis])
             self._colored, self._white = colored, np.maximum(white, SMALLEST_VARIANCE)
+            self.total = tuple((self._colored + self._white).tolist())
         return self._white
 
     def _split(self, total: Array) -> tuple[Array, Array]:

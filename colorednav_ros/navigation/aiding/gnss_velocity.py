@@ -1,27 +1,24 @@
 """The antenna's velocity."""
 
-import numpy as np
-
 from ...core.kernel import Array, Vector
 from ...core.propagation import ACCELERATION
 from ...core.rotations import add, cross
 from ...core.state import vector_at
 from ..bank import Bank
 from ..records import Velocity
-from .divergence import loosen
 from .gnss import GnssSource
 from .gnss_errors import total_variance
 from .learned_velocity import LearnedVelocityModel
 from .point_velocity import level_velocity, swing_variance
-from .source import Moment, Streak, Trial
+from .source import Moment
 
 FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m/s
 DEFAULT_STD: Vector = (0.1, 0.1, 0.15)
-PATIENCE = 60.0  # s
 
 
 class GnssVelocity(GnssSource[Velocity]):
-    name, quantity, learned_model = "gnss_velocity", "velocity", LearnedVelocityModel
+    name, shows = "gnss_velocity", "velocity"
+    quantity, learned_model = "velocity", LearnedVelocityModel
 
     def noise(self, measurement: Velocity, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
@@ -38,10 +35,3 @@ class GnssVelocity(GnssSource[Velocity]):
             predicted_enu = add(predicted_enu, shift, 1.0)
         innovation = add(predicted_enu, measurement.velocity_enu, -1.0)
         return self.errors.subtract(innovation, jacobian, state), jacobian
-
-    def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
-        """While the fixes bear the filter out, the fault is more likely the receiver's."""
-        if moment.is_confirmed_by_fixes and streak.duration < min(streak.agreed_time, PATIENCE):
-            return False
-        loosen(bank, np.array(trial.given), streak.duration)
-        return True

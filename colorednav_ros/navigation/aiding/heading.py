@@ -11,18 +11,19 @@ from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
 from ..records import Heading
-from .source import Moment, Source, Streak, Trial
+from .source import Moment, Source, Trial
 
 FLOOR_STD = 0.003  # rad
 USELESS_STD = 0.5  # drivers mark an invalid heading with a huge variance
 MIN_LEVEL_LENGTH = 0.2  # of the baseline; nearer to the vertical it has no heading
 START_STD = 0.3  # wide, so that the first heading is counted once, by its update
-SETTLING_TIME = 10.0  # s after aligning the filter, in which its heading is only this sensor's
 COMPASS_TIME = 100.0  # s
 
 
 class AbsoluteHeading(Source[Heading]):
     """A compass errs with the place and the direction, not the sample: that error is a state."""
+
+    shows = "heading"
 
     def __init__(self, parameters: Parameters, layout: Layout, from_imu: bool) -> None:
         self.name = "imu_heading" if from_imu else "gnss_heading"
@@ -31,7 +32,7 @@ class AbsoluteHeading(Source[Heading]):
         self._offset = parameters["heading.imu_offset" if from_imu else "heading.offset"]
         turn = 0.0 if from_imu else self._offset
         self._baseline_b = (math.cos(turn), math.sin(turn), 0.0)
-        self._error, self._aligned_t = None, -math.inf
+        self._error = None
         if from_imu:
             self._error = layout.append("compass", self._given_std or 0.1, COMPASS_TIME)
             self._given_std = self._default_std
@@ -46,7 +47,6 @@ class AbsoluteHeading(Source[Heading]):
         if measurement.std > USELESS_STD or math.hypot(east, north) < MIN_LEVEL_LENGTH:
             return None
         if not bank.is_aligned:
-            self._aligned_t = moment.t
             bank.turn_by(self._yaw(measurement) - math.atan2(north, east), START_STD)
         std = self._default_std if math.isnan(measurement.std) else max(measurement.std, FLOOR_STD)
         return np.array([(self._given_std or std) ** 2])
@@ -64,10 +64,5 @@ class AbsoluteHeading(Source[Heading]):
             jacobian[0, self._error] = -1.0
         return np.array([wrap(innovation)]), jacobian
 
-    def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
-        """Yield, unless the vehicle's own manoeuvres are bearing the filter's heading out."""
-        is_borne_out = moment.is_confirmed_by_fixes and bank.has_heading_evidence(moment.t)
-        if is_borne_out and moment.t - self._aligned_t > streak.duration + SETTLING_TIME:
-            return False
+    def start_over(self, trial: Trial, bank: Bank) -> None:
         bank.turn_by(-trial.values[0], START_STD)
-        return True

@@ -9,12 +9,16 @@ from ...core.kernel import Array, Vector
 from ..bank import Bank
 from ..layout import Layout
 from .gnss_errors import CORRELATION_TIME, ErrorModel, format_vector
-from .learning import clip, surprises
+from .learning import CLIP, clip, surprises
 from .source import Moment, Trial
 
 WHITE_RATE = 0.1  # per measurement
 WHITE_SHARES = (0.01, 400.0)
+# White noise makes readings rough. A smooth miss is another sensor's fault, and must not raise it.
+SMOOTH_WHITE, WHITE_PER_ROUGH, ROUGH_RATE = 0.25, 10.0, 0.05
 COLORED_VARIANCES = (0.02**2, 0.12**2)
+STRETCHES = (1.0, 1.0, 5.0)  # of the wander's time and variance: a false climb can last all day
+USUAL_STD = 0.075  # m/s; of the horizontal wander
 COLORED_TIME = 100.0  # s over which the wander's variance follows its estimate
 # The estimate understates the wander, since the fixes show it only slowly. A Doppler signal that
 # is never quiet is not trusted to be free of bias either: the paper's wanders by twice its noise.
@@ -33,34 +37,45 @@ class LearnedVelocityModel(ErrorModel):
         self.starts = (layout.append("gnss_velocity", np.zeros(3), CORRELATION_TIME),)
         self._axes, self._white_shares = [_Axis()] * 3, [0.25] * 3
         self._t = -math.inf
+        self._roughs = [0.0] * 3  # the variance that the steps between innovations show
+        self._last_trial: Trial | None = None
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         elapsed, self._t = min(moment.t - self._t, 2.0), moment.t
-        axes = []
+        self.total, axes = total, []
         for axis, (colored, _, quiet) in enumerate(self._axes):
             index, white = self.starts[0] + axis, self._white_shares[axis] * total[axis]
+            stretch = STRETCHES[axis]
             if colored == 0:
                 colored = COLORED_VARIANCES[1]
-                bank.resize(index, 0.0, colored)
+                bank.resize(index, 0.0, colored * stretch)
             fall = (white / quiet) ** (elapsed / QUIET_FALL_TIME)
             quiet *= min(fall, math.exp(elapsed / QUIET_RISE_TIME))
             seen = bank.state[index + 1] ** 2 + bank.covariance[index, index]
             colored += (seen - colored) * elapsed / COLORED_TIME
             colored = clip(max(colored, COLORED_PER_QUIET * quiet), COLORED_VARIANCES)
-            bank.drive(index, colored, CORRELATION_TIME)
+            bank.drive(index, colored * stretch, CORRELATION_TIME * stretch)
             # What spoils the fixes spoils the Doppler too, and only the fixes say so.
             axes.append(_Axis(colored, white * moment.fix_degradation, quiet))
         self._axes = axes
         return np.array([axis.white for axis in axes])
 
-    def could_be_own(self, trial: Trial) -> bool:
-        return True
-
     def learn(self, trial: Trial) -> None:
-        self._white_shares = [
-            clip(share * math.exp(WHITE_RATE * excess), WHITE_SHARES)
-            for share, (_, excess) in zip(self._white_shares, surprises(trial), strict=True)
-        ]
+        last, self._last_trial = self._last_trial or trial, trial
+        shares, roughs = [], []
+        for axis, (_, excess) in enumerate(surprises(trial)):
+            rough, step = self._roughs[axis], trial.values[axis] - last.values[axis]
+            if not math.isnan(step):
+                square = min(0.5 * step * step, CLIP**2 * (rough + trial.stds[axis] ** 2))
+                rough += ROUGH_RATE * (square - rough)
+            most = min(SMOOTH_WHITE + WHITE_PER_ROUGH * rough / self.total[axis], WHITE_SHARES[1])
+            share = self._white_shares[axis] * math.exp(WHITE_RATE * excess)
+            shares.append(clip(share, (WHITE_SHARES[0], most)))
+            roughs.append(rough)
+        self._white_shares, self._roughs = shares, roughs
+
+    def strain(self, state: Array) -> float:
+        return float(math.hypot(*state[self.starts[0] + 1 : self.starts[0] + 3]) / USUAL_STD)
 
     def describe(self) -> dict[str, str]:
         colored_std, white_std, _ = map(format_vector, np.sqrt(self._axes).T)

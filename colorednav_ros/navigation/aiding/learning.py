@@ -1,4 +1,4 @@
-"""What innovations say about a noise level."""
+"""What innovations say about a sensor's noise."""
 
 import math
 
@@ -16,5 +16,5 @@ def surprises(trial: Trial) -> list[tuple[float, float]]:
     """For each axis: the normalized innovation, and by how much its square exceeds 1."""
     normalized = [clip(v / s, (-CLIP, CLIP)) for v, s in zip(trial.values, trial.stds, strict=True)]
     squares = [z * z for z in normalized if not math.isnan(z)]
-    shared = POOLED * sum(squares) / len(squares) - 1
+    shared = POOLED * sum(squares) / max(len(squares), 1) - 1
     return [(0.0, 0.0) if math.isnan(z) else (z, shared + (1 - POOLED) * z * z) for z in normalized]

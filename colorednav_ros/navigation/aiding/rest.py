@@ -52,7 +52,7 @@ def detect_rest(window: Array, wheels_are_still: bool | None, bank: Bank) -> Sti
 
 
 class ZeroVelocity(Source[Stillness]):
-    name = "zero_velocity"
+    name, shows = "zero_velocity", "travel"
 
     def noise(self, measurement: Stillness, moment: Moment, bank: Bank) -> Array:
         return np.full(3, VELOCITY_STD**2)

@@ -1,16 +1,18 @@
-"""What an aiding source provides, and what the gate hands to it."""
+"""What an aiding source provides: a description of its sensor, and no opinion on trusting it."""
 
 import abc
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from ...core.kernel import Array, Vector
 from ..bank import Bank
 
-CONFIRMED_TIME = 3.5  # s
+JUMP = 2.5  # stds
 _Measurement = TypeVar("_Measurement")
+# `travel` is motion over the surface that the vehicle stands on.
+Quantity = Literal["position", "velocity", "heading", "travel"]
 
 
 class Moment(NamedTuple):
@@ -19,12 +21,7 @@ class Moment(NamedTuple):
     t: float
     raw_rate_b: Vector
     rate_variance: float  # of one gyro sample
-    position_accepted_t: float
     fix_degradation: float  # the variance that the fixes report, over its usual level
-
-    @property
-    def is_confirmed_by_fixes(self) -> bool:
-        return self.t - self.position_accepted_t < CONFIRMED_TIME
 
 
 class Trial(NamedTuple):
@@ -48,36 +45,24 @@ class Trial(NamedTuple):
         """The values, with 0 on the axes that were not given."""
         return [0.0 if math.isnan(value) else value for value in self.values]
 
-
-class Streak(NamedTuple):
-    """An unbroken run of rejections."""
-
-    first: Trial
-    last: Trial
-    duration: float
-    alike: int  # how many of the latest lay near the one before
-    began_with_jump: bool
-    agreed_time: float  # for how long the source had agreed before
-
-    def drift(self, trial: Trial) -> Trial:
-        """How the innovation has changed since the first rejection."""
-        changes = [now - then for now, then in zip(trial.values, self.first.given, strict=True)]
-        variances = [a * a + b * b for a, b in zip(trial.stds, self.first.stds, strict=True)]
-        return Trial.of(changes, variances)
-
-    def is_continued_by(self, trial: Trial) -> bool:
-        """Whether `trial` lies nearer to the jump that began the streak than to zero."""
-        return self.began_with_jump and math.hypot(*self.drift(trial).given) < 0.5 * math.hypot(
-            *trial.given
-        )
+    def jumps_from(self, last: "Trial | None") -> list[float]:
+        """On each axis, the change since `last` if it is more than chance, or else 0."""
+        last = last or self
+        return [
+            now - then if abs(now - then) > JUMP * math.hypot(std, old_std) else 0.0
+            for now, then, std, old_std in zip(
+                self.values, last.values, self.stds, last.stds, strict=True
+            )
+        ]
 
 
 class Source(abc.ABC, Generic[_Measurement]):
-    """Rewinding copies a source shallowly: replace an attribute's value, never change it."""
+    """A source is copied shallowly: replace an attribute's value, never change it."""
 
     name: str
+    shows: Quantity | None = None  # None for a mere assumption, which is never argued over
     is_body_velocity = False
-    accepted_t = -math.inf
+    has_sharpened = False  # the last reading claims far more precision than the one before
 
     def copy(self) -> Any:
         return copy.copy(self)
@@ -92,24 +77,16 @@ class Source(abc.ABC, Generic[_Measurement]):
     ) -> tuple[Array, Array]:
         """Predicted minus measured, and its Jacobian by the error state."""
 
-    def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
-        """Make room in the bank for a measurement that keeps failing, or refuse with False."""
-        return False
+    def start_over(self, trial: Trial, bank: Bank) -> None:
+        """Forget the position or heading that this source shows, so that its reading sets it."""
+        raise NotImplementedError(f"{self.name} shows no part of the pose")
 
-    def yield_unasked(self, bank: Bank) -> bool:
-        """Recover from a disagreement that the gate cannot see, if there is one."""
-        return False
-
-    def is_jump(self, trial: Trial) -> bool:
-        """Whether an innovation far beyond the threshold is a step in the sensor's reading."""
-        return False
-
-    def is_urgent(self, streak: Streak, trial: Trial, t: float) -> bool:
-        """Whether to recover from this rejection without waiting."""
-        return False
+    def strain(self, bank: Bank) -> float:
+        """The error that the filter ascribes to the sensor, in stds of what it can have."""
+        return 0.0
 
     def learn(self, trial: Trial) -> None:
-        """Called with every test, passed or not, but for those of a jump."""
+        """Called with every test, passed or not."""
 
     def describe(self, bank: Bank) -> dict[str, str]:
         """The model in force, for diagnostics."""

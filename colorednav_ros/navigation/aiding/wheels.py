@@ -1,4 +1,4 @@
-"""The forward speed of base_link from its wheels, whose scale error is estimated."""
+"""The forward speed of base_link from its wheels, whose scale error and slip are estimated."""
 
 import math
 
@@ -9,21 +9,21 @@ from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
 from ..records import WheelSpeed
-from .divergence import loosen
+from . import traction
 from .point_velocity import body_velocity, swing_variance
-from .source import Moment, Source, Streak, Trial
+from .source import Moment, Source
 
 FLOOR_STD = 0.05  # m/s
 SCALE_TIME = 36000.0  # s
 
 
 class Wheels(Source[WheelSpeed]):
-    name = "wheel_speed"
+    name, shows = "wheel_speed", "travel"
     is_body_velocity = True
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b, self._given_std = base_b, parameters["wheel.speed_std"]
-        self._timeout = parameters["gate.timeout"]
+        self._slip = layout.starts[traction.STATES]
         self._scale = layout.append("wheel_scale", parameters["wheel.scale_std"], SCALE_TIME)
 
     def noise(self, measurement: WheelSpeed, moment: Moment, bank: Bank) -> Array:
@@ -36,15 +36,8 @@ class Wheels(Source[WheelSpeed]):
         velocity_b, jacobian = body_velocity(state, moment, self._base_b)
         gain = 1 + state[self._scale + 1]
         row = gain * jacobian[:1]
-        row[0, self._scale] = -velocity_b[0]
-        return np.array([gain * velocity_b[0] - measurement.speed]), row
-
-    def recover(self, streak: Streak, trial: Trial, moment: Moment, bank: Bank) -> bool:
-        """Wheels may slip for any length of time, so they win only when there are no fixes."""
-        if streak.duration < self._timeout or moment.is_confirmed_by_fixes:
-            return False
-        loosen(bank, np.array([trial.values[0], trial.values[0], 0.0]), streak.duration)
-        return True
+        row[0, self._scale], row[0, self._slip] = -velocity_b[0], -1.0
+        return np.array([gain * velocity_b[0] + state[self._slip + 1] - measurement.speed]), row
 
     def describe(self, bank: Bank) -> dict[str, str]:
         return {

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ...core.kernel import Vector
 from ...parameters import Parameters
 from ..health import ERROR, OK, Health
-from ..records import Fix, Heading, Measurement, Velocity
+from ..records import Fix, Heading, Measurement, Velocity, WheelSpeed
 from .velocity_check import VelocityCheck
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
@@ -139,6 +139,8 @@ class MeasurementScreen:
         if isinstance(measurement, Velocity):
             return self._clean_velocity(measurement)
         if not abs(measurement[1]) < MAX_SPEED:
+            return "not finite or out of range"
+        if isinstance(measurement, WheelSpeed) and abs(measurement.sideways) > MAX_SPEED:
             return "not finite or out of range"
         return measurement._replace(std=_usable(measurement.std))
 

@@ -1,0 +1,221 @@
+"""Tests each measurement, opens a dispute when a source keeps disagreeing, and names the loser."""
+
+import copy
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.kernel import Array, Vector
+from ...core.state import POSITION
+from ..aiding.source import Moment, Trial
+from ..bank import Bank, offset_between_states
+from ..belief import Belief
+from ..records import Innovation
+from .answers import LOG_PRIORS, Answer, Cause, rival
+from .dispute import Complaint, Dispute
+from .old_track import OldTrack
+from .standing import OUTAGE, Standing
+
+FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
+SHORTEST_DISPUTE = 2.0  # s before another source may take it over
+GRADUAL_CREDIT = 0.7  # s against fixes that part from the filter by degrees: that is how it drifts
+LAST_RESORT = 3.0  # credits, against readings that keep jumping about
+DRIFT_MEMORY = 90.0  # s; after two drifts within it, the heading is in question
+TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
+RIVAL_SHARE = 0.25  # of the square of an offset; what may be true then lies within two stds
+
+
+class Verdict(NamedTuple):
+    t: float
+    name: str  # of the source that disagreed
+    cause: Cause
+
+
+class Arbiter:
+    """Holds the published belief, `leader`, and during a dispute its rivals."""
+
+    def __init__(self, belief: Belief, t: float, timeout: float) -> None:
+        self.leader, self._timeout = belief, timeout
+        self.dispute: Dispute | None = None
+        self.verdict: Verdict | None = None
+        self._standings = dict.fromkeys(belief.sources, Standing(-math.inf, -math.inf))
+        self._standings[belief.position.name] = Standing(t, t)
+        self._old_track, self._drift_times = OldTrack(), (-math.inf, -math.inf)
+
+    def copy(self) -> "Arbiter":
+        twin = copy.copy(self)
+        twin._standings = dict(self._standings)
+        twin.dispute = self.dispute.copy() if self.dispute else None
+        twin.leader = twin.dispute.answers[0].belief if twin.dispute else self.leader.copy()
+        return twin
+
+    @property
+    def beliefs(self) -> list[Belief]:
+        """The leader first."""
+        return [answer.belief for answer in self.dispute.answers] if self.dispute else [self.leader]
+
+    def silence(self, name: str, t: float) -> float:
+        return t - self._standings[name].t
+
+    def is_strained(self, name: str) -> bool:
+        """Whether the source has for long seemed to err by more than it can."""
+        return self._standings[name].strained_time > self._timeout
+
+    def apply(self, name: str, measurement: Any, stamp: float, moment: Moment) -> Innovation | None:
+        t, beliefs, source = moment.t, self.beliefs, self.leader.sources[name]
+        heard = {b: hearing for b in beliefs if (hearing := b.hear(name, measurement, moment))}
+        if (first := heard.get(self.leader)) is None:
+            for belief, hearing in heard.items():
+                belief.take(name, hearing, t)
+            return None
+        best = next((hearing for hearing in heard.values() if hearing.passes), first)
+        strain = source.strain(self.leader.bank)
+        standing = self._standings[name].after(t, best.trial, best.passes, first.passes, strain)
+        if source.has_sharpened:  # coarse fixes cannot vouch for the filter against fine ones
+            standing = standing._replace(credit=0.0)
+            if not self.leader.position.errors.is_coarse:
+                self._old_track = OldTrack()
+        self._standings[name] = standing
+
+        if self.dispute and len(heard) == len(beliefs):
+            self.dispute.weigh(name, t, standing.spacing, list(heard.values()))
+        recovered, rivals = self._follow_dispute(t), {}
+        if (hearing := heard.get(self.leader)) and self._calls_for_dispute(name, t):
+            self._settle(t)
+            rivals = {
+                belief: belief.test(name, measurement, moment, hearing.noise)
+                for belief in self._open(name, hearing.trial, t)
+            }
+        for belief in self.beliefs:
+            if hearing := heard.get(belief):
+                belief.sources[name].learn(hearing.trial)
+            if hearing := hearing or rivals.get(belief):
+                belief.take(name, hearing, t)
+        if rivals:
+            recovered |= self._follow_dispute(t)
+
+        reported = heard.get(self.leader) or rivals.get(self.leader, first)
+        is_used = reported.passes and not (name == "wheel_speed" and self.leader.slip_speed)
+        trial = (first if recovered else reported).trial
+        return Innovation(stamp, name, is_used, trial.values, trial.stds, recovered)
+
+    def _calls_for_dispute(self, name: str, t: float) -> bool:
+        standing = self._standings[name]
+        if self.leader.threshold == math.inf or self.leader.sources[name].shows is None:
+            return False
+        if standing.is_overruled:
+            return t - standing.agreed_t > self._timeout
+        complaint = self.dispute and self.dispute.complaint
+        if complaint and complaint.name != name and t - complaint.t < SHORTEST_DISPUTE:
+            return False
+        return standing.is_suspicious or self._is_overstrained(name)
+
+    def _is_overstrained(self, name: str) -> bool:
+        """The filter may stand apart from the fixes only as long as it can coast better."""
+        standing = self._standings[name]
+        is_fix = self.leader.sources[name].shows == "position"
+        return is_fix and standing.strained_time > 0 and standing.is_strained(self.leader.reach)
+
+    def _open(self, name: str, trial: Trial, t: float) -> list[Belief]:
+        """Returns the rivals."""
+        leader, standing = self.leader, self._standings[name]
+        source, is_strained = leader.sources[name], self._is_overstrained(name)
+        duration = t - standing.agreed_t
+        rivals = [rival(cause, leader, name, trial, duration) for cause in self._causes(name, t)]
+        if standing.misses > 1:
+            leader.bank.doubt_evidence()
+
+        log_weight = -0.25 * source.strain(leader.bank) ** 2 if is_strained else 0.0
+        credit = 0.0 if source.shows == "travel" else min(standing.credit, self._timeout)
+        if source.shows == "position":
+            if source.has_sharpened or self._old_track.is_regained(trial.given, t):
+                log_weight, credit = 2 * LOG_PRIORS["step"], 0.0
+            elif not standing.has_jumped:
+                credit = min(credit, GRADUAL_CREDIT)
+        if standing.is_overruled:
+            standing = standing._replace(agreed_t=t)
+        credit_t = min(t - standing.spacing + credit, standing.agreed_t + LAST_RESORT * credit)
+        complaint = Complaint(
+            name, t, credit_t, trial.worst > FAR_OUT * leader.threshold, is_strained
+        )
+        self.dispute = Dispute(complaint, [Answer("blunder", leader, log_weight), *rivals])
+        self._standings[name] = standing.heard()
+        return [answer.belief for answer in rivals]
+
+    def _causes(self, name: str, t: float) -> list[Cause]:
+        sources = self.leader.sources
+        shows = sources[name].shows
+        if shows == "heading":
+            return ["step"]
+        present = {sources[other].shows for other in sources if self.silence(other, t) < OUTAGE}
+        causes: list[Cause] = ["step"] if shows == "position" else []
+        if "travel" in present:
+            causes.append("slip")
+        if shows != "travel" or "position" in present:  # or nothing could bear a drift out
+            causes.append("drift")
+            if t - self._drift_times[0] < DRIFT_MEMORY and self.leader.bank.is_aligned:
+                causes.append("lost")
+        return causes
+
+    def _follow_dispute(self, t: float) -> bool:
+        """Let the likeliest answer lead. True if the filter thereby first yields to the source."""
+        if (dispute := self.dispute) is None:
+            return False
+        complaint, old_bank = dispute.complaint, self.leader.bank
+        cause, self.leader, _ = dispute.answers[0]
+        shows = self.leader.sources[complaint.name].shows
+        is_yield = cause != "blunder" and (cause, shows) != ("slip", "travel")
+        is_first = is_yield and not dispute.has_yielded
+        if is_first:
+            dispute.has_yielded = True
+            if shows == "position":
+                self._leave_track(cause, complaint, old_bank, t)
+            self._standings[complaint.name] = self._standings[complaint.name]._replace(credit=0.0)
+        if len(dispute.answers) == 1 or t > max(complaint.t, complaint.credit_t) + self._timeout:
+            self._settle(t)
+        return is_first
+
+    def _leave_track(self, cause: Cause, complaint: Complaint, old_bank: Bank, t: float) -> None:
+        errors, old_track = self.leader.position.errors, self._old_track
+        back_enu = offset_between_states(self.leader.bank.state, old_bank.state)[:3]
+        was_founded = errors.is_coarse or self._standings[complaint.name].credit > TRUSTED_TIME
+        is_step = cause == "step" and (complaint.is_far or complaint.is_strained)
+        if old_track.is_regained(back_enu, t):
+            self._old_track = OldTrack()
+        elif is_step and was_founded and errors.starts:  # the white model knows no lasting error
+            self._old_track = OldTrack(old_track.way_back_enu(t) + back_enu, t)
+
+    def _settle(self, t: float) -> None:
+        if (dispute := self.dispute) is None:
+            return
+        self.dispute, name, cause = None, dispute.complaint.name, dispute.answers[0].cause
+        standing = self._standings[name]
+        if cause == "blunder":
+            is_refuted = len(dispute.answers) == 1 and standing.agreed_t < dispute.complaint.t
+            if not is_refuted or self.leader.sources[name].shows not in ("velocity", "heading"):
+                return
+            self._standings[name] = standing._replace(agreed_t=t, is_overruled=True)
+        elif cause == "drift":
+            self._drift_times = (self._drift_times[1], t)
+        self.verdict = Verdict(t, name, cause)
+
+    def is_in_doubt(self, t: float) -> bool:
+        """Whether `spread` changes with time."""
+        is_sure = self.dispute is None and self.leader.bank.is_aligned
+        return not is_sure or self._old_track.is_remembered(t)
+
+    def spread(self, t: float, base_b: Vector) -> Array:
+        """What the published covariance has over the leader's: all else that may yet be true."""
+        bank = self.leader.bank
+        spread = bank.spread(base_b).copy()
+        for axis, variance in enumerate(bank.unseen_variance, POSITION):
+            spread[axis, axis] += variance
+        if self._old_track.is_remembered(t):
+            way_enu = self._old_track.way_back_enu(t)
+            spread[:3, :3] += RIVAL_SHARE * np.outer(way_enu, way_enu)
+        if self.dispute:
+            for other, share in zip(self.beliefs[1:], self.dispute.shares()[1:], strict=True):
+                offset = offset_between_states(bank.state, other.bank.state)
+                spread += min(2 * share, RIVAL_SHARE) * np.outer(offset, offset)
+        return spread

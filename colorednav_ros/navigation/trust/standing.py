@@ -1,0 +1,65 @@
+"""How one source has been getting on with the filter: what it has earned, and what looks odd."""
+
+import math
+from typing import NamedTuple
+
+from ..aiding.source import Trial
+
+OUTAGE = 5.0  # s of silence, after which earlier agreement counts for nothing
+LONGEST_STEP = 2.0  # s that one reading can stand for
+TREND_MEMORY, TREND_CLIP, TREND_LIMIT = 0.9, 3.0, 5.0
+STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
+
+
+class Standing(NamedTuple):
+    t: float  # of the last reading
+    agreed_t: float  # of the last that the published filter took
+    spacing: float = math.inf
+    trial: Trial | None = None
+    credit: float = 0.0  # s for which the source has borne the filter out
+    has_jumped: bool = False  # the readings left the filter at once, not by degrees
+    is_overruled: bool = False
+    # The three grounds for suspicion.
+    misses: int = 0  # in a row, by every answer
+    trend: tuple[float, ...] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
+    strained_time: float = 0.0
+
+    def after(
+        self, t: float, trial: Trial, fits: bool, is_taken: bool, strain: float
+    ) -> "Standing":
+        """`trial` is of the answer that `fits` best; `is_taken` is by the one that is published."""
+        spacing, gain = t - self.t, math.sqrt(1 - TREND_MEMORY**2)
+        step = min(spacing, LONGEST_STEP)
+        is_first_miss = not is_taken and self.agreed_t == self.t
+        return Standing(
+            t,
+            t if is_taken or self.t == -math.inf else self.agreed_t,
+            spacing,
+            trial,
+            (0.0 if spacing > OUTAGE else self.credit) + step * is_taken,
+            any(trial.jumps_from(self.trial))
+            if is_first_miss
+            else self.has_jumped and not is_taken,
+            self.is_overruled and not is_taken,
+            0 if fits else self.misses + 1,
+            tuple(
+                TREND_MEMORY * old + gain * min(max(value / std, -TREND_CLIP), TREND_CLIP)
+                for old, value, std in zip(self.trend, trial.given, trial.stds, strict=False)
+            ),
+            self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
+        )
+
+    @property
+    def is_suspicious(self) -> bool:
+        """One miss is chance or a blunder, unless nothing speaks for the filter."""
+        return self.misses > (1 if self.credit else 0) or max(map(abs, self.trend)) > TREND_LIMIT
+
+    def is_strained(self, patience: float) -> bool:
+        earned = self.credit - self.strained_time
+        return self.strained_time > max(min(earned, patience), SHORTEST_STRAIN)
+
+    def heard(self) -> "Standing":
+        """Once the suspicion is being looked into."""
+        return Standing(
+            self.t, self.agreed_t, self.spacing, self.trial, self.credit, self.has_jumped
+        )
