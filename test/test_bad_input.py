@@ -95,7 +95,7 @@ def test_an_unusable_covariance_gives_the_default_and_one_warning(std):
     drive = Drive(duration=30).forget_gnss_model()
     drive.gnss[:, 7:] = std
     result = drive.navigate()
-    assert result.table[-1, 10:13] == pytest.approx([2.3, 2.3, 4.6], rel=0.1)
+    assert result.table[-1, 10:13] == pytest.approx([2.5, 2.5, 5.0], rel=0.1)
     assert ["no usable covariance" in f.message for f in result.navigator.health.news()] == [True]
     assert result.navigator.health.news() == []
 

@@ -23,12 +23,13 @@ class Hearing(NamedTuple):
     observations: list[tuple[Array, Array]]  # for each heading hypothesis
     trial: Trial  # of the likeliest hypothesis that passes, or else of the likeliest
     passes: bool
+    published: Trial  # of the likeliest
 
     @property
     def log_likelihood(self) -> float:
         return -sum(
             0.5 * (TAIL + 1) * math.log1p((value / std) ** 2 / TAIL) + math.log(std)
-            for value, std in zip(self.trial.values, self.trial.stds, strict=True)
+            for value, std in zip(self.published.values, self.published.stds, strict=True)
             if not math.isnan(value)
         )
 
@@ -104,8 +105,8 @@ class Belief:
             variances = bank.engine.innovation_variances(bank.covariances[k], jacobian, noise)
             trials.append(Trial.of(innovation.tolist(), variances.tolist()))
             if trials[-1].worst <= self.threshold:
-                return Hearing(noise, observations, trials[-1], True)
-        return Hearing(noise, observations, trials[0], False)
+                return Hearing(noise, observations, trials[-1], True, trials[0])
+        return Hearing(noise, observations, trials[0], False, trials[0])
 
     def take(self, name: str, hearing: Hearing, t: float) -> None:
         """Apply the measurement if it passed."""

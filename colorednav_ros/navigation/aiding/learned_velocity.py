@@ -18,7 +18,7 @@ WHITE_SHARES = (0.01, 400.0)
 SMOOTH_WHITE, WHITE_PER_ROUGH, ROUGH_RATE = 0.25, 10.0, 0.05
 COLORED_VARIANCES = (0.02**2, 0.12**2)
 STRETCHES = (1.0, 1.0, 5.0)  # of the wander's time and variance: a false climb can last all day
-USUAL_STD = 0.075  # m/s; of the horizontal wander
+USUAL_STD = 0.06  # m/s; of the horizontal wander
 COLORED_TIME = 100.0  # s over which the wander's variance follows its estimate
 # The estimate understates the wander, since the fixes show it only slowly. A Doppler signal that
 # is never quiet is not trusted to be free of bias either: the paper's wanders by twice its noise.

@@ -20,6 +20,7 @@ QUIET_RATE, QUIET_ACCELERATION = 0.005, 0.05  # beyond what the biases can be
 STILL_SPEED = 0.25  # m/s; without wheels, slower cruising than this passes for rest
 VELOCITY_STD = 0.02  # m/s
 RATE_FLOOR_STD = 1e-4  # rad/s
+SETTLING = 0.02  # rad that a vehicle may still turn once it has stopped, as tyres and soil give
 
 
 class Stillness(NamedTuple):
@@ -65,13 +66,15 @@ class ZeroVelocity(Source[Stillness]):
 
 class ZeroRate(Source[Stillness]):
     name = "zero_rate"
-    _last_t = -math.inf
+    _last_t = _stop_t = -math.inf
 
     def noise(self, measurement: Stillness, moment: Moment, bank: Bank) -> Array | None:
         if moment.t - self._last_t < 0.99 * WINDOW:  # no sample is used twice
             return None
+        if moment.t - self._last_t > 3 * WINDOW:
+            self._stop_t = moment.t - WINDOW
         self._last_t = moment.t
-        return measurement.mean_rate_variance
+        return measurement.mean_rate_variance + (SETTLING / (moment.t - self._stop_t)) ** 2
 
     def observe(
         self, measurement: Stillness, moment: Moment, state: Array, motion: Array

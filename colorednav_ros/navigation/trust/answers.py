@@ -12,14 +12,16 @@ from ..aiding.source import Trial
 from ..bank import Bank
 from ..belief import Belief
 
-Cause = Literal["blunder", "step", "slip", "drift", "lost"]
+Cause = Literal["blunder", "step", "slip", "drift", "turn", "lost"]
 LOG_PRIORS: dict[Cause, float] = {
     "blunder": 0.0,  # the readings are wrong, and the belief stands
     "step": -2.0,  # the position or heading is where the readings say, and all else stands
     "slip": -2.0,  # the vehicle does not move as its wheels say
-    "drift": -4.0,  # velocity and attitude have run off, with the IMU or the receiver's velocity
-    "lost": -4.0,  # they have, because the heading is another one altogether
+    "drift": -4.0,  # velocity and tilt have run off, with the IMU or the receiver's velocity
+    "turn": -6.0,  # they have, because the heading is off
+    "lost": -7.0,  # they have, because the heading is another one altogether
 }
+DRIFTS = ("drift", "turn", "lost")
 SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
 MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
 LOST_TURN, LOST_GYRO_STD = 1.5, 0.005  # rad, rad/s
@@ -31,14 +33,16 @@ class Answer(NamedTuple):
     log_weight: float
 
 
-def rival(cause: Cause, belief: Belief, name: str, trial: Trial, duration: float) -> Answer:
+def rival(
+    cause: Cause, belief: Belief, name: str, trial: Trial, duration: float, top_speed: float
+) -> Answer:
     """`belief`, had `cause` made the source `name` miss by `trial` within `duration`."""
     belief = belief.fork()
     bank, source = belief.bank, belief.sources[name]
     speeds = np.abs(trial.given)
     if source.shows in ("position", "heading"):
         source.start_over(trial, bank)
-        speeds /= max(duration, 0.1)
+        speeds = np.minimum(speeds / max(duration, 0.1), top_speed)
     if cause == "slip" and belief.traction:
         variance = (SLIP_STD + SLIP_SHARE * _speed(bank)) ** 2
         variance += 0.0 if source.shows == "position" else speeds @ speeds
@@ -48,11 +52,11 @@ def rival(cause: Cause, belief: Belief, name: str, trial: Trial, duration: float
     if cause == "lost":
         bank.spread_out(LOST_TURN)
         bank.inflate(GYRO_BIAS, [LOST_GYRO_STD**2] * 3)
-    if cause in ("drift", "lost"):
+    if cause in DRIFTS:
         if source.shows == "position":
             for start in belief.velocity.errors.starts:
                 bank.inflate(start, np.minimum(speeds, MAX_VELOCITY_BIAS) ** 2)
-        _loosen(bank, np.resize(speeds, 3), max(duration, 1.0))
+        _loosen(bank, np.resize(speeds, 3), max(duration, 1.0), cause == "turn")
     return Answer(cause, belief, LOG_PRIORS[cause])
 
 
@@ -60,14 +64,14 @@ def _speed(bank: Bank) -> float:
     return math.hypot(*bank.state[VELOCITY : VELOCITY + 2])
 
 
-def _loosen(bank: Bank, speeds_enu: Array, duration: float) -> None:
+def _loosen(bank: Bank, speeds_enu: Array, duration: float, has_turned: bool) -> None:
     """Allow for a velocity error that built up over `duration`, and for each possible cause."""
     level, climb = np.minimum(
         [math.hypot(*speeds_enu[:2]), speeds_enu[2]], MAX_ACCELERATION * duration
     )
     tilt = level / duration / STANDARD_GRAVITY
-    turn = min(level / max(_speed(bank), 1.0), MAX_TURN)
+    turn = min(level / max(_speed(bank), 1.0), MAX_TURN) * has_turned
     bank.inflate(VELOCITY, [level**2, level**2, climb**2])
     bank.inflate(PSI, [tilt**2, tilt**2, turn**2])
-    bank.inflate(GYRO_BIAS, [(0.1 * tilt / duration) ** 2] * 3)
+    bank.inflate(GYRO_BIAS, np.square(0.1 * tilt / duration * np.array([1, 1, has_turned])))
     bank.inflate(ACCEL_BIAS + 2, [(climb / duration) ** 2])

@@ -12,7 +12,7 @@ from ..aiding.source import Moment, Trial
 from ..bank import Bank, offset_between_states
 from ..belief import Belief
 from ..records import Innovation
-from .answers import LOG_PRIORS, Answer, Cause, rival
+from .answers import DRIFTS, LOG_PRIORS, Answer, Cause, rival
 from .dispute import Complaint, Dispute
 from .old_track import OldTrack
 from .standing import OUTAGE, Standing
@@ -21,6 +21,7 @@ FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of 
 SHORTEST_DISPUTE = 2.0  # s before another source may take it over
 GRADUAL_CREDIT = 0.7  # s against fixes that part from the filter by degrees: that is how it drifts
 LAST_RESORT = 3.0  # credits, against readings that keep jumping about
+VOUCHING_TIME, VOUCHED_DRIFT = 1.5, 1.0  # s since a velocity passed; m/s that it may yet be off
 DRIFT_MEMORY = 90.0  # s; after two drifts within it, the heading is in question
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
 RIVAL_SHARE = 0.25  # of the square of an offset; what may be true then lies within two stds
@@ -122,7 +123,9 @@ class Arbiter:
         leader, standing = self.leader, self._standings[name]
         source, is_strained = leader.sources[name], self._is_overstrained(name)
         duration = t - standing.agreed_t
-        rivals = [rival(cause, leader, name, trial, duration) for cause in self._causes(name, t)]
+        top_speed = VOUCHED_DRIFT if self._is_vouched_for(name, t) else math.inf
+        causes = self._causes(name, trial, t)
+        rivals = [rival(cause, leader, name, trial, duration, top_speed) for cause in causes]
         if standing.misses > 1:
             leader.bank.doubt_evidence()
 
@@ -143,7 +146,7 @@ class Arbiter:
         self._standings[name] = standing.heard()
         return [answer.belief for answer in rivals]
 
-    def _causes(self, name: str, t: float) -> list[Cause]:
+    def _causes(self, name: str, trial: Trial, t: float) -> list[Cause]:
         sources = self.leader.sources
         shows = sources[name].shows
         if shows == "heading":
@@ -154,9 +157,18 @@ class Arbiter:
             causes.append("slip")
         if shows != "travel" or "position" in present:  # or nothing could bear a drift out
             causes.append("drift")
-            if t - self._drift_times[0] < DRIFT_MEMORY and self.leader.bank.is_aligned:
-                causes.append("lost")
+            # No heading explains a miss in height.
+            is_level = shows == "travel" or 2 * abs(trial.given[2]) < math.hypot(*trial.given[:2])
+            if is_level and not self._is_vouched_for(name, t):
+                causes.append("turn")
+                if t - self._drift_times[0] < DRIFT_MEMORY and self.leader.bank.is_aligned:
+                    causes.append("lost")
         return causes
+
+    def _is_vouched_for(self, against: str, t: float) -> bool:
+        """A wrong attitude shows in the receiver's velocity before it shows in its fixes."""
+        is_fix = self.leader.sources[against].shows == "position"
+        return is_fix and t - self._standings[self.leader.velocity.name].agreed_t < VOUCHING_TIME
 
     def _follow_dispute(self, t: float) -> bool:
         """Let the likeliest answer lead. True if the filter thereby first yields to the source."""
@@ -171,7 +183,8 @@ class Arbiter:
             dispute.has_yielded = True
             if shows == "position":
                 self._leave_track(cause, complaint, old_bank, t)
-            self._standings[complaint.name] = self._standings[complaint.name]._replace(credit=0.0)
+            for name in self._standings if cause in DRIFTS else [complaint.name]:
+                self._standings[name] = self._standings[name]._replace(credit=0.0)
         if len(dispute.answers) == 1 or t > max(complaint.t, complaint.credit_t) + self._timeout:
             self._settle(t)
         return is_first
@@ -196,7 +209,7 @@ class Arbiter:
             if not is_refuted or self.leader.sources[name].shows not in ("velocity", "heading"):
                 return
             self._standings[name] = standing._replace(agreed_t=t, is_overruled=True)
-        elif cause == "drift":
+        elif cause in DRIFTS:
             self._drift_times = (self._drift_times[1], t)
         self.verdict = Verdict(t, name, cause)
 

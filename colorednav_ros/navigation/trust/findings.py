@@ -19,8 +19,8 @@ class Found(NamedTuple):
 def of_verdict(verdict: Verdict) -> list[Found]:
     """A slip is named for as long as it lasts, by `faults`, and a lost heading as a realignment."""
     t, name, cause = verdict
-    if cause == "drift":
-        return [Found("filter", cause, _DRIFT.format(name=name), t)]
+    if cause in ("drift", "turn"):
+        return [Found("filter", "drift", _DRIFT.format(name=name), t)]
     message = {"blunder": _BLUNDER, "step": _STEP}.get(cause)
     return [Found(name, cause, message, t)] if message else []
 
