@@ -68,10 +68,10 @@ class Belief:
     def slip_speed(self) -> float:
         return self.traction.slip_speed(self.bank) if self.traction else 0.0
 
-    @property
-    def reach(self) -> float:
+    def reach(self, unseen_speed: float) -> float:
         """The time in which the error of the velocity adds up to that of a fix."""
-        return math.sqrt(sum(self.position.errors.total[:2]) / self._level_variance(VELOCITY))
+        speed_variance = self._level_variance(VELOCITY) + unseen_speed**2
+        return math.sqrt(sum(self.position.errors.total[:2]) / speed_variance)
 
     def has_coasted(self, name: str, trial: Trial) -> bool:
         """Whether a fix's gate is mostly as wide as it is for want of fixes."""

@@ -12,7 +12,7 @@ from ..aiding.source import Moment, Trial
 from ..bank import Bank, offset_between_states
 from ..belief import Belief
 from ..records import Innovation
-from .answers import DRIFTS, LOG_PRIORS, Answer, Cause, rival
+from .answers import DRIFTS, LOG_PRIORS, SLIP_STD, Answer, Cause, rival
 from .dispute import Complaint, Dispute
 from .old_track import OldTrack
 from .standing import OUTAGE, Standing
@@ -23,6 +23,7 @@ GRADUAL_CREDIT = 0.7  # s against fixes that part from the filter by degrees: th
 LAST_RESORT = 3.0  # credits, against readings that keep jumping about
 VOUCHING_TIME, VOUCHED_DRIFT = 1.5, 1.0  # s since a velocity passed; m/s that it may yet be off
 DRIFT_MEMORY = 90.0  # s; after two drifts within it, the heading is in question
+RELAPSE = -0.5  # the log prior of a slip that follows another
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
 RIVAL_SHARE = 0.25  # of the square of an offset; what may be true then lies within two stds
 
@@ -43,6 +44,7 @@ class Arbiter:
         self._standings = dict.fromkeys(belief.sources, Standing(-math.inf, -math.inf))
         self._standings[belief.position.name] = Standing(t, t)
         self._old_track, self._drift_times = OldTrack(), (-math.inf, -math.inf)
+        self._slip_t = -math.inf
 
     def copy(self) -> "Arbiter":
         twin = copy.copy(self)
@@ -57,7 +59,7 @@ class Arbiter:
         return [answer.belief for answer in self.dispute.answers] if self.dispute else [self.leader]
 
     def silence(self, name: str, t: float) -> float:
-        return t - self._standings[name].t
+        return t - self._standings[name].t if name in self._standings else math.inf
 
     def is_strained(self, name: str) -> bool:
         """Whether the source has for long seemed to err by more than it can."""
@@ -110,13 +112,19 @@ class Arbiter:
         complaint = self.dispute and self.dispute.complaint
         if complaint and complaint.name != name and t - complaint.t < SHORTEST_DISPUTE:
             return False
+        if standing.is_creeping and not self.dispute and self._has_wheels(t):
+            return True  # wheels can lie by less than any one reading shows
         return standing.is_suspicious or self._is_overstrained(name)
 
     def _is_overstrained(self, name: str) -> bool:
         """The filter may stand apart from the fixes only as long as it can coast better."""
         standing = self._standings[name]
-        is_fix = self.leader.sources[name].shows == "position"
-        return is_fix and standing.strained_time > 0 and standing.is_strained(self.leader.reach)
+        if not (standing.strained_time and self.leader.sources[name].shows == "position"):
+            return False
+        return standing.is_strained(self.leader.reach(SLIP_STD * self._has_wheels(standing.t)))
+
+    def _has_wheels(self, t: float) -> bool:
+        return self.silence("wheel_speed", t) < OUTAGE
 
     def _open(self, name: str, trial: Trial, t: float) -> list[Belief]:
         """Returns the rivals."""
@@ -126,6 +134,8 @@ class Arbiter:
         top_speed = VOUCHED_DRIFT if self._is_vouched_for(name, t) else math.inf
         causes = self._causes(name, trial, t)
         rivals = [rival(cause, leader, name, trial, duration, top_speed) for cause in causes]
+        if t - self._slip_t < DRIFT_MEMORY:  # wheels that have just slipped are apt to again
+            rivals = [a._replace(log_weight=RELAPSE) if a.cause == "slip" else a for a in rivals]
         if standing.misses > 1:
             leader.bank.doubt_evidence()
 
@@ -155,7 +165,8 @@ class Arbiter:
         causes: list[Cause] = ["step"] if shows == "position" else []
         if "travel" in present:
             causes.append("slip")
-        if shows != "travel" or "position" in present:  # or nothing could bear a drift out
+        # Wheels accuse the IMU only with fixes to bear them out, and not if they have just lied.
+        if shows != "travel" or ("position" in present and t - self._slip_t > DRIFT_MEMORY):
             causes.append("drift")
             # No heading explains a miss in height.
             is_level = shows == "travel" or 2 * abs(trial.given[2]) < math.hypot(*trial.given[:2])
@@ -209,6 +220,8 @@ class Arbiter:
             if not is_refuted or self.leader.sources[name].shows not in ("velocity", "heading"):
                 return
             self._standings[name] = standing._replace(agreed_t=t, is_overruled=True)
+        elif cause == "slip":
+            self._slip_t = t
         elif cause in DRIFTS:
             self._drift_times = (self._drift_times[1], t)
         self.verdict = Verdict(t, name, cause)

@@ -8,7 +8,16 @@ from ..aiding.source import Trial
 OUTAGE = 5.0  # s of silence, after which earlier agreement counts for nothing
 LONGEST_STEP = 2.0  # s that one reading can stand for
 TREND_MEMORY, TREND_CLIP, TREND_LIMIT = 0.9, 3.0, 5.0
+CREEP_MEMORY, CREEP_LIMIT = 0.98, 3.5
 STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
+
+
+def _mean(olds: tuple[float, ...], trial: Trial, memory: float) -> tuple[float, ...]:
+    gain = math.sqrt(1 - memory * memory)
+    return tuple(
+        memory * old + gain * min(max(value / std, -TREND_CLIP), TREND_CLIP)
+        for old, value, std in zip(olds, trial.given, trial.stds, strict=False)
+    )
 
 
 class Standing(NamedTuple):
@@ -22,13 +31,14 @@ class Standing(NamedTuple):
     # The three grounds for suspicion.
     misses: int = 0  # in a row, by every answer
     trend: tuple[float, ...] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
+    creep: tuple[float, ...] = (0.0, 0.0)  # the same over a longer time, and level only
     strained_time: float = 0.0
 
     def after(
         self, t: float, trial: Trial, fits: bool, is_taken: bool, strain: float
     ) -> "Standing":
         """`trial` is of the answer that `fits` best; `is_taken` is by the one that is published."""
-        spacing, gain = t - self.t, math.sqrt(1 - TREND_MEMORY**2)
+        spacing = t - self.t
         step = min(spacing, LONGEST_STEP)
         is_first_miss = not is_taken and self.agreed_t == self.t
         return Standing(
@@ -42,10 +52,8 @@ class Standing(NamedTuple):
             else self.has_jumped and not is_taken,
             self.is_overruled and not is_taken,
             0 if fits else self.misses + 1,
-            tuple(
-                TREND_MEMORY * old + gain * min(max(value / std, -TREND_CLIP), TREND_CLIP)
-                for old, value, std in zip(self.trend, trial.given, trial.stds, strict=False)
-            ),
+            _mean(self.trend, trial, TREND_MEMORY),
+            _mean(self.creep, trial, CREEP_MEMORY),
             self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
         )
 
@@ -53,6 +61,10 @@ class Standing(NamedTuple):
     def is_suspicious(self) -> bool:
         """One miss is chance or a blunder, unless nothing speaks for the filter."""
         return self.misses > (1 if self.credit else 0) or max(map(abs, self.trend)) > TREND_LIMIT
+
+    @property
+    def is_creeping(self) -> bool:
+        return math.hypot(*self.creep) > CREEP_LIMIT
 
     def is_strained(self, patience: float) -> bool:
         earned = self.credit - self.strained_time
