@@ -12,7 +12,7 @@ from colorednav_ros.recordings.csv_writer import CsvWriter
 from colorednav_ros.recordings.tables import open_table
 
 CLEAN = "t,speed,std\n1700000000.25,1.5,0.1\n1700000000.5,-2.25,\n"
-EXPECTED = [[1700000000.25, 1.5, 0.1], [1700000000.5, -2.25, np.nan]]
+EXPECTED = [[1700000000.25, 1.5, 0.1, np.nan], [1700000000.5, -2.25, np.nan, np.nan]]
 
 
 def retimed(write):

@@ -1,6 +1,6 @@
 """Vehicle motions, and the ideal IMU signal along them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ SPEED_LEVELS = np.array([0.0, 0.7, 1.0, 0.5, 0.9, 0.4, 1.0, 0.6, 0.9, 0.5, 0.8])
 LEVEL_TIME, RAMP_TIME = 30.0, 6.0  # s
 LAP_TIME = 120.0  # s at top speed
 EIGHT_SWING = 2.4048  # rad; at this zero of the Bessel function J0 the path closes
+EASE_TIME = 1.0  # s from one leg to the next
 _DT = 1e-3  # s, for derivatives
 
 
@@ -41,6 +42,26 @@ def figure_eight(top_speed: float, first_yaw: float) -> Motion:
         yaw = first_yaw + EIGHT_SWING * np.sin(2 * np.pi * progress / LAP_TIME)
         rpy = np.column_stack([0.025 * np.sin(progress / 4), 0.03 * np.sin(progress / 9), yaw])
         return rpy, np.outer(top_speed * pace, [1.0, 0.0, 0.0])
+
+    return motion
+
+
+def legs(plan: Sequence[tuple[float, float, float]], first_yaw: float, skid: float = 0.0) -> Motion:
+    """Legs of seconds, speed and yaw rate, over and over. The body slides `skid` m a radian."""
+    times, levels = np.array(plan)[:, 0], np.array(plan)[:, 1:]
+    starts, changes = np.cumsum([0, *times]), levels - np.roll(levels, 1, axis=0)
+    covered = np.cumsum([(0, 0), *(levels * times[:, None] - changes * EASE_TIME / 2)], axis=0)
+
+    def motion(t: Array) -> tuple[Array, Array]:
+        cycles, within = np.divmod(t, starts[-1])
+        leg = np.searchsorted(starts, within, "right").clip(1, len(times)) - 1
+        since = (within - starts[leg])[:, None]
+        x = np.minimum(since / EASE_TIME, 1)
+        speed, yaw_rate = (levels[leg] - changes[leg] * (1 - ramp(x))).T
+        lag = changes[leg] * EASE_TIME * (x - x**4 * (2.5 - 3 * x + x * x))
+        way, turn = (cycles[:, None] * covered[-1] + covered[leg] + levels[leg] * since - lag).T
+        rpy = np.column_stack([0.025 * np.sin(way / 4), 0.03 * np.sin(way / 9), first_yaw + turn])
+        return rpy, np.column_stack([speed, -skid * yaw_rate, 0 * t])
 
     return motion
 

@@ -40,6 +40,7 @@ _ESTIMATES = {
     "gnss_multipath": ("GNSS multipath (m)", 1.0, _ENU),
     "gnss_velocity": ("GNSS velocity error (m/s)", 1.0, _ENU),
     "wheel_scale": ("Wheel scale error (%)", 100.0, ("",)),
+    "slip": ("Slip (m/s)", 1.0, ("forward", "left")),
     "gnss_time_offset": ("GNSS time offset left (s)", 1.0, ("",)),
 }
 _STYLE = """

@@ -25,7 +25,7 @@ from .trace import Trace
 def offline_navigator(
     parameters: Parameters, has_wheels: bool, tape: Smoother | None = None
 ) -> Navigator:
-    if not has_wheels:  # spares a state
+    if not has_wheels:  # spares the states of wheels and constraints
         parameters = parameters.with_values({"wheel.enabled": False})
     return Navigator(parameters, batch=True, engine=fastest_engine(), tape=tape)
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..core.kernel import Vector
-from .motions import Motion, standing
+from .motions import Motion, legs, standing
 
 _DEG = math.pi / 180
 
@@ -25,6 +25,34 @@ def receiver(quantity: str, colored_std: float, white_std: float, tau: float) ->
 TACTICAL_IMU = _imu(0.03 * _DEG / 60, 0.05 / 60, 0.1 * _DEG / 3600, 25e-5, 2e-4, 2e-4, 14400.0)
 MEMS_IMU = _imu(0.5 * _DEG / 60, 0.2 / 60, 100 * _DEG / 3600, 0.03, 3e-3, 3e-3, 3600.0)
 PAPER_RECEIVER = {**receiver("position", 2.0, 1.0, 200.0), **receiver("velocity", 0.1, 0.05, 200.0)}
+RTK_FIXED = {**receiver("position", 0.012, 0.008, 60.0), **receiver("velocity", 0.01, 0.03, 60.0)}
+RTK_FLOAT = receiver("position", 0.3, 0.02, 80.0)
+_LANE = ((30.0, 0.4, 0.0), (2.0, 0.0, 0.0))
+_LAWN = (
+    (5.0, 0.0, 0.0),
+    *_LANE,
+    (5.0, 0.0, 36 * _DEG),
+    *_LANE,
+    (5.0, 0.0, -35 * _DEG),
+    (2.0, 0, 0),
+)
+
+
+class Mode(NamedTuple):
+    """From `start` to `end`, in seconds, the fixes have another error, and say so."""
+
+    start: float
+    end: float
+    errors: Mapping[str, Vector]
+
+
+class Slip(NamedTuple):
+    """From `start` to `end`, in seconds, the wheels read `gain` times the speed, plus `spin`."""
+
+    start: float
+    end: float
+    gain: float = 1.0
+    spin: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -43,9 +71,13 @@ class Scenario:
     has_heading: bool = False
     has_outages: bool = False  # from 600 s on: 120 s without GNSS, 240 s with it
     blunder: float = 0.0  # m on one axis, singly and in runs
+    modes: tuple[Mode, ...] = ()
+    slips: tuple[Slip, ...] = ()
 
     def parameters(self) -> dict[str, Any]:
         """What the filter should be told."""
+        if self.modes:  # no one given model fits, so it is left to be learned
+            return {**self.imu, "gnss.lever_arm": self.lever_arm}
         vehicle = {"vehicle.type": "car", "vehicle.detect_rest": True} if self.has_wheels else {}
         return {**self.imu, "gnss.lever_arm": self.lever_arm, **self.gnss, **vehicle}
 
@@ -54,5 +86,14 @@ SCENARIOS = {
     "paper": Scenario(imu=TACTICAL_IMU, duration=3600.0, gnss_rate=1),
     "car": Scenario(),
     "rover": Scenario(top_speed=2.0, lever_arm=(0.2, 0.0, 0.5)),
+    "mower": Scenario(
+        gnss=RTK_FIXED,
+        duration=600.0,
+        motion=legs(_LAWN, first_yaw=0.7, skid=0.08),
+        lever_arm=(0.3, 0.0, 0.4),
+        has_wheels=True,
+        modes=(Mode(330.0, 390.0, RTK_FLOAT),),
+        slips=(Slip(175.0, 190.0, gain=2.0),),
+    ),
     "static": Scenario(motion=standing, duration=7200.0, gnss_rate=1),
 }

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ..core import earth
-from ..core.kernel import Array
+from ..core.kernel import Array, Vector
 from ..core.rotations import wrap
 from ..navigation.records import Record
 from ..recordings.tables import merge_tables
 from .motions import Path, figure_eight, follow
-from .scenarios import Scenario
+from .scenarios import Mode, Scenario, Slip
 
 START_T = 1_600_000_000.0
 PIECE = 120.0  # s
@@ -63,12 +63,22 @@ def _inertial(rng: np.random.Generator, imu: Mapping[str, float], name: str, dt:
     return _Sensor(rng, dt, (white / dt**0.5, bias, scale), imu["imu.correlation_time"])
 
 
-def _receiver(rng: np.random.Generator, scenario: Scenario, quantity: str) -> _Sensor:
+def _receiver(
+    rng: np.random.Generator, errors: Mapping[str, Vector], quantity: str, rate: float
+) -> _Sensor:
     white, colored, tau = (
-        np.array(scenario.gnss[f"gnss.{quantity}.{term}"])
+        np.array(errors[f"gnss.{quantity}.{term}"])
         for term in ("white_std", "colored_std", "correlation_time")
     )
-    return _Sensor(rng, 1 / scenario.gnss_rate, (white, colored, 0.0), tau)
+    return _Sensor(rng, 1 / rate, (white, colored, 0.0), tau)
+
+
+def _reported_std(errors: Mapping[str, Vector]) -> Array:
+    return np.hypot(errors["gnss.position.colored_std"], errors["gnss.position.white_std"])
+
+
+def _during(t: Array, span: Mode | Slip) -> Array:
+    return (t >= START_T + span.start) & (t < START_T + span.end)
 
 
 def _in_degrees(llh: Array) -> Array:
@@ -79,8 +89,8 @@ class Simulation:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._scenario = scenario
         # Streams of their own, so that adding a sensor leaves the others' noise as it was.
-        rng, self._wheel_rng, self._heading_rng, self._blunder_rng = map(
-            np.random.default_rng, np.random.SeedSequence(seed).spawn(4)
+        rng, self._wheel_rng, self._heading_rng, self._blunder_rng, mode_rng = map(
+            np.random.default_rng, np.random.SeedSequence(seed).spawn(5)
         )
         self._motion = scenario.motion or figure_eight(
             scenario.top_speed, rng.uniform(-np.pi, np.pi)
@@ -89,8 +99,12 @@ class Simulation:
             _inertial(rng, scenario.imu, name, 1 / scenario.imu_rate) for name in ("gyro", "accel")
         )
         self._position, self._velocity = (
-            _receiver(rng, scenario, q) for q in ("position", "velocity")
+            _receiver(rng, scenario.gnss, q, scenario.gnss_rate) for q in ("position", "velocity")
         )
+        self._modes = [
+            _receiver(mode_rng, mode.errors, "position", scenario.gnss_rate)
+            for mode in scenario.modes
+        ]
         self._wheel_scale = 1 + WHEEL_SCALE_STD * self._wheel_rng.standard_normal()
         self._blunder_enu = np.zeros(3)
 
@@ -126,9 +140,11 @@ class Simulation:
         if scenario.has_wheels:
             k = at(WHEEL_RATE)
             speed = path.velocity_b[k, 0]
+            for slip in scenario.slips:
+                speed = np.where(_during(t[k], slip), slip.gain * speed + slip.spin, speed)
             noise = WHEEL_STD * self._wheel_rng.standard_normal(len(k)) * (np.abs(speed) > 1e-3)
             tables["wheel"] = np.column_stack(
-                [t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD]
+                [t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD, 0 * k]
             )
         return tables
 
@@ -136,15 +152,18 @@ class Simulation:
         scenario, count = self._scenario, len(t)
         attitude, arm_b = path.attitude[k], np.array(scenario.lever_arm)
         blunders_enu = self._blunders(np.rint((t - START_T) * scenario.gnss_rate).astype(int))
-        offset_enu = self._position.read(attitude.apply(arm_b)) + blunders_enu
+        offset_enu = self._position.read(attitude.apply(arm_b))
+        stds = np.tile(_reported_std(scenario.gnss), (count, 1))
+        for mode, errors in zip(scenario.modes, self._modes, strict=True):
+            rows = _during(t, mode)
+            offset_enu[rows] = errors.read(attitude.apply(arm_b)[rows])
+            stds[rows] = _reported_std(mode.errors)
         swing_enu = attitude.apply(np.cross(path.turn_rate_b[k], arm_b))
         velocity_enu = self._velocity.read(path.velocity_enu[k] + swing_enu)
         if not scenario.has_velocity:
             velocity_enu[:] = np.nan
-        gnss = scenario.gnss
-        total_std = np.hypot(gnss["gnss.position.colored_std"], gnss["gnss.position.white_std"])
-        fixes = _in_degrees(earth.displace_all(path.llh[k], offset_enu))
-        tables = {"gnss": np.column_stack([t, fixes, velocity_enu, np.tile(total_std, (count, 1))])}
+        fixes = _in_degrees(earth.displace_all(path.llh[k], offset_enu + blunders_enu))
+        tables = {"gnss": np.column_stack([t, fixes, velocity_enu, stds])}
         if scenario.has_heading:
             yaw = wrap(path.rpy[k, 2] + HEADING_STD * self._heading_rng.standard_normal(count))
             tables["heading"] = np.column_stack(

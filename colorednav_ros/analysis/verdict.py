@@ -86,6 +86,8 @@ def figures(summary: Summary) -> list[str]:
         f"the std is {final['std_e']:.2f} / {final['std_n']:.2f} / {final['std_u']:.2f} m "
         f"(east / north / up) and {final['std_yaw']:.2f} deg in yaw."
     ]
+    if jumps := int(summary["filter"].get("pose_jumps", 0)):
+        lines.append(f"The pose jumped {'once' if jumps == 1 else f'{jumps} times'}.")
     for name, source in summary["sources"].items():
         share = 100 * source["accepted"] / (source["accepted"] + source["rejected"])
         lines.append(

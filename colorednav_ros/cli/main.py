@@ -100,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     command = add("simulate", "a synthetic recording with truth", "DIR")
-    command.add_argument("scenario", choices=("paper", "car", "rover", "static"))
+    command.add_argument("scenario", choices=("paper", "car", "rover", "mower", "static"))
     command.add_argument("--seed", type=_at_least(0, int), default=0, help="of the noise (0)")
     command.add_argument("--duration", type=_at_least(1), metavar="S", help="in seconds")
     command.add_argument(

@@ -18,7 +18,7 @@ def execute(arguments: Namespace) -> None:
         base,
         duration=arguments.duration or base.duration,
         has_outages=arguments.outages,
-        has_wheels=arguments.wheels,
+        has_wheels=arguments.wheels or base.has_wheels,
         has_heading=arguments.heading,
         blunder=arguments.blunder,
     )

@@ -54,7 +54,8 @@ def _bodies(record: Record) -> Iterator[tuple[float, str, Fields]]:
     elif isinstance(record, Velocity):
         yield record.t, "velocity", _twist(record.velocity_enu, record.std_enu)
     elif isinstance(record, WheelSpeed):
-        twist = _twist((record.speed, 0.0, 0.0), (record.std, 0.0, 0.0))
+        sideways = 0.0 if math.isnan(record.sideways) else record.sideways
+        twist = _twist((record.speed, sideways, 0.0), (record.std, 0.0, 0.0))
         yield record.t, "wheel", {"child_frame_id": FRAME, **twist}
     elif isinstance(record, Heading):
         yield record.t, "heading", {

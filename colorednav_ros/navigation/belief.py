@@ -65,6 +65,11 @@ class Belief:
         return self.sources[GnssVelocity.name]  # type: ignore[return-value]
 
     @property
+    def velocity_error(self) -> Array:
+        """The receiver's velocity less the filter's, but for white noise."""
+        return self.velocity.errors.estimate(self.bank.state)
+
+    @property
     def slip_speed(self) -> float:
         return self.traction.slip_speed(self.bank) if self.traction else 0.0
 

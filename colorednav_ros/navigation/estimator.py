@@ -33,7 +33,7 @@ from .screening import imu_check
 from .screening.measurement_screen import Event
 from .solution import Solution
 from .trust import findings
-from .trust.arbiter import Arbiter, Verdict
+from .trust.arbiter import PLAIN_LENGTH, PLAIN_TURN, Arbiter, Verdict
 from .trust.standing import OUTAGE
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
@@ -41,7 +41,6 @@ STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh i
 LOST_POSITION_STD = 1e5  # m
 MAX_DISTRUST_TIME = 60.0  # s
 SPREAD_SPACING = 0.5  # s
-JUMP_LENGTH, JUMP_TURN = 0.1, math.radians(2)  # a pose that moves by less has not jumped
 
 
 class Estimator:
@@ -269,6 +268,6 @@ def _has_jumped(old_state: Array, bank: Bank) -> bool:
     """Whether the pose has just moved by more than its std, and enough to upset a controller."""
     move, variances = offset_between_states(old_state, bank.state), bank.covariance.diagonal()
     return bool(
-        move[0] ** 2 + move[1] ** 2 > max(variances[0] + variances[1], JUMP_LENGTH**2)
-        or move[YAW] ** 2 > max(variances[YAW], JUMP_TURN**2)
+        move[0] ** 2 + move[1] ** 2 > max(variances[0] + variances[1], PLAIN_LENGTH**2)
+        or move[YAW] ** 2 > max(variances[YAW], PLAIN_TURN**2)
     )

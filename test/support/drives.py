@@ -110,6 +110,17 @@ class Result(NamedTuple):
         _, values, stds = self.errors(start, end)
         return np.abs(values / stds)[:, axes].max()
 
+    def worst_level(self, start=0.0, end=np.inf):
+        return np.hypot(*self.errors(start, end).values[:, :2].T).max()
+
+    def level_rms(self, start=0.0, end=np.inf):
+        return np.hypot(*self.score(start, end)["position"]["actual"][:2])
+
+    def covered(self, start=0.0, end=np.inf):
+        """The share of epochs with east, north and yaw within three stds."""
+        _, values, stds = self.errors(start, end)
+        return (np.abs(values / stds)[:, [0, 1, 8]] <= 3).all(axis=1).mean()
+
     def accepted(self, source, start=0.0, end=np.inf):
         """The share of this source's tests."""
         rows = np.array([(test.t, test.accepted) for test in self.tests if test.source == source])

@@ -53,12 +53,17 @@ class ErrorModel(abc.ABC):
     def start_over(self) -> None:  # noqa: B027
         """The next innovation has nothing to do with the last."""
 
+    def estimate(self, state: Array) -> Array:
+        """Of the colored error."""
+        return sum((state[start + 1 : start + 4] for start in self.starts), np.zeros(3))
+
+    def strains(self, state: Array) -> list[float]:
+        """That on each axis, in stds of the total."""
+        pairs = zip(self.estimate(state).tolist(), self.total, strict=True)
+        return [abs(error) / math.sqrt(total) for error, total in pairs]
+
     def strain(self, state: Array) -> float:
-        """The estimated error, in stds of the total."""
-        return max(
-            abs(sum(float(state[start + axis + 1]) for start in self.starts)) / math.sqrt(total)
-            for axis, total in enumerate(self.total)
-        )
+        return max(self.strains(state))
 
     def subtract(self, innovation: Vector, jacobian: Array, state: Array) -> Array:
         """Take the estimated error off a measurement, and put -I into its Jacobian."""

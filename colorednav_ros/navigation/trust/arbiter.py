@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.kernel import Array, Vector
-from ...core.state import POSITION
+from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ..aiding.source import Moment, Trial
 from ..bank import Bank, offset_between_states
 from ..belief import Belief
@@ -15,7 +15,7 @@ from ..records import Innovation
 from .answers import DRIFTS, LOG_PRIORS, SLIP_STD, Answer, Cause, rival
 from .dispute import Complaint, Dispute
 from .old_track import OldTrack
-from .standing import OUTAGE, Standing
+from .standing import OUTAGE, STRAIN_LIMIT, Standing
 
 FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
 SHORTEST_DISPUTE = 2.0  # s before another source may take it over
@@ -25,6 +25,7 @@ VOUCHING_TIME, VOUCHED_DRIFT = 1.5, 1.0  # s since a velocity passed; m/s that i
 DRIFT_MEMORY = 90.0  # s; after two drifts within it, the heading is in question
 RELAPSE = -0.5  # the log prior of a slip that follows another
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
+PLAIN_LENGTH, PLAIN_SPEED, PLAIN_TURN = 0.1, 0.3, math.radians(2)  # m, m/s, rad
 RIVAL_SHARE = 0.25  # of the square of an offset; what may be true then lies within two stds
 
 
@@ -32,6 +33,16 @@ class Verdict(NamedTuple):
     t: float
     name: str  # of the source that disagreed
     cause: Cause
+
+
+def _differ(bank: Bank, other: Bank) -> bool:
+    """By enough to matter to a controller."""
+    offset = offset_between_states(bank.state, other.state)
+    return bool(
+        math.hypot(*offset[POSITION:VELOCITY]) > PLAIN_LENGTH
+        or math.hypot(*offset[VELOCITY:PSI]) > PLAIN_SPEED
+        or abs(offset[YAW]) > PLAIN_TURN
+    )
 
 
 class Arbiter:
@@ -79,6 +90,10 @@ class Arbiter:
             standing = standing._replace(credit=0.0)
             if not self.leader.position.errors.is_coarse:
                 self._old_track = OldTrack()
+        if source.shows == "velocity" and self.leader.position.errors.is_coarse:
+            self._old_track = self._old_track.parting(
+                self.leader.velocity_error, standing.spacing, t
+            )
         self._standings[name] = standing
 
         if self.dispute and len(heard) == len(beliefs):
@@ -121,7 +136,11 @@ class Arbiter:
         standing = self._standings[name]
         if not (standing.strained_time and self.leader.sources[name].shows == "position"):
             return False
-        return standing.is_strained(self.leader.reach(SLIP_STD * self._has_wheels(standing.t)))
+        is_level = (
+            max(self.leader.position.errors.strains(self.leader.bank.state)[:2]) > STRAIN_LIMIT
+        )
+        may_slip = is_level and self._has_wheels(standing.t)
+        return standing.is_strained(self.leader.reach(SLIP_STD * may_slip))
 
     def _has_wheels(self, t: float) -> bool:
         return self.silence("wheel_speed", t) < OUTAGE
@@ -182,15 +201,16 @@ class Arbiter:
         return is_fix and t - self._standings[self.leader.velocity.name].agreed_t < VOUCHING_TIME
 
     def _follow_dispute(self, t: float) -> bool:
-        """Let the likeliest answer lead. True if the filter thereby first yields to the source."""
+        """Let the likeliest answer lead. True if that is a recovery: the first yield that shows."""
         if (dispute := self.dispute) is None:
             return False
         complaint, old_bank = dispute.complaint, self.leader.bank
         cause, self.leader, _ = dispute.answers[0]
         shows = self.leader.sources[complaint.name].shows
         is_yield = cause != "blunder" and (cause, shows) != ("slip", "travel")
-        is_first = is_yield and not dispute.has_yielded
-        if is_first:
+        is_recovery = is_yield and not dispute.has_recovered and _differ(old_bank, self.leader.bank)
+        dispute.has_recovered |= is_recovery
+        if is_yield and not dispute.has_yielded:
             dispute.has_yielded = True
             if shows == "position":
                 self._leave_track(cause, complaint, old_bank, t)
@@ -198,16 +218,16 @@ class Arbiter:
                 self._standings[name] = self._standings[name]._replace(credit=0.0)
         if len(dispute.answers) == 1 or t > max(complaint.t, complaint.credit_t) + self._timeout:
             self._settle(t)
-        return is_first
+        return is_recovery
 
     def _leave_track(self, cause: Cause, complaint: Complaint, old_bank: Bank, t: float) -> None:
         errors, old_track = self.leader.position.errors, self._old_track
         back_enu = offset_between_states(self.leader.bank.state, old_bank.state)[:3]
-        was_founded = errors.is_coarse or self._standings[complaint.name].credit > TRUSTED_TIME
+        was_founded = self._standings[complaint.name].credit > TRUSTED_TIME
         is_step = cause == "step" and (complaint.is_far or complaint.is_strained)
         if old_track.is_regained(back_enu, t):
             self._old_track = OldTrack()
-        elif is_step and was_founded and errors.starts:  # the white model knows no lasting error
+        elif errors.is_coarse or (is_step and was_founded and errors.starts):  # never if white
             self._old_track = OldTrack(old_track.way_back_enu(t) + back_enu, t)
 
     def _settle(self, t: float) -> None:
@@ -224,7 +244,8 @@ class Arbiter:
             self._slip_t = t
         elif cause in DRIFTS:
             self._drift_times = (self._drift_times[1], t)
-        self.verdict = Verdict(t, name, cause)
+        if dispute.has_recovered or cause == "blunder":
+            self.verdict = Verdict(t, name, cause)
 
     def is_in_doubt(self, t: float) -> bool:
         """Whether `spread` changes with time."""

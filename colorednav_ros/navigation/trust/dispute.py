@@ -12,6 +12,8 @@ EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
 EVIDENCE_SPACING = 0.2  # s; readings that come faster are not independent
 EVIDENCE_CAP = 3.0  # for each reading, so that no outlier settles it
 LOST_LOG_WEIGHT = -8.0
+# What it takes to gain the lead. Without, the pose would flap, and the heading go on a mere chance.
+LEAD_MARGINS = {"blunder": 1.0, "lost": 5.0}
 
 
 class Complaint(NamedTuple):
@@ -23,10 +25,11 @@ class Complaint(NamedTuple):
 
 
 class Dispute:
-    """The likeliest answer comes first."""
+    """The answer that leads comes first."""
 
     def __init__(self, complaint: Complaint, answers: list[Answer]) -> None:
-        self.complaint, self.has_yielded = complaint, False
+        self.complaint = complaint
+        self.has_yielded = self.has_recovered = False
         self._rank(answers)
 
     def copy(self) -> "Dispute":
@@ -64,8 +67,10 @@ class Dispute:
         ])  # fmt: skip
 
     def _rank(self, answers: list[Answer]) -> None:
-        answers = sorted(answers, key=lambda answer: -answer.log_weight)
-        top = answers[0].log_weight
+        first, top = answers[0], max(answer.log_weight for answer in answers)
+        answers = sorted(
+            answers, key=lambda a: LEAD_MARGINS.get(a.cause, 0.0) * (a is not first) - a.log_weight
+        )
         self.answers = [
             answer._replace(log_weight=answer.log_weight - top)
             for answer in answers

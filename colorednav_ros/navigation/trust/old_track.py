@@ -9,6 +9,7 @@ import numpy as np
 from ...core.kernel import Array
 
 FADING_TIME = 300.0  # s
+SOUND_SPEED = 0.03  # m/s by which a sound velocity can be off
 
 
 class OldTrack(NamedTuple):
@@ -17,6 +18,13 @@ class OldTrack(NamedTuple):
 
     def way_back_enu(self, t: float) -> Array:
         return self.back_enu * math.exp((self.t - t) / FADING_TIME)
+
+    def parting(self, velocity_enu: Array, elapsed: float, t: float) -> "OldTrack":
+        """Coarse fixes also leave the track by degrees, which the receiver's velocity shows."""
+        excess = velocity_enu - np.clip(velocity_enu, -SOUND_SPEED, SOUND_SPEED)
+        return (
+            OldTrack(self.way_back_enu(t) + excess * min(elapsed, 1.0), t) if excess.any() else self
+        )
 
     def is_remembered(self, t: float) -> bool:
         return t - self.t < 15 * FADING_TIME

@@ -8,6 +8,7 @@ from ..aiding.source import Trial
 OUTAGE = 5.0  # s of silence, after which earlier agreement counts for nothing
 LONGEST_STEP = 2.0  # s that one reading can stand for
 TREND_MEMORY, TREND_CLIP, TREND_LIMIT = 0.9, 3.0, 5.0
+LEANING = 1.5  # stds of the trend
 CREEP_MEMORY, CREEP_LIMIT = 0.98, 3.5
 STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
 
@@ -47,15 +48,18 @@ class Standing(NamedTuple):
             spacing,
             trial,
             (0.0 if spacing > OUTAGE else self.credit) + step * is_taken,
-            any(trial.jumps_from(self.trial))
-            if is_first_miss
-            else self.has_jumped and not is_taken,
+            self._is_abrupt(trial) if is_first_miss else self.has_jumped and not is_taken,
             self.is_overruled and not is_taken,
             0 if fits else self.misses + 1,
             _mean(self.trend, trial, TREND_MEMORY),
             _mean(self.creep, trial, CREEP_MEMORY),
             self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
         )
+
+    def _is_abrupt(self, miss: Trial) -> bool:
+        """A miss that came by degrees is near the last reading, and goes the way of the trend."""
+        along = sum(z * value for z, value in zip(self.trend, miss.given, strict=False))
+        return any(miss.jumps_from(self.trial)) or along < LEANING * math.hypot(*miss.given)
 
     @property
     def is_suspicious(self) -> bool:

@@ -1,0 +1,95 @@
+"""What was released keeps working: its files open, and its names stand."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support.shared import SHARED
+
+import colorednav_ros
+from colorednav_ros.declarations import DECLARATIONS
+from colorednav_ros.parameter_file import load_parameters
+
+FIELDS = {
+    "Fix": "t latitude_deg longitude_deg height std_enu has_fix",
+    "Velocity": "t velocity_enu std_enu",
+    "WheelSpeed": "t speed std",
+    "Heading": "t yaw std from_imu",
+    "Mounting": "imu_orientation imu_position antenna_position",
+    "Innovation": "t source accepted values stds recovered",
+}
+PARAMETERS = {
+    "imu": "gyro_noise_density accel_noise_density gyro_bias_std accel_bias_std gyro_scale_std "
+    "accel_scale_std correlation_time gyro_turn_on_bias_std accel_turn_on_bias_std "
+    "follow_vibration gyro_multiplier accel_multiplier mount_rpy mount_xyz",
+    "gnss": "lever_arm model time_offset estimate_time_offset",
+    "gnss.position": "colored_std white_std correlation_time",
+    "gnss.velocity": "colored_std white_std correlation_time enabled axes lag",
+    "gate": "enabled sigma timeout",
+    "vehicle": "type detect_rest",
+    "wheel": "enabled speed_std scale_std",
+    "heading": "offset compass std from_imu imu_offset",
+    "input": "max_delay",
+    "output": "rate planar",
+    "frames": "map odom base_link",
+    "tf": "mode wait",
+}
+
+
+@pytest.fixture
+def release():
+    if not (folder := SHARED / "released" / "a1a77ac").exists():
+        pytest.skip("the released files are absent: set COLOREDNAV_SHARED")
+    return folder
+
+
+def keys(tree, prefix=""):
+    found = {prefix + key for key in tree}
+    for key, value in tree.items():
+        found |= keys(value, f"{prefix}{key}/") if isinstance(value, dict) else set()
+    return found
+
+
+def test_released_names_stand():
+    for name, fields in FIELDS.items():
+        assert " ".join(getattr(colorednav_ros, name)._fields).startswith(fields)
+    names = {f"{group}.{name}" for group, row in PARAMETERS.items() for name in row.split()}
+    assert names | {"datum"} <= set(DECLARATIONS)
+    solution, innovations = colorednav_ros.Navigator().finish()
+    assert (solution, innovations) == (None, [])
+
+
+def test_released_parameter_files_load_whole(release):
+    for path in release.glob("**/*.yaml"):
+        parameters = load_parameters(path)
+        assert parameters.given and not parameters.warnings
+
+
+def test_a_released_drive_gives_the_released_result(release, tmp_path, cli):
+    drive, old = release / "drive", release / "result"
+    given = "--params", drive / "params.yaml", "--set", "output.rate=2"
+    assert cli("run", drive, *given, "-o", tmp_path)[0] == 0
+    for name in ("solution.csv", "innovations.csv"):
+        header, old_header = (
+            (folder / name).read_text().split("\n")[0] for folder in (tmp_path, old)
+        )
+        assert header.startswith(old_header)
+    summary, old_summary = (
+        json.loads((each / "summary.json").read_text()) for each in (tmp_path, old)
+    )
+    assert keys(old_summary) <= keys(summary)
+    final, old_final = (np.array([*each["final"].values()]) for each in (summary, old_summary))
+    assert final[1:3] == pytest.approx(old_final[1:3], abs=1e-6, rel=0)
+    assert final[10:] == pytest.approx(old_final[10:], rel=0.05)
+
+
+def test_a_released_result_is_evaluated_as_it_was(release, tmp_path, cli):
+    result = shutil.copytree(release / "result", tmp_path / "result", copy_function=shutil.copyfile)
+    result.chmod(0o755)
+    old = json.loads((result / "evaluation.json").read_text())
+    assert cli("evaluate", result, "--truth", release / "drive" / "truth.csv")[0] == 0
+    new = json.loads((result / "evaluation.json").read_text())
+    assert keys(old) <= keys(new)
+    assert new["position"]["rms"] == pytest.approx(old["position"]["rms"])
+    assert "gnss_position" in (result / "report.html").read_text()
