@@ -1,6 +1,5 @@
 """The figures of docs/results.md. Give section names to run only those."""
 
-import dataclasses
 import multiprocessing
 import os
 import resource
@@ -23,10 +22,9 @@ from colorednav_ros.parameter_file import read_parameter_file
 from colorednav_ros.parameters import Parameters
 
 SEEDS = {"paper": 8, "outage": 4, "car": 4, "rover": 4, "fix-only": 4, "blunder": 2}
-NO_VELOCITY = {"gnss.velocity.enabled": False}
 
 
-def navigate(drive, variant, changes=None):
+def navigate(drive, variant):
     """The drive and result folders, as the referee's scorer takes them."""
     file = drive / "params.yaml"
     parameters = read_parameter_file(file) if file.exists() else {}
@@ -35,16 +33,13 @@ def navigate(drive, variant, changes=None):
         parameters = {k: v for k, v in parameters.items() if not k.startswith(groups)}
     parameters |= {"output.rate": 10, **({"gnss.model": "white"} if variant == "white" else {})}
     result = Path(tempfile.mkdtemp())
-    run(drive, result, {**parameters, **(changes or {})}, smooth=variant == "smoothed")
+    run(drive, result, parameters, smooth=variant == "smoothed")
     return drive, result
 
 
-def make_drive(name, seed, receiver=None):
+def make_drive(name, seed):
     maker, folder = referee("make_drive"), Path(tempfile.mkdtemp())
-    kind = maker.SCENARIOS[name]
-    maker.write_drive(
-        dataclasses.replace(kind, duration=3600) if receiver else kind, folder, seed, receiver
-    )
+    maker.write_drive(maker.SCENARIOS[name], folder, seed)
     return folder
 
 
@@ -75,26 +70,40 @@ def synthetic(pool):
             print_row(f"{name} ({count})", variant, *cells, *shares)
 
 
+def board_row(name, seed, settings=()):
+    scoreboard = referee("scoreboard")
+    work = Path(tempfile.mkdtemp())
+    return scoreboard.board(work, [name], seed=seed, settings=settings).iloc[0]
+
+
+def print_board(pool, jobs):
+    print_row(
+        "recording", "fixes' h", "h", "fixes' v", "v", "spoiled", "worst h", "within 3 sigma",
+        "size", "gain", "yaw",
+    )  # fmt: skip
+    rows = pool.starmap(board_row, jobs, 1)
+    for (name, seed, settings), row in zip(jobs, rows, strict=True):
+        label = f"`{name}`" + f", seed {seed}" * (seed > 1) + "".join(f", `{s}`" for s in settings)
+        errors = [f"{row[key]:.3g}" for key in ("fix_h", "h", "fix_v", "v")]
+        cells = *errors, f"{row.spoiled:.1f}%", f"{row.worst_h:.3g}", f"{row.in_3s:.1f}%"
+        cells += f"{row['size']:.0f}%", f"{row.gain:.2f}", f"{row.yaw:.1f}"
+        print_row(label, *("" if cell.startswith("nan") else cell for cell in cells))
+    return rows
+
+
 def real(pool):
-    print_row("recording", "model", "fixes' RMS", "filter's RMS", "consistency", "within 3 sigma")
-    drives = {"tokyo_car": recording("drives/tokyo_car")}
-    drives |= {
-        name: make_drive("car", 0, recording(f"receivers/{name}")) for name in ("xuzhou", "nagoya")
-    }
-    variants = {
-        "learned": ("learned",),
-        "white": ("white",),
-        "learned, fixes alone": ("learned", NO_VELOCITY),
-    }
-    for name, drive in drives.items():
-        pairs = pool.starmap(navigate, [(drive, *variant) for variant in variants.values()])
-        for label, pair in zip(variants, pairs, strict=True):
-            figures = referee("score").score([pair], 150)
-            at_fixes, position = figures["rms_at_fixes"], figures["position"]
-            cells = f"{position['consistency']:.0f}%", f"{position['within_3_sigma']:.1f}%"
-            print_row(
-                name, label, f"{at_fixes['receiver']:.2f}", f"{at_fixes['filter']:.2f}", *cells
-            )
+    folders = [
+        path for kind in ("drives", "receivers") for path in sorted(recording(kind).iterdir())
+    ]
+    names = [path.name for path in folders if path.name not in referee("scoreboard").NOT_SCORED]
+    jobs = [(name, 1, ()) for name in names]
+    variants = "vehicle.type=car", "gnss.velocity.enabled=false", "gnss.model=white"
+    rows = print_board(pool, jobs + [("tokyo_car", 1, (setting,)) for setting in variants])
+    print(f"\nMean gain {np.nanmean([row.gain for row in rows[: len(jobs)]]):.2f}")
+
+
+def robots(pool):
+    print_board(pool, [(n, seed, ()) for n in referee("scoreboard").ROBOTS for seed in (1, 2, 3)])
 
 
 def wheels(pool):
@@ -143,7 +152,7 @@ def day(pool):
 def main(names):
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["TMPDIR"] = tempfile.tempdir = scratch
-        for section in (synthetic, real, wheels, day):
+        for section in (real, robots, synthetic, wheels, day):
             if section.__name__ in names or not names:
                 print(f"\n{section.__name__}\n")
                 with multiprocessing.get_context("spawn").Pool() as pool:

@@ -1,6 +1,6 @@
 """The public recordings and the independent referee, which are kept outside the project."""
 
-import importlib.util
+import importlib
 import os
 import sys
 from pathlib import Path
@@ -18,15 +18,12 @@ def recording(name):
 
 
 def referee(name):
-    """The module make_drive or score."""
+    """One of its modules, such as make_drive or score."""
     path = SHARED / "referee" / f"{name}.py"
     if not path.exists():
         pytest.skip("the referee is absent: set COLOREDNAV_SHARED")
     pytest.importorskip("pyins", reason="the referee needs python-ins")
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        sys.modules[name] = importlib.util.module_from_spec(spec)
-        sys.dont_write_bytecode, old = True, sys.dont_write_bytecode
-        spec.loader.exec_module(sys.modules[name])
-        sys.dont_write_bytecode = old
-    return sys.modules[name]
+    sys.dont_write_bytecode = True  # the folder is not ours
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))
+    return importlib.import_module(name)
