@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         ImuSamples,
         Innovation,
         Mounting,
+        Pose,
         Velocity,
         WheelSpeed,
     )
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Fix", "Heading", "ImuSamples", "Innovation", "InputError", "Mounting", "Navigator", "Output",
-    "Solution", "Velocity", "WheelSpeed", "run",
+    "Pose", "Solution", "Velocity", "WheelSpeed", "run",
 ]  # fmt: skip
 _MODULES = (
     "errors",

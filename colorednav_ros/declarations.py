@@ -84,8 +84,9 @@ _TABLE = [
     *_gnss_error("velocity", "m/s"),
     _number("gnss.time_offset", 0.0, "s", -1e10, 1e10,
             "Added to the stamps of GNSS fixes, velocity and heading."),
-    _flag("gnss.estimate_time_offset", False,
-          "Estimate what is left of the offset, up to about 0.3 s, as a filter state."),
+    _flag("gnss.estimate_time_offset", None,
+          "Estimate what is left of the offset, up to about 0.5 s, as a filter state. Unset: once "
+          "the fixes show a delay, with the learned model."),
     _flag("gnss.velocity.enabled", True, "Use the receiver's velocity where there is one."),
     _choice("gnss.velocity.axes", ("enu", "ned"), "The axes that the driver gives velocity in."),
     _number("gnss.velocity.lag", None, "s", -1, 2,
@@ -118,6 +119,9 @@ _TABLE = [
     _triple("datum", "deg, deg, m", -math.inf, math.inf,
             "Latitude, longitude and ellipsoidal height of the `map` origin. Unset: the first "
             "good fix."),
+    _triple("initial_pose", "m, m, rad", -1e7, 1e7,
+            "x, y and yaw of `base_link` in `map` at the start, good to 10 cm and 2 degrees. Needs "
+            "`datum`. Unset: from the first fix, and the heading from motion."),
     _number("input.max_delay", 1.0, "s", 0, 10, "How late a measurement may arrive."),
     _number("output.rate", 50.0, "Hz", 0, 1e4, "Of the solution; 0 means every IMU sample."),
     _flag("output.planar", False, "Zero z, roll and pitch in Odometry and TF."),

@@ -34,6 +34,8 @@ class Parameters(Mapping[str, Any]):
             if f"imu.{sensor}_bias_std" in self.given:
                 self._values[f"imu.{sensor}_turn_on_bias_std"] = 0.0
         self._values.update(self.given)
+        if self["initial_pose"] and not self["datum"]:
+            raise InputError("initial_pose is a place in the map, so datum must be set too")
 
     @staticmethod
     def of(values: Mapping[str, Any] | None) -> "Parameters":
@@ -96,7 +98,7 @@ def _number(declaration: Declaration, value: Any) -> float:
 
 def _three_numbers(declaration: Declaration, value: Any) -> tuple[float, ...]:
     values = list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]
-    if len(values) == 1 and declaration.name != "datum":
+    if len(values) == 1 and declaration.name not in ("datum", "initial_pose"):
         values *= 3
     if len(values) != 3:
         raise InputError(f"{declaration.name} takes three numbers, not {value!r}")

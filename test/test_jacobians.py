@@ -16,7 +16,7 @@ from colorednav_ros.core.strapdown import mechanize
 from colorednav_ros.navigation.aiding.gnss_position import GnssPosition
 from colorednav_ros.navigation.aiding.gnss_velocity import GnssVelocity
 from colorednav_ros.navigation.aiding.heading import AbsoluteHeading
-from colorednav_ros.navigation.aiding.height_hold import HeightHold
+from colorednav_ros.navigation.aiding.hold import HeightHold
 from colorednav_ros.navigation.aiding.no_slip import NoSlip
 from colorednav_ros.navigation.aiding.rest import Stillness, ZeroRate, ZeroVelocity
 from colorednav_ros.navigation.aiding.source import Moment

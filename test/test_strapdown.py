@@ -17,8 +17,9 @@ def dead_reckon(samples, llh, velocity_enu, attitude):
     put_pose(state, llh, velocity_enu, attitude)
     integrator = increments.start_integrator(samples, samples[1, 0])
     never = np.array([0.0, np.inf, np.inf])
+    marked = np.pad(samples, ((0, 0), (0, 4)))
     for step in increments.integrate(
-        integrator, samples, 2, len(samples) - 1, samples[-1, 0], never
+        integrator, marked, 2, len(samples) - 1, samples[-1, 0], never, increments.NO_STAND_IN
     ):
         put_pose(state, *mechanize(state.tolist(), step.tolist()))
     return pose_of(state)

@@ -12,7 +12,7 @@ from ..core.kernel import Array
 from ..errors import InputError
 from ..navigation.geometry import Geometry
 from ..navigation.health import Health
-from ..navigation.records import Fix, ImuSamples, Mounting, Velocity
+from ..navigation.records import Fix, ImuSamples, Mounting, Pose, Velocity
 from ..navigation.screening.measurement_screen import MeasurementScreen
 from ..parameters import Parameters
 from ..recordings.recording import Recording
@@ -52,6 +52,8 @@ def read_log(recording: Recording, parameters: Parameters) -> Log:
             if len(pending) > 1000:
                 bins.append(_binned(np.vstack(pending)))
                 pending = [np.empty((0, 7))]
+        elif isinstance(record, Pose):
+            continue
         elif isinstance(cleaned := screen.clean(record), Fix):
             fixes.append((cleaned.t + offset, *cleaned[1:4], cleaned.std_enu[0]))
         elif isinstance(cleaned, Velocity):

@@ -17,7 +17,7 @@ from ..messages.topics import SUBJECTS
 from ..navigation.geometry import Geometry
 from ..navigation.health import ERROR, WARN, Finding, Health
 from ..navigation.navigator import Navigator
-from ..navigation.records import Fix, ImuSamples, Mounting, Record, Velocity, WheelSpeed
+from ..navigation.records import Fix, ImuSamples, Mounting, Pose, Record, Velocity, WheelSpeed
 from ..navigation.screening.measurement_screen import source_of
 from ..parameters import Parameters
 from ..recordings.csv_folder import CsvFolder
@@ -56,7 +56,7 @@ class _Survey:
             self.imu.append(record.rows)
         elif isinstance(record, Mounting):
             self.mounting = record
-        else:
+        elif not isinstance(record, Pose):
             self.stamps[source_of(record)].append(record.t)
             if isinstance(record, Fix) and record.has_fix:
                 self.fixes.append((record.height, *record.std_enu))

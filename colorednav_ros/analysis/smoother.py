@@ -219,7 +219,7 @@ class Smoother:
             np.zeros((1, MOTION_SIZE)),
             np.empty((0, size, size)),
             end.model,
-            (0.0, 0.0),
+            (0.0, 0.0, 0.0, 0.0),
             increments,
             0,
             end.base_b,

@@ -7,6 +7,7 @@ from . import increments, kalman, propagation, samples
 
 
 class Engine(NamedTuple):
+    mark_faults: Callable[..., Any]
     count_regular: Callable[..., Any]
     integrate: Callable[..., Any]
     propagate: Callable[..., Any]
@@ -15,6 +16,7 @@ class Engine(NamedTuple):
 
 
 PLAIN = Engine(
+    samples.mark_faults,
     samples.count_regular,
     increments.integrate,
     propagation.propagate,

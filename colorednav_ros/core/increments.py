@@ -1,13 +1,14 @@
 """The IMU-rate half of the strapdown: angle and velocity increments with coning and sculling.
 
-Samples are rows of t, rate_b, force_b, joined by straight lines. They are summed into steps of
-about STEP seconds. The sums are raw, so one pass serves every heading hypothesis.
+Samples are marked rows of t, rate_b, force_b, joined by straight lines. They are summed into steps
+of about STEP seconds. The sums are raw, so one pass serves every heading hypothesis.
 """
 
 import numpy as np
 
 from .kernel import Array, Vector, floats, kernel, put
 from .rotations import add, dot
+from .samples import ACCEL_CLIPPED, BLIND, GYRO_CLIPPED, IS_MADE_UP
 from .state import vector_at
 
 STEP = 0.095  # s
@@ -15,13 +16,21 @@ MAX_STEP_ANGLE = 0.15  # rad; keeps the series in the strapdown exact to 1e-4
 ROUGHNESS_MEMORY = 1.0  # s
 # What a vehicle may do unseen in a gap, as random walks of its rate and acceleration.
 UNSEEN_RATE_WALK, UNSEEN_FORCE_WALK = 0.7**2, 3.0**2
+USUAL_TURN_RATE = 0.35  # rad/s; a vehicle that is said to be less lively walks less
+MANOEUVRE_TIME, TILTING_TIME = 2.0, 10.0  # s for which a manoeuvre lasts, and a tilt can grow
+CLIPPED_SHARE = 0.3  # of a clipped reading: the std of what it misses
 
 # Columns of an increment. The integrator is the increment that is still open.
 TIME, DURATION, ANGLE, DELTA_V, CONING, SCULLING, RATE, FORCE = 0, 1, 2, 5, 8, 11, 14, 17
 GYRO_ROUGHNESS, ACCEL_ROUGHNESS = 20, 21  # squared noise densities, as the samples show them
-UNSEEN, PERIOD = 22, 23  # s^3 of gaps in this step; the usual sample spacing
-IS_OUTPUT = 24  # 1: a part of a step, up to a sample that is due for output. 0: a whole step
-COLUMNS = 25
+UNSEEN_TURN, UNSEEN_TILT, UNSEEN_PUSH = 22, 23, 24  # the variances of what the samples miss
+IS_BLIND, PERIOD = 25, 26  # 1: a stand-in took the place of samples; their usual spacing
+IS_OUTPUT = 27  # 1: a part of a step, up to a sample that is due for output. 0: a whole step
+COLUMNS = 28
+
+# A stand-in is a rate and a force, then how lively the vehicle is: in turn, tilt and acceleration.
+TURN_RATE, TILT_RATE, ACCELERATION = 6, 7, 8
+NO_STAND_IN = np.array([0.0] * 6 + [USUAL_TURN_RATE, 0.0, 0.0])
 
 # Entries of an output schedule.
 OUTPUT_PERIOD, OUTPUT_DUE, LAST_OUTPUT = 0, 1, 2
@@ -89,7 +98,34 @@ def _close(step: Array, row: Array) -> None:
     put(row, 0, step)
     for column in range(DURATION, RATE):
         step[column] = 0.0
-    step[UNSEEN] = 0.0
+    for column in range(UNSEEN_TURN, PERIOD):
+        step[column] = 0.0
+
+
+@kernel
+def _note_gap(step: Array, dt: float, spacing: float, stand_in: Array) -> None:
+    cube = dt * spacing * spacing / 12 * min(stand_in[TURN_RATE] / USUAL_TURN_RATE, 1.0) ** 2
+    step[UNSEEN_TURN] += UNSEEN_RATE_WALK * cube
+    step[UNSEEN_TILT] += UNSEEN_RATE_WALK * cube
+    step[UNSEEN_PUSH] += UNSEEN_FORCE_WALK * cube
+
+
+@kernel
+def _note_blindness(step: Array, dt: float, age: float, stand_in: Array) -> None:
+    """The liveliest manoeuvre, kept up, lies at two stds."""
+    square = 0.5 * min(age, MANOEUVRE_TIME) * dt
+    step[UNSEEN_TURN] += stand_in[TURN_RATE] ** 2 * square
+    step[UNSEEN_TILT] += stand_in[TILT_RATE] ** 2 * square * (age < TILTING_TIME)
+    step[UNSEEN_PUSH] += stand_in[ACCELERATION] ** 2 * square
+    step[IS_BLIND] = 1.0
+
+
+@kernel
+def _note_clipping(step: Array, dt: float, sample: Array) -> None:
+    gain, force = 2 * CLIPPED_SHARE**2 * dt, vector_at(sample, 4)
+    step[UNSEEN_TURN] += gain * sample[GYRO_CLIPPED] * sample[3] ** 2
+    step[UNSEEN_TILT] += gain * sample[GYRO_CLIPPED] * (sample[1] ** 2 + sample[2] ** 2)
+    step[UNSEEN_PUSH] += gain * sample[ACCEL_CLIPPED] * dot(force, force)
 
 
 @kernel
@@ -104,7 +140,13 @@ def _is_due(schedule: Array, t: float) -> bool:
 
 @kernel
 def integrate(
-    integrator: Array, samples: Array, first: int, end: int, stop_t: float, schedule: Array
+    integrator: Array,
+    samples: Array,
+    first: int,
+    end: int,
+    stop_t: float,
+    schedule: Array,
+    stand_in: Array,
 ) -> Array:
     """The increments over samples[first:end], where first >= 2.
 
@@ -124,8 +166,13 @@ def integrate(
             rate = add(rate, add(rate, vector_at(old, 1), -1.0), back)
             force = add(force, add(force, vector_at(old, 4), -1.0), back)
             t = stop_t
-        if spacing > 0.05 and spacing > 3 * step[PERIOD]:
-            step[UNSEEN] += (t - step[TIME]) * spacing * spacing / 12
+        if new[BLIND] > 0:
+            rate, force = vector_at(stand_in, 0), vector_at(stand_in, 3)
+            _note_blindness(step, t - step[TIME], new[BLIND], stand_in)
+        elif spacing > 0.05 and spacing > 3 * step[PERIOD]:
+            _note_gap(step, t - step[TIME], spacing, stand_in)
+        if new[GYRO_CLIPPED] > 0 or new[ACCEL_CLIPPED] > 0:
+            _note_clipping(step, t - step[TIME], new)
         _extend(step, t, rate, force)
 
         angle = vector_at(step, ANGLE)
@@ -133,8 +180,9 @@ def integrate(
         if is_full or (index == end and step[DURATION] > 0):
             _close(step, rows[count])
             count += 1
-        if index < end:
-            _note_roughness(step, older, old, new)
+        if index < end and new[IS_MADE_UP] == 0:
+            if older[BLIND] + old[BLIND] + new[BLIND] == 0:
+                _note_roughness(step, older, old, new)
             if _is_due(schedule, t):
                 put(rows[count], 0, step)
                 rows[count, IS_OUTPUT] = 1.0

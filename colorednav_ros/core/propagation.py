@@ -15,6 +15,9 @@ from .rotations import add, cross, dot, multiply, put_skew, quat_from_rotvec, ro
 from .state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, vector_at
 from .strapdown import mechanize, true_angle, true_delta_v
 
+# Of gyro and accelerometer: the shares of the roughness that count as noise, then more intensities.
+ImuNoise = tuple[float, float, float, float]
+
 # Rows of a process model, which has a column for each error state.
 INVERSE_TAU, INTENSITY = 0, 1
 
@@ -24,24 +27,24 @@ MOTION_SIZE = 7
 BODY_AID_TIME = 1.5  # s; see Bank.update
 SMOOTHING_TIME = 1.0  # s
 NONLINEAR_TIME = 2.0  # s for which a linearization error lasts
+ALIASED_SWING = 20.0  # aliased vibration looks like a manoeuvre far more than noise of its size
 PLAIN_MANOEUVRE = 0.15  # m/s^2; more than this counts, however unsure the filter is
 
-# Columns of an output row: time, a pose as in the state, rate_b and the variance of its noise.
-OUT_TIME, OUT_POSE, OUT_RATE, OUT_RATE_VARIANCE = 0, 1, 11, 14
-OUT_COLUMNS = 15
+# Columns of an output row: time, a pose as in the state, rate_b and the variance of its noise, and
+# the leader's own variance of the level velocity.
+OUT_TIME, OUT_POSE, OUT_RATE, OUT_RATE_VARIANCE, OUT_SPEED_VARIANCE = 0, 1, 11, 14, 15
+OUT_COLUMNS = 16
 OUT_STATES = 12  # the output covariance spans position, velocity, psi and gyro bias
 
 
 @kernel
-def noise_intensities(
-    model: Array, increment: Array, noise_shares: tuple[float, float]
-) -> tuple[float, float]:
+def noise_intensities(model: Array, increment: Array, imu_noise: ImuNoise) -> tuple[float, float]:
     """Squared gyro and accelerometer noise densities: as given, or a share of the roughness."""
     gyro, accel = float(model[INTENSITY, PSI]), float(model[INTENSITY, VELOCITY])
     # The margin keeps chance from raising a correct figure.
-    gyro = max(gyro, noise_shares[0] * increment[inc.GYRO_ROUGHNESS] - gyro)
-    accel = max(accel, noise_shares[1] * increment[inc.ACCEL_ROUGHNESS] - accel)
-    return gyro, accel
+    gyro = max(gyro, imu_noise[0] * increment[inc.GYRO_ROUGHNESS] - gyro)
+    accel = max(accel, imu_noise[1] * increment[inc.ACCEL_ROUGHNESS] - accel)
+    return gyro + imu_noise[2], accel + imu_noise[3]
 
 
 @kernel
@@ -88,7 +91,7 @@ def _step(
     motion: Array,
     model: Array,
     increment: Array,
-    noise_shares: tuple[float, float],
+    imu_noise: ImuNoise,
     nonlinearity: float,
 ) -> Array:
     """Move one filter over a whole step. Returns the transition matrix."""
@@ -104,18 +107,22 @@ def _step(
     mid_attitude = multiply(old_attitude, quat_from_rotvec(scale(angle_b, 0.5)))
     size = len(covariance)
     rows = dynamics(size, llh, velocity_enu, mid_attitude, scale(angle_b, 1 / dt), force_b)
-    gyro_intensity, accel_intensity = noise_intensities(model, increment, noise_shares)
-    is_manoeuvring = _is_manoeuvring(motion, covariance, rows, increment, accel_intensity)
+    gyro_intensity, accel_intensity = noise_intensities(model, increment, imu_noise)
+    unrest = accel_intensity + ALIASED_SWING * imu_noise[3]
+    is_manoeuvring = _is_manoeuvring(motion, covariance, rows, increment, unrest)
     if not is_manoeuvring and increment[inc.TIME] - motion[LAST_BODY_AID] > BODY_AID_TIME:
         rows[VELOCITY, YAW] = rows[VELOCITY + 1, YAW] = 0.0
+    if increment[inc.IS_BLIND] > 0:  # the stand-in owes nothing to the IMU's errors or the tilt
+        rows[VELOCITY:, PSI:] = 0.0
 
     decay, added = gauss_markov_step(model[INVERSE_TAU], model[INTENSITY], dt)
     # Half of the IMU noise enters before the step and half after: the trapezoid rule.
-    half_gyro = 0.5 * (gyro_intensity * dt + inc.UNSEEN_RATE_WALK * increment[inc.UNSEEN])
     accel_intensity += nonlinearity
-    half_accel = 0.5 * (accel_intensity * dt + inc.UNSEEN_FORCE_WALK * increment[inc.UNSEEN])
+    half_accel = 0.5 * (accel_intensity * dt + increment[inc.UNSEEN_PUSH])
     variances = diagonal_of(covariance)
     for axis in range(3):
+        unseen = increment[inc.UNSEEN_TURN if axis == 2 else inc.UNSEEN_TILT]
+        half_gyro = 0.5 * (gyro_intensity * dt + unseen)
         added[PSI + axis], added[VELOCITY + axis] = half_gyro, half_accel
         variances[PSI + axis] += half_gyro
         variances[VELOCITY + axis] += half_accel
@@ -163,7 +170,7 @@ def propagate(
     motions: Array,
     transitions: Array,
     model: Array,
-    noise_shares: tuple[float, float],
+    imu_noise: ImuNoise,
     increments: Array,
     leader: int,
     base_b: Vector,
@@ -189,7 +196,7 @@ def propagate(
                     motions[k],
                     model,
                     increment,
-                    noise_shares,
+                    imu_noise,
                     nonlinearity,
                 )
                 if len(transitions):
@@ -203,8 +210,13 @@ def propagate(
             block_count, is_stale = block_count + 1, False
         row = rows[row_count]
         write_output(row, state, increment, base_b)
-        gyro_intensity, _ = noise_intensities(model, increment, noise_shares)
+        gyro_intensity, _ = noise_intensities(model, increment, imu_noise)
         row[OUT_RATE_VARIANCE] = gyro_intensity / increment[inc.PERIOD]
+        if increment[inc.IS_BLIND] > 0:
+            row[OUT_RATE_VARIANCE] += increment[inc.UNSEEN_TURN] / increment[inc.DURATION]
+        row[OUT_SPEED_VARIANCE] = max(
+            covariances[leader, VELOCITY, VELOCITY], covariances[leader, VELOCITY + 1, VELOCITY + 1]
+        )
         block_of_row[row_count] = block_count - 1
         row_count += 1
     return rows[:row_count], blocks[:block_count], block_of_row[:row_count]

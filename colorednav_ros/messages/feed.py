@@ -23,6 +23,7 @@ _CONVERTERS: dict[str, Callable[[Any], Record]] = {
     "velocity": incoming.velocity_record,
     "wheel": incoming.wheel_record,
     "heading": incoming.heading_record,
+    "pose": incoming.pose_record,
 }
 _OVERRIDES = {"imu": "imu.mount_rpy", "fix": "gnss.lever_arm"}
 
@@ -34,6 +35,7 @@ class Feed:
         self.tree = StaticTree()
         self._parameters, self._health = parameters, health
         self._base_link = frame_name(parameters["frames.base_link"])
+        self._map = frame_name(parameters["frames.map"])
         self._uses_compass = parameters["heading.from_imu"]
         self._frames: dict[str, str] = {}
         self._mounting, self._is_mounting_new = Mounting(), False
@@ -64,6 +66,9 @@ class Feed:
         if role == "tf_static":
             self.tree.add(message)
             self._resolve()
+            return
+        if role == "pose" and frame_name(message.header.frame_id) not in ("", self._map):
+            self._health.drop("set_pose", f"its frame is not {self._map}")
             return
         if role == "fix" and message.header.frame_id != self._frames.get("fix"):
             self._note_frame("fix", message.header.frame_id)

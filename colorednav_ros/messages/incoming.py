@@ -4,12 +4,15 @@ import math
 import struct
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..core.kernel import Quaternion, Vector
 from ..core.rotations import yaw_of
-from ..navigation.records import UNKNOWN, Fix, Heading, Velocity, WheelSpeed
+from ..navigation.records import UNKNOWN, Fix, Heading, Pose, Velocity, WheelSpeed
 
 NO_FIX = -1  # -2 is Jazzy's "never set", which is no reason to refuse a sane position
 COVARIANCE_UNKNOWN = 0
+POSE_AXES = (0, 1, 2, 5)  # x, y, z and yaw
 
 
 class ImuReading(NamedTuple):
@@ -108,8 +111,20 @@ def velocity_record(message: Any) -> Velocity:
 
 
 def wheel_record(message: Any) -> WheelSpeed:
-    t, linear = seconds(message.header.stamp), message.twist.twist.linear
-    return WheelSpeed(t, linear.x, std_of(message.twist.covariance[0]), linear.y)
+    t, twist, std = (
+        seconds(message.header.stamp),
+        message.twist.twist,
+        std_of(message.twist.covariance[0]),
+    )
+    return WheelSpeed(t, twist.linear.x, std, twist.linear.y, twist.angular.z)
+
+
+def pose_record(message: Any) -> Pose:
+    pose, kept = message.pose.pose, np.ix_(POSE_AXES, POSE_AXES)
+    quaternion, (x, y, z) = xyzw(pose.orientation), xyz(pose.position)
+    yaw = yaw_of(quaternion) if is_rotation(quaternion) else math.nan
+    covariance = np.reshape(message.pose.covariance, (6, 6))[kept]
+    return Pose(seconds(message.header.stamp), x, y, yaw, z, covariance)
 
 
 def heading_record(message: Any) -> Heading:

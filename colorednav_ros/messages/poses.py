@@ -9,7 +9,14 @@ import numpy as np
 from ..core.earth import llh_from_degrees
 from ..core.kernel import Array, Quaternion, Vector
 from ..core.map_frame import MapFrame
-from ..core.propagation import OUT_POSE, OUT_RATE, OUT_RATE_VARIANCE, OUT_STATES, OUT_TIME
+from ..core.propagation import (
+    OUT_POSE,
+    OUT_RATE,
+    OUT_RATE_VARIANCE,
+    OUT_SPEED_VARIANCE,
+    OUT_STATES,
+    OUT_TIME,
+)
 from ..core.rotations import conjugate, matrix_rows, multiply, quat_from_rpy, rotate, skew, yaw_of
 from ..core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
 from ..navigation.solution import Solution
@@ -29,6 +36,9 @@ class Epoch(NamedTuple):
     velocity_b: Vector
     rate_b: Vector
     covariances: Covariances
+    rate_variance: float
+    bias_variance: float  # of the gyro about z
+    speed_variance: float  # without the doubt about the heading
 
 
 class MapView:
@@ -56,8 +66,9 @@ class MapView:
                     block, map_from_level, velocity_enu, attitude, row[OUT_RATE_VARIANCE]
                 )
             yield Epoch(
-                row[OUT_TIME], llh, position, orientation, velocity_b, rate_b, self._covariances
-            )
+                row[OUT_TIME], llh, position, orientation, velocity_b, rate_b, self._covariances,
+                row[OUT_RATE_VARIANCE], block[-1, -1], row[OUT_SPEED_VARIANCE],
+            )  # fmt: skip
 
 
 def _covariances(

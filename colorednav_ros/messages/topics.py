@@ -28,4 +28,5 @@ SUBJECTS = {
     "tf_static": "tf",
 }
 ODOMETRY_OUT, FIX_OUT, DATUM_OUT = "odometry/filtered", "gnss/filtered", "gnss/datum"
+LOCAL_OUT, SET_POSE = "odometry/local", "set_pose"
 NODE_NAME = "colorednav"

@@ -19,8 +19,19 @@ from ..core.propagation import (
     MOTION_SIZE,
     OUT_STATES,
 )
-from ..core.rotations import add, conjugate, multiply, quat_from_rotvec, rotate, skew, wrap, yaw_of
+from ..core.rotations import (
+    add,
+    conjugate,
+    cross,
+    multiply,
+    quat_from_rotvec,
+    rotate,
+    skew,
+    wrap,
+    yaw_of,
+)
 from ..core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
+from ..core.strapdown import true_angle
 from .layout import Layout
 
 HYPOTHESES = 8
@@ -31,7 +42,7 @@ EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
 EVIDENCE_CAP = 4.0  # per measurement, so that no outlier settles the heading
 EVIDENCE_TIME = 10.0  # s for which a manoeuvre goes on showing in the fixes
 PLAUSIBLE_LOG_WEIGHT = -7.0
-MOVING_SPEED = 0.3  # m/s
+MOVING_SPEED, SWING_SPEED = 0.3, 0.1  # m/s
 SMALL_CORRECTION = 0.5  # m/s
 NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
 
@@ -81,7 +92,7 @@ class Bank:
         self.log_weights = np.zeros(1)
         self.leader = 0
         self.heading_shown_t = -math.inf
-        self.noise_shares = (0.0, 0.0)  # of the roughness of gyro and accelerometer samples
+        self.imu_noise = (0.0, 0.0, 0.0, 0.0)  # see propagation.ImuNoise
         # Of a constant position error. No measurement shows it, so it needs no state.
         self.unseen_variance = [0.0, 0.0, 0.0]
 
@@ -149,6 +160,11 @@ class Bank:
     def doubt_evidence(self) -> None:
         """No hypothesis fits, so the model is at fault, and its likelihoods are worth less."""
         self.log_weights *= 0.5
+
+    def swings_antenna(self, raw_rate_b: Vector) -> bool:
+        """Turning on the spot shows the heading too, if the antenna is off the axis."""
+        rate_b = true_angle(self.state, raw_rate_b, 1.0)
+        return math.hypot(*cross(rate_b, self.antenna_b)) > SWING_SPEED
 
     def has_heading_evidence(self, t: float) -> bool:
         shown_t = max(self.heading_shown_t, self.motions[self.leader, LAST_MANOEUVRE])
@@ -251,6 +267,13 @@ class Bank:
             self.states[:, index + 1] = 0.0
         self.covariances[:, index] = self.covariances[:, :, index] = self.transitions[:, index] = 0
         self.covariances[:, index, index] = variance
+
+    def fix_at_zero(self, index: int, t: float) -> None:
+        """A sensor's error proves to be 0. The others follow, as by an exact measurement."""
+        jacobian = -np.eye(1, self.size, index)
+        observations = [(state[index + 1 : index + 2].copy(), jacobian) for state in self.states]
+        self.update(t, observations, np.array([1e-12]), is_body=False)
+        self.forget(index, 0.0)
 
     def resize(self, index: int, old_variance: float, variance: float) -> None:
         """An error has gained or lost an independent part: let its state follow at once."""

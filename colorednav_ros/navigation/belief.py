@@ -11,8 +11,11 @@ from .aiding.gnss_velocity import GnssVelocity
 from .aiding.source import Moment, Source, Trial
 from .aiding.traction import Traction
 from .bank import Bank
+from .gyro_watch import GyroWatch
+from .heading_trust import HeadingTrust
 from .shaking import Shaking
 
+PLAIN_DELAY = 0.07  # s
 TAIL = 4.0  # degrees of freedom of the Student t that innovations are weighed by
 
 
@@ -40,7 +43,7 @@ class Belief:
     ) -> None:
         self.bank, self.traction, self.threshold = bank, traction, threshold
         self.sources = {source.name: source for source in sources}
-        self._shaking = Shaking()
+        self.heading, self.gyro, self.shaking = HeadingTrust(), GyroWatch.of(bank), Shaking()
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
 
     def copy(self) -> "Belief":
@@ -70,6 +73,14 @@ class Belief:
         return self.velocity.errors.estimate(self.bank.state)
 
     @property
+    def is_plainly_late(self) -> bool:
+        """Of the receiver's stamps."""
+        if (clock := self.position.clock) is None:
+            return False
+        delay, variance = -self.bank.state[clock + 1], self.bank.covariance[clock, clock]
+        return bool(delay > PLAIN_DELAY and delay * delay > 25 * variance)
+
+    @property
     def slip_speed(self) -> float:
         return self.traction.slip_speed(self.bank) if self.traction else 0.0
 
@@ -95,8 +106,17 @@ class Belief:
             self.traction.follow(moment, self.bank)
             if not (source.is_body_velocity or self.traction.has_grip):
                 return None  # standing still on a moving deck is not rest
-        noise = source.noise(measurement, moment, self.bank)
-        return None if noise is None else self.test(name, measurement, moment, noise)
+        was_aligned, is_barred = self.bank.is_aligned, name in self.heading.bars
+        if is_barred and not was_aligned:
+            return None
+        if (noise := source.noise(measurement, moment, self.bank)) is None:
+            return None
+        if self.bank.is_aligned and not was_aligned:
+            self.heading = HeadingTrust(name, bars=self.heading.bars)
+        hearing = self.test(name, measurement, moment, noise)
+        if is_barred:
+            self.heading = self.heading.after_barred(name, hearing.trial, hearing.passes)
+        return hearing._replace(passes=False) if name in self.heading.bars else hearing
 
     def test(self, name: str, measurement: Any, moment: Moment, noise: Array) -> Hearing:
         bank, observe = self.bank, self.sources[name].observe
@@ -113,15 +133,36 @@ class Belief:
                 return Hearing(noise, observations, trials[-1], True, trials[0])
         return Hearing(noise, observations, trials[0], False, trials[0])
 
-    def take(self, name: str, hearing: Hearing, t: float) -> None:
+    def take(self, name: str, hearing: Hearing, moment: Moment) -> None:
         """Apply the measurement if it passed."""
         if not hearing.passes:
             return
-        bank = self.bank
-        before = Shaking.glance(bank) if bank.is_aligned and any(bank.noise_shares) else None
-        bank.update(t, hearing.observations, hearing.noise, self.sources[name].is_body_velocity)
+        bank, is_telling = self.bank, self.bank.is_aligned or self.shaking.aliasing
+        is_telling = is_telling and bank.imu_noise[0] and not moment.is_blind
+        before = Shaking.glance(bank) if is_telling else None
+        bank.update(
+            moment.t, hearing.observations, hearing.noise, self.sources[name].is_body_velocity
+        )
         if before:
-            self._shaking = self._shaking.after(before, Shaking.glance(bank))
-            bank.noise_shares = self._shaking.shares
+            self.shaking = self.shaking.after(before, Shaking.glance(bank))
+            bank.imu_noise = self.shaking.noise
         if name == GnssPosition.name:
             self._fixed_variance = self._level_variance(POSITION)
+
+    def review(self, t: float, is_disputed: bool) -> None:
+        """After the measurements of one event."""
+        self.bank.review()
+        if self.threshold < math.inf and not self.shaking.aliasing:
+            self.gyro = self.gyro.after(t, self.bank, is_disputed)
+        if self.position.is_clock_on_demand and (clock := self.position.clock):
+            offset, variance = self.bank.state[clock + 1], self.bank.covariance[clock, clock]
+            if variance and math.sqrt(variance) - offset < 0.5 * PLAIN_DELAY:  # it was none
+                self.bank.fix_at_zero(clock, t)
+        if self.heading.given_by and not self.bank.is_aligned:
+            self.heading = HeadingTrust(bars=self.heading.bars)
+
+    def bear_out(self, t: float, elapsed: float) -> None:
+        """The fixes have agreed for another `elapsed`."""
+        if self.heading.given_by and self.bank.has_heading_evidence(t) and not self.slip_speed:
+            travel = elapsed * math.hypot(*self.bank.state[VELOCITY : VELOCITY + 2])
+            self.heading = self.heading.after_fix(travel, math.sqrt(self.position.errors.total[0]))

@@ -10,79 +10,92 @@ from ..core import increments as inc
 from ..core.engine import Engine
 from ..core.kernel import Array, floats
 from ..core.propagation import noise_intensities
-from ..core.state import POSITION, PSI, YAW, vector_at
+from ..core.state import POSITION, PSI, VELOCITY, vector_at
 from ..parameters import Parameters
-from . import start
 from .aiding import rest
-from .aiding.gnss_position import GnssPosition
-from .aiding.gnss_velocity import GnssVelocity
-from .aiding.heading import AbsoluteHeading
-from .aiding.height_hold import HeightHold
-from .aiding.no_slip import NoSlip
-from .aiding.source import Moment, Source
-from .aiding.traction import Traction
-from .aiding.wheels import Wheels
-from .bank import NO_SPREAD, Bank, Tape, offset_between_states
+from .aiding.source import Moment
+from .bank import NO_SPREAD, Bank, Tape
 from .belief import Belief
+from .blindness import Blindness
 from .geometry import Geometry
 from .ground import Ground
+from .heading_trust import GIVEN_POSE, HeadingTrust
 from .imu_buffer import ImuBuffer
-from .layout import Layout
-from .records import Fix, Innovation
-from .screening import imu_check
+from .logbook import Logbook
+from .placing import Placement, place
+from .records import Fix, Innovation, Leap
 from .screening.measurement_screen import Event
-from .solution import Solution
-from .trust import findings
-from .trust.arbiter import PLAIN_LENGTH, PLAIN_TURN, Arbiter, Verdict
+from .solution import Solution, Unplaced
+from .start import Starter, inherit
+from .trust.arbiter import Arbiter
+from .trust.repeats import Repeats
 from .trust.standing import OUTAGE
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
 LOST_POSITION_STD = 1e5  # m
-MAX_DISTRUST_TIME = 60.0  # s
 SPREAD_SPACING = 0.5  # s
+STILL_SPEED = 0.2  # m/s
+DOCKED_SPEED_STD = 0.05  # m/s
+_NEED_A_PLACE = ("gnss_position", "gnss_velocity", "gnss_heading", "imu_heading")
 
 
 class Estimator:
+    """It runs from the first samples. Until a fix or a pose places it, only its motion holds."""
+
     def __init__(
         self, parameters: Parameters, geometry: Geometry, engine: Engine, tape: Tape | None
     ) -> None:
-        self._parameters, self._geometry = parameters, geometry
-        self._engine, self.tape = engine, tape
-        self._shaking_shares = (float(parameters["imu.follow_vibration"]),) * 2
+        self._geometry, self._engine, self._tape = geometry, engine, tape
+        self._timeout = parameters["gate.timeout"]
         self.arbiter: Arbiter | None = None
-        self.first_fix: Fix | None = None
-        self.realignments = self.jumps = 0
-        self.next_sample = 0
-        self.layout = Layout(parameters)
-        self.findings: dict[tuple[str, str], findings.Found] = {}  # the latest of each kind
-        self._verdict: Verdict | None = None
-        self._ground = Ground(parameters)
+        self.is_placed, self.next_sample = False, 0
+        self.starter = Starter(parameters, geometry, engine, tape is not None)
+        self.log, self.repeats = Logbook(), Repeats()
+        self._ground, self._blindness = Ground(parameters), Blindness()
+        self._placement: Placement | None = None  # that waits for the filter to start
         self._integrator = np.zeros(inc.COLUMNS)
         self._spread, self._renew_t = NO_SPREAD, math.inf
         self._heightless_since_t = math.inf
-        self._degree_signs, self._sound_from_t = 0, -math.inf
 
     def copy(self) -> "Estimator":
         twin = copy.copy(self)
         twin.arbiter = self.arbiter.copy() if self.arbiter else None
-        twin._integrator, twin._ground = self._integrator.copy(), copy.copy(self._ground)
+        twin._integrator = self._integrator.copy()
+        for name in ("starter", "log", "repeats", "_ground", "_blindness"):
+            setattr(twin, name, copy.copy(getattr(self, name)))
         return twin
 
     @property
     def bank(self) -> Bank | None:
         """The one whose pose is published."""
-        return self.arbiter.leader.bank if self.arbiter else None
-
-    @property
-    def gyro_turn_on_bias_std(self) -> float:
-        return float(self._parameters["imu.gyro_turn_on_bias_std"])
+        return self.arbiter.leader.bank if self.arbiter and self.is_placed else None
 
     def describe_sources(self) -> dict[str, dict[str, str]]:
-        if self.arbiter is None:
+        if self.arbiter is None or not self.is_placed:
             return {}
         leader = self.arbiter.leader
         return {name: source.describe(leader.bank) for name, source in leader.sources.items()}
+
+    @property
+    def time_offset(self) -> float:
+        """Of the receiver's stamps, where it has been learned and is plain."""
+        leader = self.arbiter and self.arbiter.leader
+        if leader and leader.is_plainly_late and (clock := leader.position.clock):
+            return float(leader.bank.state[clock + 1])
+        return 0.0
+
+    def move_antenna(self, geometry: Geometry) -> None:
+        """Before any fix has been used."""
+        self._geometry = self.starter.geometry = geometry
+        for belief in self.arbiter.beliefs if self.arbiter else ():
+            for part in (belief.bank, belief.position, belief.velocity):
+                part.antenna_b = geometry.antenna_b
+
+    def needs_tick(self, t: float, buffer: ImuBuffer) -> bool:
+        """A smoother needs knots through an outage."""
+        is_wanted = self._tape is not None or self._ground.needs_ticks or not self.is_placed
+        return is_wanted or not buffer.is_sound(t, 0.0)
 
     def advance(
         self, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
@@ -105,28 +118,29 @@ class Estimator:
         self, arbiter: Arbiter, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
     ) -> list[Solution]:
         first, self.next_sample = self.next_sample, end
+        stand_in = inc.NO_STAND_IN
+        if buffer.fault_t >= self._integrator[inc.TIME]:
+            stand_in = self._blindness.stand_in(arbiter.leader.bank)
+            if end > first and self.is_placed:
+                self.log.find(self._blindness.findings(buffer.between(first, end)))
         increments = self._engine.integrate(
-            self._integrator,
-            buffer.storage,
-            first - buffer.first,
-            end - buffer.first,
-            stop_t,
-            schedule,
-        )
+            self._integrator, buffer.storage, first - buffer.first, end - buffer.first, stop_t,
+            schedule, stand_in,
+        )  # fmt: skip
         if not len(increments):
             return []
         for belief in reversed(arbiter.beliefs):  # the leader's output is the one that is left
             bank = belief.bank
             output = self._engine.propagate(
                 bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
-                bank.noise_shares, increments, bank.leader, self._geometry.base_b, self._spread,
+                bank.imu_noise, increments, bank.leader, self._geometry.base_b, self._spread,
             )  # fmt: skip
             if bank.track:
                 bank.track.add_increments(increments)
         if not bank.covariances[bank.leader, POSITION, POSITION] < LOST_POSITION_STD**2:
             self._give_up()
             return []
-        return [Solution(*output)] if len(output[0]) else []
+        return [(Solution if self.is_placed else Unplaced)(*output)] if len(output[0]) else []
 
     def _renew_spread(self, arbiter: Arbiter, t: float) -> None:
         self._spread = arbiter.spread(t, self._geometry.base_b)
@@ -134,12 +148,27 @@ class Estimator:
 
     def apply(self, event: Event, buffer: ImuBuffer) -> list[Innovation]:
         """Call once `advance` has reached the event."""
-        if event.source == "wheel_speed":
+        source, tests = event.source, []
+        if source == "wheel_speed":
             self._ground.add_wheels(event.t, event.measurement)
-        tests = [] if self.arbiter is None else self._test(event, buffer, self.arbiter)
-        if self.arbiter is None and event.source == "gnss_position":
+        if source == "pose":
+            self._placement = event.measurement
+        elif self.arbiter and source == "leap":
+            self._leap(event.measurement, self.arbiter)
+        elif self.arbiter and self.is_placed:
+            tests = self._test(event, buffer, self.arbiter)
+        elif self.arbiter and source not in _NEED_A_PLACE:
+            self._test(event, buffer, self.arbiter)
+        if self._placement or not self.is_placed:
+            was_given = self._placement is not None
             self._start(event, buffer)
+            if was_given and self.arbiter and not self._placement and source in _NEED_A_PLACE:
+                tests = self._test(event, buffer, self.arbiter)
         return tests
+
+    def _leap(self, leap: Leap, arbiter: Arbiter) -> None:
+        for belief in arbiter.beliefs:
+            self._blindness.allow_for(leap, belief.bank)
 
     def _test(self, event: Event, buffer: ImuBuffer, arbiter: Arbiter) -> list[Innovation]:
         t, leader = event.t, arbiter.leader
@@ -151,36 +180,48 @@ class Estimator:
         ):
             self._give_up()
             return []
-        for bank in (belief.bank for belief in arbiter.beliefs):
-            if bank.track and event.source == "tick":
-                bank.track.link()
-            if not bank.is_aligned and start.swings_antenna(self._integrator, bank):
-                bank.heading_shown_t = t
-        moment, old_state, tests = self._moment(t, leader), leader.bank.state.copy(), []
+        self._watch(event, buffer, arbiter)
+        moment, old_state, tests = self._moment(event, leader), leader.bank.state.copy(), []
         for name, measurement in self._measurements(event, buffer, leader.bank):
-            if test := arbiter.apply(name, measurement, event.measurement.t, moment):
+            is_withheld, found = self.repeats.judge(
+                name, measurement, moment, leader, self._ground.wheel_speed(t)
+            )
+            self.log.find(found)
+            if not is_withheld and (
+                test := arbiter.apply(name, measurement, event.measurement.t, moment)
+            ):
                 tests.append(test)
         for belief in arbiter.beliefs:
-            belief.bank.review()
-        self.jumps += _has_jumped(old_state, arbiter.leader.bank)
+            belief.review(t, is_disputed=arbiter.dispute is not None)
         if track := arbiter.leader.bank.track:
             track.lead(is_alone=arbiter.dispute is None)
         self._renew_spread(arbiter, t)
-        self._find(findings.faults(arbiter, t))
-        if (verdict := arbiter.verdict) and verdict != self._verdict:
-            self._verdict = verdict
-            self._find(findings.of_verdict(verdict))
-            self.realignments += verdict.cause == "lost"
+        if self.is_placed:
+            self.log.enter(arbiter, t, old_state, arbiter.leader is not leader)
         return tests
 
-    def _find(self, found: list[findings.Found]) -> None:
-        if found:
-            self.findings = {**self.findings, **{one[:2]: one for one in found}}
+    def _watch(self, event: Event, buffer: ImuBuffer, arbiter: Arbiter) -> None:
+        """Note what the IMU shows at the event's time."""
+        t, leader_bank = event.t, arbiter.leader.bank
+        is_still = self._ground.wheels_are_still(t)
+        if is_still is None:
+            speed = math.hypot(*leader_bank.state[VELOCITY : VELOCITY + 2])
+            is_still = speed < STILL_SPEED and arbiter.silence("gnss_position", t) < OUTAGE
+        self._blindness.follow(buffer.row(self.next_sample), is_still, leader_bank)
+        if event.source != "tick":
+            self._blindness.hear(t)
+        for bank in (belief.bank for belief in arbiter.beliefs):
+            if bank.track and event.source == "tick":
+                bank.track.link()
+            if not bank.is_aligned and bank.swings_antenna(vector_at(self._integrator, inc.RATE)):
+                bank.heading_shown_t = t
 
     def _measurements(self, event: Event, buffer: ImuBuffer, bank: Bank) -> list[tuple[str, Any]]:
         """The sources that `event` feeds, each with its measurement."""
         t, ground = event.t, self._ground
         measurements = [] if event.source == "tick" else [(event.source, event.measurement)]
+        if event.source == "tick" and not self.is_placed and ground.wheels_are_still(t) is None:
+            measurements.append(("tilt_hold", None))
         if event.source == "gnss_position":
             if not math.isnan(event.measurement.height):
                 self._heightless_since_t = math.inf
@@ -189,7 +230,7 @@ class Estimator:
         elif event.source in ("tick", "wheel_speed") and ground.is_due(t):
             if (sideways_speed := ground.sideways_speed(t)) is not None:
                 measurements.append(("no_slip", sideways_speed))
-            if ground.detects_rest(t):
+            if ground.detects_rest(t) and buffer.is_sound(t, rest.WINDOW):
                 window = buffer.window(t, rest.WINDOW)
                 if stillness := rest.detect_rest(window, ground.wheels_are_still(t), bank):
                     measurements += [("zero_velocity", stillness), ("zero_rate", stillness)]
@@ -199,75 +240,57 @@ class Estimator:
         self._heightless_since_t = min(self._heightless_since_t, t)
         return t - self._heightless_since_t >= HEIGHT_PATIENCE
 
-    def _moment(self, t: float, belief: Belief) -> Moment:
-        step = floats(self._integrator)
-        gyro_intensity, _ = noise_intensities(belief.bank.model, step, self._shaking_shares)
+    def _moment(self, event: Event, belief: Belief) -> Moment:
+        step, blindness = floats(self._integrator), self._blindness
+        imu_noise = (*self.starter.imu_noise[:2], *belief.bank.imu_noise[2:])  # one sample has all
+        gyro_intensity, _ = noise_intensities(belief.bank.model, step, imu_noise)
+        rate_variance = gyro_intensity / step[inc.PERIOD] + blindness.rate_variance
         degradation = belief.position.errors.degradation
-        return Moment(t, vector_at(step, inc.RATE), gyro_intensity / step[inc.PERIOD], degradation)
+        rate_b = vector_at(step, inc.RATE)
+        return Moment(event.t, rate_b, rate_variance, degradation, blindness.is_blind, event.shift)
 
     def _give_up(self) -> None:
-        self.arbiter = None
-        self.jumps += 1
-        self.realignments += 1
+        if self.is_placed:
+            self.log.give_up()
+        self.arbiter, self.is_placed = None, False
 
     def _start(self, event: Event, buffer: ImuBuffer) -> None:
-        fix = event.measurement
-        if math.isnan(fix.height) and not self._has_waited_for_height(event.t):
+        """From the pose that was given, or else from a fix, or else from nowhere."""
+        t, placement, old = event.t, self._placement, self.arbiter
+        fix: Fix | None = None
+        if placement is None and event.source == "gnss_position":
+            fix = event.measurement
+            if math.isnan(event.measurement.height) and not self._has_waited_for_height(t):
+                return
+        elif placement is None and (old or event.source != "tick"):
             return
-        window = buffer.window(event.t, imu_check.WINDOW)
-        if len(window) < 3 or event.t - window[0, 0] < start.MIN_WINDOW:
+        has_wheels = self._ground.wheels_are_still(t) is not None
+        elder = old.leader.bank if old and (self.is_placed or has_wheels) else None
+        window = self.starter.window(t, buffer, is_needed=not (elder and placement))
+        if window is None:
             return
-        if imu_check.looks_like_degrees(window):  # motion can hide it again for a while
-            self._degree_signs += 1
-            self._sound_from_t = event.t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
-        if event.t < self._sound_from_t or imu_check.gravity_fault(window):
-            return
-        if start.gyro_exceeds_prior(window, self._parameters):
-            self._parameters = start.with_wide_biases(self._parameters)
-        self.first_fix = self.first_fix or fix
-        self._integrator = inc.start_integrator(window, event.t)
-        belief = self._first_belief(fix, window)
-        bank, position = belief.bank, belief.position
-        position.start(fix, self._moment(event.t, belief), bank)
-        if self.tape:
-            bank.track = self.tape.begin(bank, self._geometry.base_b)
-        bank.spread_out()
-        self.arbiter = Arbiter(belief, event.t, self._parameters["gate.timeout"])
-        self._renew_spread(self.arbiter, event.t)
-
-    def _first_belief(self, fix: Fix, window: Array) -> Belief:
-        parameters, ground, (_, antenna_b, base_b) = self._parameters, self._ground, self._geometry
-        layout = self.layout = Layout(parameters)
-        sources: list[Source[Any]] = [
-            GnssPosition(parameters, layout, antenna_b),
-            GnssVelocity(parameters, layout, antenna_b),
-            AbsoluteHeading(parameters, layout, from_imu=False),
-            HeightHold(),
-        ]
-        if parameters["heading.from_imu"]:
-            sources.append(AbsoluteHeading(parameters, layout, from_imu=True))
-        traction = None
-        if parameters["wheel.enabled"] or ground.may_constrain or ground.may_rest:
-            traction = Traction(parameters["vehicle.type"], layout)
-        if parameters["wheel.enabled"]:
-            sources.append(Wheels(parameters, layout, base_b))
-        if ground.may_constrain:
-            sources.append(NoSlip(parameters, layout, base_b))
-        if ground.may_rest:
-            sources += [rest.ZeroVelocity(), rest.ZeroRate()]
-
-        state, variances = start.first_state(fix, window, layout.size, antenna_b)
-        bank = Bank(state, layout, antenna_b, self._engine, self.tape is not None)
-        bank.inflate(POSITION, variances)
-        bank.noise_shares = self._shaking_shares
-        threshold = parameters["gate.sigma"] if parameters["gate.enabled"] else math.inf
-        return Belief(bank, sources, traction, threshold)
-
-
-def _has_jumped(old_state: Array, bank: Bank) -> bool:
-    """Whether the pose has just moved by more than its std, and enough to upset a controller."""
-    move, variances = offset_between_states(old_state, bank.state), bank.covariance.diagonal()
-    return bool(
-        move[0] ** 2 + move[1] ** 2 > max(variances[0] + variances[1], PLAIN_LENGTH**2)
-        or move[YAW] ** 2 > max(variances[YAW], PLAIN_TURN**2)
-    )
+        belief = self.starter.belief(fix or placement, window)
+        bank = belief.bank
+        if elder:
+            inherit(belief, elder, self.is_placed, is_moved=placement is not None)
+        else:
+            self._integrator = inc.start_integrator(window, t)
+        if placement:
+            if not (elder or has_wheels):
+                for index in range(VELOCITY, PSI):
+                    bank.forget(index, DOCKED_SPEED_STD**2)
+            place(
+                bank, placement, self._geometry.base_b, self.is_placed and not placement.has_height
+            )
+            belief.heading = HeadingTrust(GIVEN_POSE)
+        elif fix:
+            belief.position.start(fix, self._moment(event, belief), bank)
+        if fix or placement:
+            self.log.start(t, fix, belief, is_jump=self.is_placed)
+            self.is_placed, self._placement = True, None
+            if self._tape:
+                bank.track = self._tape.begin(bank, self._geometry.base_b)
+        if fix:
+            bank.spread_out()
+        self.arbiter = Arbiter(belief, t if fix else -math.inf, self._timeout)
+        self._renew_spread(self.arbiter, t)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.kernel import Array, Quaternion, Vector
 from ..core.rotations import add, matrix_rows, quat_from_rpy, scale
+from ..core.samples import SAMPLE_COLUMNS
 from ..parameters import Parameters
 from .records import Mounting
 
@@ -27,9 +28,9 @@ class Geometry(NamedTuple):
         )
 
     def sample_transform(self, parameters: Parameters) -> Array | None:
-        """Raw samples times this are in SI units and body axes. None if they are already."""
+        """Marked samples times this are in SI units and body axes. None if they are already."""
         mat_imu_b = np.array(matrix_rows(self.imu_orientation)).T
-        transform = np.eye(7)
+        transform = np.eye(SAMPLE_COLUMNS)
         transform[1:4, 1:4] = mat_imu_b * parameters["imu.gyro_multiplier"]
-        transform[4:, 4:] = mat_imu_b * parameters["imu.accel_multiplier"]
-        return None if np.array_equal(transform, np.eye(7)) else transform
+        transform[4:7, 4:7] = mat_imu_b * parameters["imu.accel_multiplier"]
+        return None if np.array_equal(transform, np.eye(SAMPLE_COLUMNS)) else transform

@@ -7,7 +7,7 @@ from .aiding import rest
 from .records import WheelSpeed
 
 SPACING = 0.19  # s between two uses of a constraint
-STILL_WHEEL_SPEED = 0.005  # m/s
+STILL_WHEEL_SPEED, STILL_TURN_RATE = 0.005, 0.03  # m/s, rad/s
 
 
 class Ground:
@@ -21,7 +21,7 @@ class Ground:
         self.may_constrain = self._always_constrains or is_auto
         self.may_rest = self._always_rests or (is_auto and detect_rest is None)
         self._wheel_t = self._moving_t = self._used_t = -math.inf
-        self._sideways, self._has_moved_sideways = 0.0, False
+        self._speed, self._sideways, self._has_moved_sideways = 0.0, 0.0, False
 
     @property
     def needs_ticks(self) -> bool:
@@ -31,8 +31,12 @@ class Ground:
         self._wheel_t = t
         self._sideways = 0.0 if math.isnan(wheels.sideways) else wheels.sideways
         self._has_moved_sideways |= self._sideways != 0
-        if math.hypot(wheels.speed, self._sideways) > STILL_WHEEL_SPEED:
+        self._speed = math.hypot(wheels.speed, self._sideways)
+        if self._speed > STILL_WHEEL_SPEED or abs(wheels.turn_rate) > STILL_TURN_RATE:
             self._moving_t = t
+
+    def wheel_speed(self, t: float) -> float:
+        return self._speed * self._has_wheels(t)
 
     def is_due(self, t: float) -> bool:
         """Whether to apply the constraints now: at wheel readings, or without any at ticks."""

@@ -144,7 +144,9 @@ class Health:
                 self._active[key] = finding._replace(until_t=-math.inf)
         self.t = t
 
-    def statuses(self, filter_status: Status, models: dict[str, dict[str, str]]) -> list[Status]:
+    def statuses(
+        self, filter_status: Status, models: dict[str, dict[str, str]], withheld: Counter[str]
+    ) -> list[Status]:
         """One for the filter, the IMU and each source, with the findings folded in."""
         findings = [finding for finding in self._active.values() if finding.until_t >= self.t]
         statuses = {"filter": filter_status, "imu": Status("imu", OK, "ok", {})}
@@ -156,7 +158,7 @@ class Health:
         for name, status in statuses.items():
             if name != "filter":
                 drops = (count for (subject, _), count in self.dropped.items() if subject == name)
-                status.values["dropped"] = str(sum(drops))
+                status.values["dropped"] = str(sum(drops) + withheld[name])
             if own := [finding for finding in findings if finding.subject == name]:
                 first = [status.message] if status.level > OK or name == "filter" else []
                 statuses[name] = status._replace(

@@ -6,14 +6,15 @@ import math
 import numpy as np
 
 from ..core.kernel import Array
+from ..core.samples import GYRO_CLIPPED, SAMPLE_COLUMNS
 
 
 class ImuBuffer:
     def __init__(self) -> None:
-        self.storage = np.empty((1024, 7))
+        self.storage = np.empty((1024, SAMPLE_COLUMNS))
         self.first = 0  # the number of the sample in storage[0]
         self.end = 0  # the number that the next sample will have
-        self.newest_t = -math.inf
+        self.newest_t = self.fault_t = -math.inf  # the second: of the newest that may be marked
 
     def append(self, rows: Array, keep_from_t: float) -> None:
         """Add `rows`. To make room, those before `keep_from_t` may go."""
@@ -22,11 +23,23 @@ class ImuBuffer:
             dropped = max(self.number_at(keep_from_t) - self.first - 2, 0)
             kept = self.storage[dropped:used]
             self.first, used = self.first + dropped, len(kept)
-            self.storage = np.empty((max(1024, 3 * (used + len(rows))), 7))
+            self.storage = np.empty((max(1024, 3 * (used + len(rows))), SAMPLE_COLUMNS))
             self.storage[:used] = kept
         self.storage[used : used + len(rows)] = rows
         self.end += len(rows)
         self.newest_t = float(rows[-1, 0])
+        if np.count_nonzero(rows[:, GYRO_CLIPPED:]):
+            self.fault_t = self.newest_t
+
+    def row(self, number: int) -> list[float]:
+        return list(self.storage[min(number, self.end - 1) - self.first].tolist())
+
+    def between(self, first: int, end: int) -> Array:
+        return self.storage[first - self.first : end - self.first]
+
+    def is_sound(self, t: float, duration: float) -> bool:
+        """Whether no sample in the window is marked."""
+        return t - duration > self.fault_t or not self._window(t, duration)[:, GYRO_CLIPPED:].any()
 
     def number_at(self, t: float) -> int:
         """The number of the first sample at or after `t`."""
@@ -37,5 +50,7 @@ class ImuBuffer:
 
     def window(self, t: float, duration: float) -> Array:
         """The samples over the `duration` before `t`, and the first at or after it."""
-        stop = min(self.number_at(t) + 1, self.end)
-        return self.storage[self.number_at(t - duration) - self.first : stop - self.first]
+        return self._window(t, duration)[:, :GYRO_CLIPPED]
+
+    def _window(self, t: float, duration: float) -> Array:
+        return self.between(self.number_at(t - duration), min(self.number_at(t) + 1, self.end))

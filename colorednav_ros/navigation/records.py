@@ -37,12 +37,16 @@ class Velocity(NamedTuple):
 
 
 class WheelSpeed(NamedTuple):
-    """The forward speed of base_link; negative in reverse. `sideways` is its speed to the left."""
+    """The forward speed of base_link; negative in reverse. `sideways` is its speed to the left.
+
+    `turn_rate` only tells a turn on the spot from standing still.
+    """
 
     t: float
     speed: float
     std: float = math.nan
     sideways: float = math.nan
+    turn_rate: float = math.nan
 
 
 class Heading(NamedTuple):
@@ -52,6 +56,21 @@ class Heading(NamedTuple):
     yaw: float
     std: float = math.nan
     from_imu: bool = False
+
+
+class Pose(NamedTuple):
+    """Where base_link is in the map, which replaces what the filter holds. It needs a datum.
+
+    `covariance` is 4x4, of x, y, z and yaw. Without one, or with a variance of 0, x and y count as
+    good to 10 cm, yaw to 2 degrees, and z as not given.
+    """
+
+    t: float
+    x: float
+    y: float
+    yaw: float
+    z: float = 0.0
+    covariance: Array | None = None
 
 
 class Mounting(NamedTuple):
@@ -68,8 +87,16 @@ class Tick(NamedTuple):
     t: float
 
 
+class Leap(NamedTuple):
+    """At `t` the IMU's stamps have skipped `length`, or else gone over it twice."""
+
+    t: float
+    length: float
+    is_gap: bool
+
+
 Measurement = Fix | Velocity | WheelSpeed | Heading
-Record = ImuSamples | Measurement | Mounting
+Record = ImuSamples | Measurement | Pose | Mounting
 
 
 class Innovation(NamedTuple):

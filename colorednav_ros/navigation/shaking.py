@@ -2,19 +2,24 @@
 
 An IMU that is really shaken integrates to the truth and a noisy one does not, though their samples
 look alike. The filter's corrections tell them apart: with too little noise each one goes on where
-the last left off, and with too much it takes the last back.
+the last left off, and with too much it takes the last back. Vibration near a multiple of the sample
+rate is the reverse: smooth samples that are wrong. A dispute finds that, and the same rule sizes it.
 """
 
 import math
 from typing import NamedTuple
 
 from ..core.kernel import Quaternion, Vector
+from ..core.propagation import ImuNoise
 from ..core.rotations import conjugate, multiply
 from ..core.state import VELOCITY, YAW, pose_of
 from .bank import Bank
 
 RATE = 0.1
 LEAST_SHARE = 0.05
+ALIASING_RATE = 0.05
+LEAST_ALIASING, FIRST_ALIASING, MOST_ALIASING = 1e-5, 0.05, 10.0  # m^2/s^3
+ROCKING = 0.025  # rad/s of vibration for each m/s^2
 CLIP = 3.0  # stds
 
 
@@ -27,6 +32,7 @@ class Glance(NamedTuple):
 class Shaking(NamedTuple):
     shares: tuple[float, float] = (1.0, 1.0)  # that count as noise: gyro, accelerometer
     pulls: tuple[float, ...] = (0.0,) * 5  # the recent corrections, in stds
+    aliasing: float = 0.0  # as a squared density of accelerometer noise
 
     @staticmethod
     def glance(bank: Bank) -> Glance:
@@ -54,4 +60,13 @@ class Shaking(NamedTuple):
             min(max(share * math.exp(RATE * slope), LEAST_SHARE), 1.0)
             for share, slope in zip(self.shares, (sum(slopes[3:]), sum(slopes[:3])), strict=True)
         )
-        return Shaking((gyro, accel), tuple(pulls))
+        aliasing = min(self.aliasing * math.exp(ALIASING_RATE * sum(slopes[:3])), MOST_ALIASING)
+        return Shaking((gyro, accel), tuple(pulls), aliasing * (aliasing > LEAST_ALIASING))
+
+    def aliased(self, intensity: float) -> "Shaking":
+        least = max(4 * self.aliasing, FIRST_ALIASING)
+        return self._replace(aliasing=min(max(intensity, least), MOST_ALIASING))
+
+    @property
+    def noise(self) -> ImuNoise:
+        return (*self.shares, ROCKING**2 * self.aliasing, self.aliasing)

@@ -59,6 +59,10 @@ class Solution(NamedTuple):
         return table
 
 
+class Unplaced(Solution):
+    """From before a fix or a pose has told where on Earth the vehicle is: only the motion holds."""
+
+
 def _euler_variances(rpy: Array, psi_covariance: Array) -> Array:
     cos_yaw, sin_yaw = np.cos(rpy[:, 2]), np.sin(rpy[:, 2])
     cos_pitch = np.maximum(np.cos(rpy[:, 1]), 1e-6)

@@ -1,32 +1,141 @@
-"""The first state: position from a fix, tilt from gravity, velocity and heading unknown."""
+"""The first belief: tilt from gravity, velocity and heading unknown, and every aiding source."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..core import increments as inc
 from ..core.earth import EARTH_RATE, STANDARD_GRAVITY, displace, llh_from_degrees
+from ..core.engine import Engine
 from ..core.kernel import Array, Vector
-from ..core.rotations import cross, quat_from_rpy, rotate, scale, skew, tilt_from_force
-from ..core.state import PSI, VELOCITY, put_pose, vector_at
-from ..core.strapdown import true_angle
+from ..core.rotations import quat_from_rpy, rotate, scale, skew, tilt_from_force
+from ..core.state import (
+    ACCEL_BIAS,
+    GYRO_BIAS,
+    POSITION,
+    PSI,
+    VELOCITY,
+    pose_of,
+    put_pose,
+    vector_at,
+)
 from ..declarations import DECLARATIONS
 from ..parameters import Parameters
+from .aiding import hold, rest
+from .aiding.gnss_position import GnssPosition
+from .aiding.gnss_velocity import GnssVelocity
+from .aiding.heading import AbsoluteHeading
+from .aiding.no_slip import NoSlip
+from .aiding.source import Source
+from .aiding.traction import Traction
+from .aiding.wheels import Wheels
 from .bank import Bank
+from .belief import Belief
+from .geometry import Geometry
+from .ground import Ground
+from .imu_buffer import ImuBuffer
+from .layout import Layout
+from .placing import Placement
 from .records import Fix
+from .screening import imu_check
 
 MIN_WINDOW = 0.35  # s
+MAX_DISTRUST_TIME = 60.0  # s
 VELOCITY_STD = (30.0, 30.0, 10.0)  # m/s
 TILT_STD, MAX_TILT_STD = 0.1, 0.45  # rad; a steady 1 m/s^2 passes for 0.1 rad of tilt
-SWING_SPEED = 0.1  # m/s
+NOWHERE_LLH = (0.0, 0.0, 0.0)
+GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
 
 
-def first_state(fix: Fix, window: Array, size: int, antenna_b: Vector) -> tuple[Array, Array]:
+class Starter:
+    """Copied shallowly."""
+
+    def __init__(
+        self, parameters: Parameters, geometry: Geometry, engine: Engine, is_taped: bool
+    ) -> None:
+        self.parameters, self.layout = parameters, Layout(parameters)  # as last used
+        share = float(parameters["imu.follow_vibration"])
+        self.imu_noise = (share, share, 0.0, 0.0)
+        self.geometry, self._engine, self._is_taped = geometry, engine, is_taped
+        self._degree_signs, self._sound_from_t = 0, -math.inf
+
+    def window(self, t: float, buffer: ImuBuffer, is_needed: bool) -> Array | None:
+        """The samples to level by, or None if they `is_needed` and not sound."""
+        window = buffer.window(t, imu_check.WINDOW)
+        if not is_needed:
+            return window
+        if len(window) < 3 or t - window[0, 0] < MIN_WINDOW:
+            return None
+        if imu_check.looks_like_degrees(window):  # motion can hide it again for a while
+            self._degree_signs += 1
+            self._sound_from_t = t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
+        return None if t < self._sound_from_t or imu_check.gravity_fault(window) else window
+
+    def belief(self, origin: Fix | Placement | None, window: Array) -> Belief:
+        if origin and len(window) > 2 and _gyro_exceeds_prior(window, self.parameters):
+            self.parameters = _with_wide_biases(self.parameters)
+        parameters, (_, antenna_b, base_b) = self.parameters, self.geometry
+        layout, ground = Layout(parameters), Ground(parameters)
+        sources: list[Source[Any]] = [
+            GnssPosition(parameters, layout, antenna_b),
+            GnssVelocity(parameters, layout, antenna_b),
+            AbsoluteHeading(parameters, layout, from_imu=False),
+            hold.HeightHold(),
+            hold.TiltHold(),
+        ]
+        if parameters["heading.from_imu"]:
+            sources.append(AbsoluteHeading(parameters, layout, from_imu=True))
+        traction = None
+        if parameters["wheel.enabled"] or ground.may_constrain or ground.may_rest:
+            traction = Traction(parameters["vehicle.type"], layout)
+        if parameters["wheel.enabled"]:
+            sources.append(Wheels(parameters, layout, base_b))
+        if ground.may_constrain:
+            sources.append(NoSlip(parameters, layout, base_b))
+        if ground.may_rest:
+            sources += [rest.ZeroVelocity(), rest.ZeroRate()]
+
+        llh = origin.llh if isinstance(origin, Placement) else NOWHERE_LLH
+        if isinstance(origin, Fix):
+            llh = llh_from_degrees(
+                *origin[1:3], 0.0 if math.isnan(origin.height) else origin.height
+            )
+        state, variances = _first_state(llh, window, layout.size, antenna_b)
+        self.layout, bank = layout, Bank(state, layout, antenna_b, self._engine, self._is_taped)
+        bank.inflate(POSITION, variances)
+        bank.imu_noise = self.imu_noise
+        threshold = parameters["gate.sigma"] if parameters["gate.enabled"] else math.inf
+        return Belief(bank, sources, traction, threshold)
+
+
+def inherit(belief: Belief, elder: Bank, was_placed: bool, is_moved: bool) -> None:
+    """Take over the attitude and the sensors' errors, the receiver's aside.
+
+    If the vehicle `is_moved` by a pose, rather than found by a fix, the rest comes along too.
+    """
+    bank, first = belief.bank, POSITION if is_moved else PSI
+    llh, velocity_enu, attitude = pose_of(bank.state.tolist())
+    bank.states[0], bank.unseen_variance = elder.state, elder.unseen_variance
+    bank.covariances[0, first:, first:] = elder.covariance[first:, first:]
+    if not is_moved:
+        antenna_llh = displace(llh, rotate(attitude, bank.antenna_b))
+        attitude = pose_of(elder.state.tolist())[2]
+        llh = displace(antenna_llh, scale(rotate(attitude, bank.antenna_b), -1.0))
+        put_pose(bank.state, llh, velocity_enu, attitude)
+    for start in (*belief.position.errors.starts, *belief.velocity.errors.starts):
+        for index in range(start, start + 3):
+            bank.forget(index, 0.0)
+    if not was_placed:
+        bank.inflate(GYRO_BIAS, [EARTH_RATE**2] * 3)
+        bank.inflate(ACCEL_BIAS + 2, [GRAVITY_STD**2])
+
+
+def _first_state(
+    antenna_llh: Vector, window: Array, size: int, antenna_b: Vector
+) -> tuple[Array, Array]:
     """The state at yaw 0, and the variances of its nine navigation errors, the fix's aside."""
     mean = window[len(window) // 2 :].mean(axis=0)
     attitude = quat_from_rpy(*tilt_from_force(vector_at(mean, 4)), 0.0)
-    height = 0.0 if math.isnan(fix.height) else fix.height
-    antenna_llh = llh_from_degrees(fix.latitude_deg, fix.longitude_deg, height)
     arm_enu = rotate(attitude, antenna_b)
     state = np.zeros(size + 1)
     put_pose(state, displace(antenna_llh, scale(arm_enu, -1.0)), (0.0, 0.0, 0.0), attitude)
@@ -41,13 +150,7 @@ def first_state(fix: Fix, window: Array, size: int, antenna_b: Vector) -> tuple[
     return state, variances
 
 
-def swings_antenna(integrator: Array, bank: Bank) -> bool:
-    """Turning on the spot shows the heading too, if the antenna is off the axis."""
-    rate_b = true_angle(bank.state, vector_at(integrator, inc.RATE), 1.0)
-    return math.hypot(*cross(rate_b, bank.antenna_b)) > SWING_SPEED
-
-
-def gyro_exceeds_prior(window: Array, parameters: Parameters) -> bool:
+def _gyro_exceeds_prior(window: Array, parameters: Parameters) -> bool:
     """Whether the gyro steadily tips the body faster than its bias is said to allow.
 
     Under too tight a prior, a wrong heading can explain such a bias away.
@@ -61,7 +164,7 @@ def gyro_exceeds_prior(window: Array, parameters: Parameters) -> bool:
     return bool(tipping > limit and not is_turn and rates.std(axis=0).max() < 2 * noise)
 
 
-def with_wide_biases(parameters: Parameters) -> Parameters:
+def _with_wide_biases(parameters: Parameters) -> Parameters:
     """For an IMU whose biases seem larger than the filter was told."""
     names = ("imu.gyro_turn_on_bias_std", "imu.accel_turn_on_bias_std")
     return parameters.with_values(

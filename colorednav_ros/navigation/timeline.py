@@ -8,7 +8,6 @@ from ..core.increments import output_schedule
 from ..core.kernel import Array
 from ..parameters import Parameters
 from .estimator import Estimator
-from .ground import Ground
 from .imu_buffer import ImuBuffer
 from .records import Innovation, Tick
 from .screening import imu_check
@@ -35,23 +34,24 @@ class Timeline:
         self.reach = parameters["input.max_delay"] + DELAY_SLACK + MAX_LAG  # s into the past
         self.position = (-math.inf, AFTER_EVENTS)  # all up to this stamp and rank is done
         self._schedule = output_schedule(parameters["output.rate"])
-        # A smoother needs knots through an outage.
-        self._has_ticks = Ground(parameters).needs_ticks or estimator.tape is not None
         self._next_tick: int | None = None
         self._events: list[Event] = []
         self._next_event = 0
         self._reported: set[tuple[float, int]] = set()
         self._checkpoints = [_Checkpoint(self.position, estimator.copy())] if can_rewind else []
 
+    def estimators(self) -> list[Estimator]:
+        """The present one, and those that a late measurement may bring back."""
+        return [self.estimator, *(checkpoint.estimator for checkpoint in self._checkpoints)]
+
     def add_samples(self, rows: Array) -> None:
         oldest_t = (self._checkpoints[0].position if self._checkpoints else self.position)[0]
         self.buffer.append(rows, oldest_t - imu_check.WINDOW)
-        if self._has_ticks:
-            if self._next_tick is None:
-                self._next_tick = math.floor(rows[0, 0] / TICK_SPACING) + 1
-            while (t := self._next_tick * TICK_SPACING) <= self.buffer.newest_t:
-                self.add_event(Event(t, RANKS["tick"], "tick", Tick(t)))
-                self._next_tick += 1
+        if self._next_tick is None:
+            self._next_tick = math.floor(rows[0, 0] / TICK_SPACING) + 1
+        while (t := self._next_tick * TICK_SPACING) <= self.buffer.newest_t:
+            self.add_event(Event(t, RANKS["tick"], "tick", Tick(t)))
+            self._next_tick += 1
 
     def add_event(self, event: Event) -> None:
         bisect.insort(self._events, event, key=_order)
@@ -70,6 +70,8 @@ class Timeline:
         while self._next_event < len(events) and events[self._next_event].t <= until_t:
             event = events[self._next_event]
             self._next_event += 1
+            if event.source == "tick" and not self.estimator.needs_tick(event.t, buffer):
+                continue
             if event.t != self.position[0]:
                 end = buffer.number_at(event.t)
                 solutions += self.estimator.advance(buffer, end, event.t, self._schedule)
@@ -82,7 +84,8 @@ class Timeline:
                 self._reported.add(self.position)
                 tests += results
             # Where every fix is late, this is the point that the next one rewinds to.
-            is_last = self._next_event == len(events) or events[self._next_event].t > event.t
+            following = events[self._next_event] if self._next_event < len(events) else None
+            is_last = following is None or following.t > event.t or following.source == "tick"
             if is_last and event.t - self._checkpoints[-1].position[0] >= 0.2 * CHECKPOINT_SPACING:
                 self._checkpoints.append(_Checkpoint(self.position, self.estimator.copy()))
         end = buffer.end if until_t == buffer.newest_t else buffer.number_after(until_t)

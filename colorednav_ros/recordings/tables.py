@@ -114,8 +114,12 @@ def _runs(chunks: Iterable[Array]) -> Iterator[tuple[float, Array]]:
         # Bursts make the median too short, and gaps the mean too long.
         usual = steps[(steps >= 0) & (steps < RUN)]
         count = max(int(RUN / max(usual.mean(), 1e-4)), 1) if len(usual) else 1
-        for start in range(0, len(chunk), count):
-            run = chunk[start : start + count]
+        # What was measured in a gap must come before the samples that end it.
+        gap_ends = np.flatnonzero(steps > JUMP) + 1
+        is_borne_out = np.abs(np.append(steps, 0.0)[gap_ends]) + np.abs(steps[gap_ends - 2]) < JUMP
+        for run in np.split(
+            chunk, np.union1d(range(count, len(chunk), count), gap_ends[is_borne_out]).astype(int)
+        ):
             times = sorted(run[:: max(len(run) // 4, 1), 0].tolist())
             yield times[len(times) // 2], run
 

@@ -16,7 +16,7 @@ from ..navigation.health import ERROR, Health
 from ..parameters import Parameters
 from .conversion import interface, to_message
 from .inputs import best_effort
-from .odom_frame import DeadReckoning, OdomHistory, map_to_odom
+from .odom_frame import OdomHistory, map_to_odom
 
 MIN_SPACING = 0.018  # s; TF gains nothing above 50 Hz
 ODOM_PATIENCE = 1.5  # s that a pose waits for the odometry to reach its stamp
@@ -37,7 +37,7 @@ class Broadcaster:
             "map_to_base": [self._base],
         }[self._mode]
         self._needles = [f"{child}\0".encode() for child in self._own_children]
-        self._history, self._reckoning = OdomHistory(), DeadReckoning(parameters["output.planar"])
+        self._history = OdomHistory()
         self._waiting: deque[tuple[float, Stamp, Transform]] = deque()
         self._sent: deque[bytes] = deque(maxlen=2 * TF_DEPTH)
         self._last_t = math.inf
@@ -45,20 +45,18 @@ class Broadcaster:
         self._publisher = node.create_publisher(self._type, "/tf", 100)
         node.create_subscription(self._type, "/tf", self._on_tf, best_effort(TF_DEPTH), raw=True)
 
-    def add(self, stamp: Stamp, epoch: Epoch) -> None:
-        base_in_odom = self._reckoning.advance(epoch) if self._mode == "map_and_odom" else None
-        if 0 <= epoch.t - self._last_t < MIN_SPACING:
+    def add(self, stamp: Stamp, local: Epoch, in_map: Epoch | None) -> None:
+        if 0 <= local.t - self._last_t < MIN_SPACING:
             return
-        self._last_t, pose = epoch.t, Transform(epoch.position_map, epoch.orientation)
-        if self._mode == "map_to_base":
+        self._last_t, pose = local.t, in_map and Transform(in_map.position_map, in_map.orientation)
+        if self._mode == "map_and_odom":
+            base_in_odom = Transform(local.position_map, local.orientation)
+            links = [(self._map, self._odom, map_to_odom(pose, base_in_odom))] if pose else []
+            self._send(stamp, [*links, (self._odom, self._base, base_in_odom)])
+        elif pose and self._mode == "map_to_base":
             self._send(stamp, [(self._map, self._base, pose)])
-        elif base_in_odom:
-            correction = map_to_odom(pose, base_in_odom)
-            self._send(
-                stamp, [(self._map, self._odom, correction), (self._odom, self._base, base_in_odom)]
-            )
-        else:
-            self._waiting.append((epoch.t, stamp, pose))
+        elif pose:
+            self._waiting.append((local.t, stamp, pose))
             self._send_matched()
 
     def check(self) -> None:

@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -15,9 +16,11 @@ from ..errors import InputError
 from ..messages import outgoing, topics
 from ..messages.feed import Feed
 from ..messages.incoming import ImuReading, imu_reading, unpack_imu
-from ..messages.poses import MapView
+from ..messages.local import DeadReckoning
+from ..messages.poses import Epoch, MapView
 from ..navigation.health import ERROR, OK, WARN
 from ..navigation.navigator import Navigator, Output
+from ..navigation.solution import Unplaced
 from .conversion import interface, to_message
 from .inputs import DISCOVERY_PERIOD, Input, steady_timer
 from .parameters import declare_parameters
@@ -39,15 +42,25 @@ class NavigatorNode(Node):
         self._navigator = Navigator(settings)
         self._health = self._navigator.health
         self._packer = outgoing.Packer(settings["frames.map"], settings["frames.base_link"])
+        self._local_packer = outgoing.Packer(settings["frames.odom"], settings["frames.base_link"])
+        self._reckoning = DeadReckoning(settings["output.planar"])
         self._view: MapView | None = None
+        self._nowhere = MapView((0.0, 0.0, 0.0), settings["output.planar"])
         self._last_reading: ImuReading | None = None
 
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY_OUT, OUTPUT_DEPTH)
+        self._local = self.create_publisher(Odometry, topics.LOCAL_OUT, OUTPUT_DEPTH)
         self._fix = self.create_publisher(NavSatFix, topics.FIX_OUT, OUTPUT_DEPTH)
         self._datum = self.create_publisher(NavSatFix, topics.DATUM_OUT, latched(1))
         self._innovations = self.create_publisher(DiagnosticArray, "~/innovations", OUTPUT_DEPTH)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self.create_subscription(
+            PoseWithCovarianceStamped,
+            topics.SET_POSE,
+            lambda pose: self._on_message("pose", pose),
+            10,
+        )
         self._set_up_tf()
         self._adopt_datum()
 
@@ -93,21 +106,28 @@ class NavigatorNode(Node):
             self._publish(self._navigator.add(record))
 
     def _publish(self, output: Output) -> None:
-        if output.solution and (view := self._view or self._adopt_datum()):
-            reading = self._last_reading
-            for epoch in view.epochs(output.solution):
-                # To the nanosecond where possible, for those who match messages by stamp.
-                is_newest = reading is not None and reading.row[0] == epoch.t
-                stamp = reading[:2] if reading and is_newest else outgoing.stamp_of(epoch.t)
-                self._odometry.publish(self._packer.odometry(stamp, epoch))
-                if self._fix.get_subscription_count():
-                    self._fix.publish(self._packer.fix(stamp, epoch))
-                if self._broadcaster:
-                    self._broadcaster.add(stamp, epoch)
+        for solution in self._navigator.motions:
+            view = None if isinstance(solution, Unplaced) else self._view or self._adopt_datum()
+            for epoch in (view or self._nowhere).epochs(solution):
+                self._publish_epoch(epoch, is_placed=view is not None)
         if output.innovations and self._innovations.get_subscription_count():
             for test in output.innovations:
                 fields = outgoing.innovation(test, self._label, self._settings["gate.sigma"])
                 self._innovations.publish(to_message(topics.DIAGNOSTICS, fields))
+
+    def _publish_epoch(self, epoch: Epoch, is_placed: bool) -> None:
+        # To the nanosecond where possible, for those who match messages by stamp.
+        reading, local = self._last_reading, self._reckoning.advance(epoch)
+        stamp = reading[:2] if reading and reading.row[0] == epoch.t else outgoing.stamp_of(epoch.t)
+        if is_placed:
+            self._odometry.publish(self._packer.odometry(stamp, epoch))
+            if self._fix.get_subscription_count():
+                self._fix.publish(self._packer.fix(stamp, epoch))
+        if self._local.get_subscription_count():
+            drifting = local._replace(covariances=self._reckoning.covariances(local))
+            self._local.publish(self._local_packer.odometry(stamp, drifting))
+        if self._broadcaster:
+            self._broadcaster.add(stamp, local, epoch if is_placed else None)
 
     def _adopt_datum(self) -> MapView | None:
         if datum := self._navigator.datum:

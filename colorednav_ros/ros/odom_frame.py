@@ -1,14 +1,12 @@
-"""The odom frame: the robot's own, looked up at a time, or ours, by dead reckoning."""
+"""The robot's own odom frame, looked up at a time."""
 
 import bisect
-import math
 
 import numpy as np
 
 from ..core.kernel import Array
-from ..core.rotations import add, conjugate, multiply, quat_from_rpy, rotate, scale, yaw_of
+from ..core.rotations import add, scale
 from ..messages.frames import Transform
-from ..messages.poses import Epoch
 from .transformations import quaternion_from_matrix, quaternion_matrix, quaternion_slerp
 
 HISTORY = 5.0  # s
@@ -57,26 +55,3 @@ class OdomHistory:
         share = (t - self._times[after - 1]) / (self._times[after] - self._times[after - 1])
         translation = add(scale(old.translation, 1 - share), new.translation, share)
         return Transform(translation, tuple(quaternion_slerp(old.rotation, new.rotation, share)))
-
-
-class DeadReckoning:
-    """Integrates the twist, which position and heading corrections do not make jump."""
-
-    def __init__(self, is_planar: bool) -> None:
-        self._is_planar = is_planar
-        self._t, self._yaw, self._yaw_rate = math.inf, 0.0, 0.0
-        self._position = self._velocity = (0.0, 0.0, 0.0)
-
-    def advance(self, epoch: Epoch) -> Transform:
-        half_dt = 0.5 * (epoch.t - self._t) if 0 < epoch.t - self._t < MAX_STEP else 0.0
-        heading = quat_from_rpy(0.0, 0.0, yaw_of(epoch.orientation))
-        tilt = multiply(conjugate(heading), epoch.orientation)  # gravity keeps this from drifting
-        forward, rate = rotate(tilt, (1.0, 0.0, 0.0)), rotate(tilt, epoch.rate_b)
-        yaw_rate = rate[2] - rate[0] * forward[2] / max(forward[0], 0.1)
-        self._yaw += half_dt * (self._yaw_rate + yaw_rate)
-        orientation = multiply(quat_from_rpy(0.0, 0.0, self._yaw), tilt)
-        east, north, up = rotate(orientation, epoch.velocity_b)
-        velocity = east, north, 0.0 if self._is_planar else up
-        self._position = add(self._position, add(self._velocity, velocity, 1.0), half_dt)
-        self._t, self._yaw_rate, self._velocity = epoch.t, yaw_rate, velocity
-        return Transform(self._position, orientation)

@@ -12,7 +12,7 @@ from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
 from .gnss_errors import ErrorModel, GivenModel, is_given
-from .source import Source, Trial
+from .source import Moment, Source, Trial
 
 TIME_OFFSET = "gnss_time_offset"
 LINEAR_YAW_STD = 0.03  # rad
@@ -32,14 +32,20 @@ class GnssSource(Source[_Measurement]):
             if is_given(self.quantity, parameters)
             else self.learned_model(layout)
         )
-        if parameters["gnss.estimate_time_offset"] and TIME_OFFSET not in layout.starts:
-            layout.append(TIME_OFFSET, TIME_OFFSET_STD, math.inf)
+        is_estimated = parameters["gnss.estimate_time_offset"]
+        self.is_clock_on_demand = is_estimated is None and not is_given("position", parameters)
+        if (is_estimated or self.is_clock_on_demand) and TIME_OFFSET not in layout.starts:
+            layout.append(TIME_OFFSET, TIME_OFFSET_STD if is_estimated else 0.0, math.inf)
         self.clock = layout.starts.get(TIME_OFFSET)
 
     def copy(self) -> Any:
         twin = super().copy()
         twin.errors = copy.copy(self.errors)
         return twin
+
+    def may_be_late(self, bank: Bank) -> bool:
+        """Whether the offset of the stamps is still taken for 0, and need not be."""
+        return self.clock is not None and bank.covariance[self.clock, self.clock] == 0
 
     def strain(self, bank: Bank) -> float:
         return self.errors.strain(bank.state)
@@ -57,11 +63,13 @@ class GnssSource(Source[_Measurement]):
             return noise
         return noise + NONLINEAR_GAIN * yaw_variance**2 * dot(arm_b, arm_b)
 
-    def time_shift(self, rate_of_change: Vector, jacobian: Array, state: Array) -> Vector:
-        """How far the prediction moves over the estimated time offset. Fills in its Jacobian."""
+    def time_shift(
+        self, rate_of_change: Vector, moment: Moment, jacobian: Array, state: Array
+    ) -> Vector:
+        """How far the prediction moves over the offset that is left. Fills in its Jacobian."""
         if self.clock is None:
             return 0.0, 0.0, 0.0
         east, north, up = rate_of_change
         jacobian[:, self.clock] = -east, -north, -up
-        offset = state[self.clock + 1]
+        offset = state[self.clock + 1] - moment.shift
         return east * offset, north * offset, up * offset

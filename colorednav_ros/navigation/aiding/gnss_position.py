@@ -6,8 +6,9 @@ import numpy as np
 
 from ...core.earth import llh_from_degrees, offset_between
 from ...core.kernel import Array, Vector
-from ...core.rotations import add, put_skew, rotate
-from ...core.state import POSITION, PSI, pose_of
+from ...core.propagation import ACCELERATION
+from ...core.rotations import add, cross, put_skew, rotate, scale
+from ...core.state import POSITION, PSI, pose_of, vector_at
 from ..bank import Bank
 from ..records import Fix
 from .gnss import GnssSource
@@ -56,7 +57,16 @@ class GnssPosition(GnssSource[Fix]):
         jacobian = np.zeros((3, len(state) - 1))
         jacobian[0, POSITION] = jacobian[1, POSITION + 1] = jacobian[2, POSITION + 2] = 1.0
         put_skew(jacobian, 0, PSI, arm_enu)
-        predicted_enu = add(arm_enu, self.time_shift(velocity_enu, jacobian, state), 1.0)
+        predicted_enu = arm_enu
+        if self.clock is not None:
+            swing_enu = rotate(attitude, cross(moment.raw_rate_b, self.antenna_b))
+            gain_enu = scale(
+                vector_at(motion, ACCELERATION), 0.5 * (state[self.clock + 1] - moment.shift)
+            )
+            mean_velocity_enu = add(add(velocity_enu, swing_enu, 1.0), gain_enu, 1.0)
+            predicted_enu = add(
+                arm_enu, self.time_shift(mean_velocity_enu, moment, jacobian, state), 1.0
+            )
         fix_enu = offset_between(llh, llh_from_degrees(*measurement[1:4]))
         return self.errors.subtract(add(predicted_enu, fix_enu, -1.0), jacobian, state), jacobian
 

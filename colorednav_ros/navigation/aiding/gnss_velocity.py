@@ -31,7 +31,7 @@ class GnssVelocity(GnssSource[Velocity]):
     ) -> tuple[Array, Array]:
         predicted_enu, jacobian = level_velocity(state, moment, self.antenna_b)
         if self.clock is not None:
-            shift = self.time_shift(vector_at(motion, ACCELERATION), jacobian, state)
+            shift = self.time_shift(vector_at(motion, ACCELERATION), moment, jacobian, state)
             predicted_enu = add(predicted_enu, shift, 1.0)
         innovation = add(predicted_enu, measurement.velocity_enu, -1.0)
         return self.errors.subtract(innovation, jacobian, state), jacobian

@@ -11,10 +11,10 @@ from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
 from ..records import Heading
+from .gnss import TIME_OFFSET
 from .source import Moment, Source, Trial
 
 FLOOR_STD = 0.003  # rad
-USELESS_STD = 0.5  # drivers mark an invalid heading with a huge variance
 MIN_LEVEL_LENGTH = 0.2  # of the baseline; nearer to the vertical it has no heading
 START_STD = 0.3  # wide, so that the first heading is counted once, by its update
 COMPASS_TIME = 100.0  # s
@@ -32,7 +32,7 @@ class AbsoluteHeading(Source[Heading]):
         self._offset = parameters["heading.imu_offset" if from_imu else "heading.offset"]
         turn = 0.0 if from_imu else self._offset
         self._baseline_b = (math.cos(turn), math.sin(turn), 0.0)
-        self._error = None
+        self._error, self._clock = None, None if from_imu else layout.starts.get(TIME_OFFSET)
         if from_imu:
             self._error = layout.append("compass", self._given_std or 0.1, COMPASS_TIME)
             self._given_std = self._default_std
@@ -44,7 +44,7 @@ class AbsoluteHeading(Source[Heading]):
 
     def noise(self, measurement: Heading, moment: Moment, bank: Bank) -> Array | None:
         east, north, _ = rotate(pose_of(bank.state)[2], self._baseline_b)
-        if measurement.std > USELESS_STD or math.hypot(east, north) < MIN_LEVEL_LENGTH:
+        if math.hypot(east, north) < MIN_LEVEL_LENGTH:
             return None
         if not bank.is_aligned:
             bank.turn_by(self._yaw(measurement) - math.atan2(north, east), START_STD)
@@ -62,6 +62,9 @@ class AbsoluteHeading(Source[Heading]):
         if self._error is not None:
             innovation += state[self._error + 1]
             jacobian[0, self._error] = -1.0
+        if self._clock is not None:
+            innovation += moment.raw_rate_b[2] * (state[self._clock + 1] - moment.shift)
+            jacobian[0, self._clock] = -moment.raw_rate_b[2]
         return np.array([wrap(innovation)]), jacobian
 
     def start_over(self, trial: Trial, bank: Bank) -> None:

@@ -22,6 +22,8 @@ class Moment(NamedTuple):
     raw_rate_b: Vector
     rate_variance: float  # of one gyro sample
     fix_degradation: float  # the variance that the fixes report, over its usual level
+    is_blind: bool = False  # a stand-in has taken the IMU's place
+    shift: float = 0.0  # s of the estimated time offset that `t` already holds
 
 
 class Trial(NamedTuple):

@@ -10,6 +10,7 @@ from ...core.kernel import Vector
 from ...parameters import Parameters
 from ..health import ERROR, OK, Health
 from ..records import Fix, Heading, Measurement, Velocity, WheelSpeed
+from .rounding import Rounding
 from .velocity_check import VelocityCheck
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
@@ -18,7 +19,8 @@ MAX_LATITUDE, MAX_HEIGHT, MAX_SPEED, MAX_STD = 89.9, 1e5, 1e3, 1e4
 # Faster readings add cost, and errors that are not independent, but no information.
 MIN_SPACING = {"wheel_speed": 0.045, "gnss_heading": 0.045, "imu_heading": 0.45}
 STRAYS_TO_NAME, FLAT_TO_NAME = 4, 20
-FROZEN_TRAVEL, MOVING_SPEED = 2.5, 0.7  # m, m/s; the coarsest NMEA rounds to 1.9 m
+USELESS_HEADING_STD = 0.5  # rad; drivers mark an invalid heading with a huge variance
+MAX_STRAYS = 8192
 NAMED_OUTAGE = 10.0  # s
 REMEMBERED_STAMPS = 128
 _SWITCHES = {
@@ -27,8 +29,8 @@ _SWITCHES = {
     "imu_heading": "heading.from_imu",
 }
 # The order of measurements that share a stamp.
-RANKS = {"gnss_position": 0, "gnss_velocity": 1, "gnss_heading": 2, "imu_heading": 3,
-         "wheel_speed": 4, "tick": 5}  # fmt: skip
+RANKS = {"leap": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3, "imu_heading": 4,
+         "wheel_speed": 5, "pose": 6, "tick": 7}  # fmt: skip
 
 
 class Event(NamedTuple):
@@ -38,6 +40,7 @@ class Event(NamedTuple):
     rank: int
     source: str
     measurement: Any  # its `t` is still the stamp that it came with
+    shift: float = 0.0  # the learned part of the time offset in `t`
 
 
 def source_of(measurement: Measurement) -> str:
@@ -63,22 +66,28 @@ class MeasurementScreen:
         self._parameters, self._health = parameters, health
         self._max_delay = parameters["input.max_delay"] + DELAY_SLACK
         self._time_offset = parameters["gnss.time_offset"]
+        self.learned_offset = 0.0
         self.velocity_check = VelocityCheck(
             health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
         )
         self._has_fix, self._flat_velocities = True, 0
-        self._last_fix: Fix | None = None
-        self._speed = self._frozen_travel = 0.0
+        self._rounding = Rounding(health)
         self.newest_fix_t = math.inf
         self._fix_spacings: deque[float] = deque(maxlen=5)
         self._stamps: dict[str, list[float]] = defaultdict(list)
         self._leads: dict[str, deque[tuple[float, float]]] = defaultdict(lambda: deque(maxlen=16))
-        self._strays: deque[tuple[float, Measurement]] = deque(maxlen=256)
+        self._strays: deque[tuple[float, Measurement]] = deque(maxlen=MAX_STRAYS)
+        self._early: deque[tuple[str, float, float]] = deque(maxlen=MAX_STRAYS)
 
     @property
     def outage_limit(self) -> float:
         """How long a silence between fixes is worth naming."""
         return max(NAMED_OUTAGE, 3 * min(self._fix_spacings, default=0.0))
+
+    @property
+    def longest_fix_spacing(self) -> float:
+        """Before the filter counts as dead reckoning."""
+        return max(2.0, 2.5 * min(self._fix_spacings, default=0.0))
 
     def admit(self, measurement: Measurement, imu_t: float) -> Event | None:
         """`imu_t` is the newest IMU stamp."""
@@ -92,7 +101,10 @@ class MeasurementScreen:
         t = cleaned.t + (self._time_offset if source.startswith("gnss") else 0.0)
         if not self._is_timely(t - imu_t):
             self._strays.append((t, measurement))
-            self._note_stray(source, t - imu_t, imu_t)
+            if t > imu_t > -math.inf:  # it may be the IMU that is silent
+                self._early.append((source, t - imu_t, imu_t))
+            else:
+                self._note_stray(source, t - imu_t, imu_t)
             return None
         if self._leads.pop(source, None):
             self._health.clear(source, "clock")
@@ -100,23 +112,37 @@ class MeasurementScreen:
             return None
 
         if isinstance(cleaned, Fix):
-            self.newest_fix_t = t
+            cleaned, self.newest_fix_t = self._rounding.widened(cleaned), t
             self.velocity_check.add_fix(cleaned)
         elif isinstance(cleaned, Velocity):
             self.velocity_check.add_velocity(cleaned)
             if not self.velocity_check.is_trusted:
                 return None
             t -= self.velocity_check.lag
-        return Event(t, RANKS[source], source, cleaned)
+        shift = self.learned_offset * source.startswith("gnss")
+        return Event(t + shift, RANKS[source], source, cleaned, shift)
 
     def restart(self, imu_t: float) -> list[Measurement]:
         """Begin a new timeline. Returns the measurements that had come ahead of it."""
         self._stamps.clear()
-        self.newest_fix_t = math.inf
+        self.newest_fix_t, self.learned_offset = math.inf, 0.0
         self.velocity_check.forget_track()
-        early = [stray for t, stray in self._strays if self._is_timely(t - imu_t)]
+        return [stray for _, stray in self.release(imu_t - self._max_delay, imu_t)]
+
+    def release(self, start_t: float, imu_t: float) -> list[tuple[float, Measurement]]:
+        """The IMU is back after a gap from `start_t`: what came meanwhile, each with its time."""
+        end_t = imu_t + MAX_LEAD
+        self._early = deque(
+            (one for one in self._early if not start_t <= one[1] + one[2] <= end_t), MAX_STRAYS
+        )
+        early = [(t, stray) for t, stray in self._strays if start_t <= t <= end_t]
         self._strays.clear()
         return early
+
+    def count_early(self) -> None:
+        """The IMU goes on, so what came far ahead of it is wrongly stamped."""
+        while self._early:
+            self._note_stray(*self._early.popleft())
 
     def _is_timely(self, lead: float) -> bool:
         return bool(-self._max_delay <= lead <= MAX_LEAD)
@@ -128,11 +154,7 @@ class MeasurementScreen:
         if isinstance(measurement, Fix):
             cleaned = self._clean_fix(measurement)
             self._has_fix = isinstance(cleaned, Fix)  # without one, drivers still send a velocity
-            return (
-                "frozen while the velocity shows motion"
-                if self._is_frozen(measurement)
-                else cleaned
-            )
+            return cleaned
         switch = _SWITCHES.get(source_of(measurement))
         if switch and not self._parameters[switch]:
             return None
@@ -142,15 +164,9 @@ class MeasurementScreen:
             return "not finite or out of range"
         if isinstance(measurement, WheelSpeed) and abs(measurement.sideways) > MAX_SPEED:
             return "not finite or out of range"
+        if isinstance(measurement, Heading) and measurement.std > USELESS_HEADING_STD:
+            return "its variance says that it is not known"
         return measurement._replace(std=_usable(measurement.std))
-
-    def _is_frozen(self, fix: Fix) -> bool:
-        last, self._last_fix = self._last_fix, fix
-        if last is None or fix[1:3] != last[1:3] or not self._has_fix:
-            self._frozen_travel = 0.0
-        else:
-            self._frozen_travel += self._speed * min(max(fix.t - last.t, 0.0), 1.0)
-        return self._frozen_travel > FROZEN_TRAVEL
 
     def _clean_fix(self, fix: Fix) -> Fix | str:
         if not fix.has_fix:
@@ -180,7 +196,6 @@ class MeasurementScreen:
             east, north, up, stds = north, east, -up, (stds[1], stds[0], stds[2])
         if not (abs(east) < MAX_SPEED and abs(north) < MAX_SPEED):
             return "not finite or out of range"
-        self._speed = speed if (speed := math.hypot(east, north)) > MOVING_SPEED else 0.0
         self._flat_velocities = self._flat_velocities + 1 if up == 0 else 0
         if self._flat_velocities >= FLAT_TO_NAME:
             message = "the vertical velocity is always 0, so the horizontal part alone is used"
@@ -214,7 +229,7 @@ class MeasurementScreen:
             return  # the IMU has not begun
         self._health.drop(source, "stamp too far from the IMU's")
         if leads and leads[-1][1] == imu_t:
-            return  # it may be the IMU that is silent
+            return  # one figure for each IMU sample
         leads.append((lead, imu_t))
         if len(leads) < STRAYS_TO_NAME:
             return

@@ -7,12 +7,14 @@ import numpy as np
 
 from ...core.earth import STANDARD_GRAVITY
 from ...core.kernel import Array
-from ...core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY
+from ...core.rotations import dot
+from ...core.state import ACCEL_BIAS, GYRO_BIAS, POSITION, PSI, VELOCITY
 from ..aiding.source import Trial
 from ..bank import Bank
 from ..belief import Belief
+from ..heading_trust import Bar
 
-Cause = Literal["blunder", "step", "slip", "drift", "turn", "lost"]
+Cause = Literal["blunder", "step", "slip", "drift", "turn", "lost", "misled", "late", "shaken"]
 LOG_PRIORS: dict[Cause, float] = {
     "blunder": 0.0,  # the readings are wrong, and the belief stands
     "step": -2.0,  # the position or heading is where the readings say, and all else stands
@@ -20,8 +22,12 @@ LOG_PRIORS: dict[Cause, float] = {
     "drift": -4.0,  # velocity and tilt have run off, with the IMU or the receiver's velocity
     "turn": -6.0,  # they have, because the heading is off
     "lost": -7.0,  # they have, because the heading is another one altogether
+    "misled": -2.5,  # they have, because a heading that was given, and never tried, is wrong
+    "late": -5.0,  # the receiver's stamps are off
+    "shaken": -5.0,  # drifts keep coming, because the IMU's samples are far worse than they look
 }
-DRIFTS = ("drift", "turn", "lost")
+DRIFTS = ("drift", "turn", "lost", "misled", "shaken")
+LATE_STD = 0.3  # s
 SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
 MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
 LOST_TURN, LOST_GYRO_STD = 1.5, 0.005  # rad, rad/s
@@ -34,8 +40,14 @@ class Answer(NamedTuple):
 
 
 def rival(
-    cause: Cause, belief: Belief, name: str, trial: Trial, duration: float, top_speed: float
-) -> Answer:
+    cause: Cause,
+    belief: Belief,
+    name: str,
+    trial: Trial,
+    duration: float,
+    top_speed: float,
+    t: float,
+) -> Belief:
     """`belief`, had `cause` made the source `name` miss by `trial` within `duration`."""
     belief = belief.fork()
     bank, source = belief.bank, belief.sources[name]
@@ -52,12 +64,33 @@ def rival(
     if cause == "lost":
         bank.spread_out(LOST_TURN)
         bank.inflate(GYRO_BIAS, [LOST_GYRO_STD**2] * 3)
-    if cause in DRIFTS:
+    if cause == "misled":
+        _forget_given_heading(belief, t)
+    if cause == "late":
+        effect = np.zeros(bank.size)  # the filter has kept to where the vehicle was back then
+        effect[POSITION:VELOCITY], effect[belief.position.clock] = bank.state[VELOCITY:PSI], 1.0
+        bank.covariances += LATE_STD**2 * np.outer(effect, effect)
+    if cause == "shaken":
+        belief.shaking = belief.shaking.aliased(speeds @ speeds / max(duration, 0.2))
+        bank.imu_noise = belief.shaking.noise
+    if cause in (*DRIFTS, "late"):
+        belief.gyro = belief.gyro.excused()
         if source.shows == "position":
             for start in belief.velocity.errors.starts:
                 bank.inflate(start, np.minimum(speeds, MAX_VELOCITY_BIAS) ** 2)
         _loosen(bank, np.resize(speeds, 3), max(duration, 1.0), cause == "turn")
-    return Answer(cause, belief, LOG_PRIORS[cause])
+    return belief
+
+
+def _forget_given_heading(belief: Belief, t: float) -> None:
+    bank, given_by = belief.bank, belief.heading.given_by
+    bank.spread_out()
+    bank.inflate(
+        POSITION, [(2 * belief.heading.travel) ** 2 + dot(bank.antenna_b, bank.antenna_b)] * 2
+    )
+    bank.inflate(VELOCITY, [(2 * _speed(bank)) ** 2] * 2)
+    if given_by and given_by in belief.sources:
+        belief.heading = belief.heading.barring(given_by, Bar(t))
 
 
 def _speed(bank: Bank) -> float:

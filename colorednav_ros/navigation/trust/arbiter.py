@@ -11,19 +11,21 @@ from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ..aiding.source import Moment, Trial
 from ..bank import Bank, offset_between_states
 from ..belief import Belief
+from ..heading_trust import Bar
 from ..records import Innovation
 from .answers import DRIFTS, LOG_PRIORS, SLIP_STD, Answer, Cause, rival
 from .dispute import Complaint, Dispute
 from .old_track import OldTrack
 from .standing import OUTAGE, STRAIN_LIMIT, Standing
+from .streams import Streams
+from .suspects import Suspects, is_vouched_for
 
 FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
 SHORTEST_DISPUTE = 2.0  # s before another source may take it over
 GRADUAL_CREDIT = 0.7  # s against fixes that part from the filter by degrees: that is how it drifts
 LAST_RESORT = 3.0  # credits, against readings that keep jumping about
-VOUCHING_TIME, VOUCHED_DRIFT = 1.5, 1.0  # s since a velocity passed; m/s that it may yet be off
-DRIFT_MEMORY = 90.0  # s; after two drifts within it, the heading is in question
-RELAPSE = -0.5  # the log prior of a slip that follows another
+VOUCHED_DRIFT = 1.0  # m/s that a velocity may be off although the receiver agrees
+BARRED_TURN = math.radians(5)  # a heading that steps by less is left to a dispute
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
 PLAIN_LENGTH, PLAIN_SPEED, PLAIN_TURN = 0.1, 0.3, math.radians(2)  # m, m/s, rad
 RIVAL_SHARE = 0.25  # of the square of an offset; what may be true then lies within two stds
@@ -33,6 +35,7 @@ class Verdict(NamedTuple):
     t: float
     name: str  # of the source that disagreed
     cause: Cause
+    given_by: str | None  # what had given the heading that was in question
 
 
 def _differ(bank: Bank, other: Bank) -> bool:
@@ -52,10 +55,10 @@ class Arbiter:
         self.leader, self._timeout = belief, timeout
         self.dispute: Dispute | None = None
         self.verdict: Verdict | None = None
+        self.is_far = False  # of the last complaint
         self._standings = dict.fromkeys(belief.sources, Standing(-math.inf, -math.inf))
         self._standings[belief.position.name] = Standing(t, t)
-        self._old_track, self._drift_times = OldTrack(), (-math.inf, -math.inf)
-        self._slip_t = -math.inf
+        self._old_track, self._suspects, self.streams = OldTrack(), Suspects(), Streams()
 
     def copy(self) -> "Arbiter":
         twin = copy.copy(self)
@@ -72,6 +75,10 @@ class Arbiter:
     def silence(self, name: str, t: float) -> float:
         return t - self._standings[name].t if name in self._standings else math.inf
 
+    def fix_t(self) -> float:
+        """Of the last fix that the published filter took."""
+        return self._standings[self.leader.position.name].agreed_t
+
     def is_strained(self, name: str) -> bool:
         """Whether the source has for long seemed to err by more than it can."""
         return self._standings[name].strained_time > self._timeout
@@ -81,22 +88,16 @@ class Arbiter:
         heard = {b: hearing for b in beliefs if (hearing := b.hear(name, measurement, moment))}
         if (first := heard.get(self.leader)) is None:
             for belief, hearing in heard.items():
-                belief.take(name, hearing, t)
+                belief.take(name, hearing, moment)
             return None
         best = next((hearing for hearing in heard.values() if hearing.passes), first)
         strain = source.strain(self.leader.bank)
         standing = self._standings[name].after(t, best.trial, best.passes, first.passes, strain)
-        if source.has_sharpened:  # coarse fixes cannot vouch for the filter against fine ones
-            standing = standing._replace(credit=0.0)
-            if not self.leader.position.errors.is_coarse:
-                self._old_track = OldTrack()
-        if source.shows == "velocity" and self.leader.position.errors.is_coarse:
-            self._old_track = self._old_track.parting(
-                self.leader.velocity_error, standing.spacing, t
-            )
-        self._standings[name] = standing
+        self._standings[name] = standing._replace(credit=0.0) if source.has_sharpened else standing
+        self._observe(name, first.trial, best.passes, t)
 
-        if self.dispute and len(heard) == len(beliefs):
+        is_barred = any(name in belief.heading.bars for belief in beliefs)
+        if self.dispute and len(heard) == len(beliefs) and not is_barred:
             self.dispute.weigh(name, t, standing.spacing, list(heard.values()))
         recovered, rivals = self._follow_dispute(t), {}
         if (hearing := heard.get(self.leader)) and self._calls_for_dispute(name, t):
@@ -109,7 +110,7 @@ class Arbiter:
             if hearing := heard.get(belief):
                 belief.sources[name].learn(hearing.trial)
             if hearing := hearing or rivals.get(belief):
-                belief.take(name, hearing, t)
+                belief.take(name, hearing, moment)
         if rivals:
             recovered |= self._follow_dispute(t)
 
@@ -118,9 +119,30 @@ class Arbiter:
         trial = (first if recovered else reported).trial
         return Innovation(stamp, name, is_used, trial.values, trial.stds, recovered)
 
+    def _observe(self, name: str, trial: Trial, fits: bool, t: float) -> None:
+        """What a reading shows without a dispute."""
+        leader, standing = self.leader, self._standings[name]
+        source, errors = leader.sources[name], leader.position.errors
+        if source.shows == "position":
+            self.streams = self.streams.after(trial, errors.total[0], t)
+            if source.has_sharpened and not errors.is_coarse:
+                self._old_track = OldTrack()
+            if fits and not self.dispute:
+                leader.bear_out(t, min(standing.spacing, 1.0))
+        elif source.shows == "velocity" and errors.is_coarse:
+            self._old_track = self._old_track.parting(leader.velocity_error, standing.spacing, t)
+        elif source.shows == "heading" and not fits and name not in leader.heading.bars:
+            is_founded = leader.heading.given_by is None or standing.credit > self._timeout
+            is_far = trial.worst > FAR_OUT * leader.threshold and abs(trial.values[0]) > BARRED_TURN
+            if is_founded and is_far and (standing.has_jumped or standing.spacing > OUTAGE):
+                for belief in self.beliefs:  # the gyro has shown no such turn
+                    belief.heading = belief.heading.barring(name, Bar(t, trial.values[0]))
+
     def _calls_for_dispute(self, name: str, t: float) -> bool:
         standing = self._standings[name]
         if self.leader.threshold == math.inf or self.leader.sources[name].shows is None:
+            return False
+        if any(name in belief.heading.bars for belief in self.beliefs):
             return False
         if standing.is_overruled:
             return t - standing.agreed_t > self._timeout
@@ -150,11 +172,12 @@ class Arbiter:
         leader, standing = self.leader, self._standings[name]
         source, is_strained = leader.sources[name], self._is_overstrained(name)
         duration = t - standing.agreed_t
-        top_speed = VOUCHED_DRIFT if self._is_vouched_for(name, t) else math.inf
-        causes = self._causes(name, trial, t)
-        rivals = [rival(cause, leader, name, trial, duration, top_speed) for cause in causes]
-        if t - self._slip_t < DRIFT_MEMORY:  # wheels that have just slipped are apt to again
-            rivals = [a._replace(log_weight=RELAPSE) if a.cause == "slip" else a for a in rivals]
+        top_speed = VOUCHED_DRIFT if is_vouched_for(name, t, leader, self._standings) else math.inf
+        priors = self._suspects.log_priors(name, trial, t, leader, self._standings)
+        rivals = [
+            Answer(cause, rival(cause, leader, name, trial, duration, top_speed, t), log_prior)
+            for cause, log_prior in priors.items()
+        ]
         if standing.misses > 1:
             leader.bank.doubt_evidence()
 
@@ -169,36 +192,16 @@ class Arbiter:
             standing = standing._replace(agreed_t=t)
         credit_t = min(t - standing.spacing + credit, standing.agreed_t + LAST_RESORT * credit)
         complaint = Complaint(
-            name, t, credit_t, trial.worst > FAR_OUT * leader.threshold, is_strained
+            name,
+            t,
+            credit_t,
+            trial.worst > FAR_OUT * leader.threshold,
+            is_strained,
+            leader.heading.given_by,
         )
         self.dispute = Dispute(complaint, [Answer("blunder", leader, log_weight), *rivals])
-        self._standings[name] = standing.heard()
+        self._standings[name], self.is_far = standing.heard(), complaint.is_far
         return [answer.belief for answer in rivals]
-
-    def _causes(self, name: str, trial: Trial, t: float) -> list[Cause]:
-        sources = self.leader.sources
-        shows = sources[name].shows
-        if shows == "heading":
-            return ["step"]
-        present = {sources[other].shows for other in sources if self.silence(other, t) < OUTAGE}
-        causes: list[Cause] = ["step"] if shows == "position" else []
-        if "travel" in present:
-            causes.append("slip")
-        # Wheels accuse the IMU only with fixes to bear them out, and not if they have just lied.
-        if shows != "travel" or ("position" in present and t - self._slip_t > DRIFT_MEMORY):
-            causes.append("drift")
-            # No heading explains a miss in height.
-            is_level = shows == "travel" or 2 * abs(trial.given[2]) < math.hypot(*trial.given[:2])
-            if is_level and not self._is_vouched_for(name, t):
-                causes.append("turn")
-                if t - self._drift_times[0] < DRIFT_MEMORY and self.leader.bank.is_aligned:
-                    causes.append("lost")
-        return causes
-
-    def _is_vouched_for(self, against: str, t: float) -> bool:
-        """A wrong attitude shows in the receiver's velocity before it shows in its fixes."""
-        is_fix = self.leader.sources[against].shows == "position"
-        return is_fix and t - self._standings[self.leader.velocity.name].agreed_t < VOUCHING_TIME
 
     def _follow_dispute(self, t: float) -> bool:
         """Let the likeliest answer lead. True if that is a recovery: the first yield that shows."""
@@ -240,17 +243,18 @@ class Arbiter:
             if not is_refuted or self.leader.sources[name].shows not in ("velocity", "heading"):
                 return
             self._standings[name] = standing._replace(agreed_t=t, is_overruled=True)
-        elif cause == "slip":
-            self._slip_t = t
-        elif cause in DRIFTS:
-            self._drift_times = (self._drift_times[1], t)
+        self._suspects = self._suspects.after(cause, t)
         if dispute.has_recovered or cause == "blunder":
-            self.verdict = Verdict(t, name, cause)
+            self.verdict = Verdict(t, name, cause, dispute.complaint.given_by)
 
     def is_in_doubt(self, t: float) -> bool:
         """Whether `spread` changes with time."""
         is_sure = self.dispute is None and self.leader.bank.is_aligned
-        return not is_sure or self._old_track.is_remembered(t)
+        return (
+            not is_sure
+            or self._old_track.is_remembered(t)
+            or self.streams.offset_enu(t) is not None
+        )
 
     def spread(self, t: float, base_b: Vector) -> Array:
         """What the published covariance has over the leader's: all else that may yet be true."""
@@ -261,6 +265,11 @@ class Arbiter:
         if self._old_track.is_remembered(t):
             way_enu = self._old_track.way_back_enu(t)
             spread[:3, :3] += RIVAL_SHARE * np.outer(way_enu, way_enu)
+        if self.streams.are_rivals and (apart_enu := self.streams.offset_enu(t)) is not None:
+            spread[:3, :3] += RIVAL_SHARE * np.outer(apart_enu, apart_enu)
+        if self.leader.heading.given_by:  # nothing says yet which of the two is right
+            misses = [bar.miss for bar in self.leader.heading.bars.values()]
+            spread[YAW, YAW] += RIVAL_SHARE * np.nansum(np.square(misses))
         if self.dispute:
             for other, share in zip(self.beliefs[1:], self.dispute.shares()[1:], strict=True):
                 offset = offset_between_states(bank.state, other.bank.state)

@@ -22,6 +22,7 @@ class Complaint(NamedTuple):
     credit_t: float  # until then the filter may hold out against it
     is_far: bool  # it missed by more than chance can
     is_strained: bool  # it passes only because the filter ascribes too large an error to it
+    given_by: str | None  # what gave a heading that has yet to be borne out
 
 
 class Dispute:
@@ -67,6 +68,13 @@ class Dispute:
         ])  # fmt: skip
 
     def _rank(self, answers: list[Answer]) -> None:
+        rest = max((a.log_weight for a in answers if a.cause != "late"), default=math.inf)
+        answers = [  # a free clock fits any small misfit, so it must show a plain delay to win
+            a._replace(log_weight=min(a.log_weight, rest - 1))
+            if a.cause == "late" and not a.belief.is_plainly_late
+            else a
+            for a in answers
+        ]
         first, top = answers[0], max(answer.log_weight for answer in answers)
         answers = sorted(
             answers, key=lambda a: LEAD_MARGINS.get(a.cause, 0.0) * (a is not first) - a.log_weight

@@ -1,12 +1,29 @@
 """What the arbiter has found, in words for the diagnostics."""
 
+import math
 from typing import NamedTuple
 
+from ..heading_trust import GIVEN_POSE
+from ..health import WARN
 from .arbiter import Arbiter, Verdict
 
 _BLUNDER = "it contradicts the other sensors, and is not used"
 _STEP = "it had moved away from the filter's track and stayed there, so the pose followed it"
 _DRIFT = "the inertial track had drifted from {name}: check the IMU's noise, stamps and mounting"
+_POSE = "the pose that was given (initial_pose or set_pose) is wrong by {name}, and was overruled"
+_BARRED = (
+    "it is {miss} what the gyro and the fixes show, and is not used. If that lasts, check the "
+    "order of the antennas and heading.offset"
+)
+_LATE = "the stamps are {0:.2f} s late, which is allowed for. Take that off gnss.time_offset"
+_BIAS = "the gyro's bias has drifted by {:.2f} deg/s, which is allowed for. Raise imu.gyro_bias_std"
+_SCALE = "the gyro's scale is off by {:+.1%}, which is allowed for. Raise imu.gyro_scale_std"
+_ALIASING = (
+    "it shows motion that the other sensors deny, as vibration does when it aliases. It is trusted "
+    "less: damp its mount, or turn on its low-pass filter"
+)
+NAMED_ALIASING = 0.01  # m^2/s^3
+NAMED_BAR = 2.0  # s
 
 
 class Found(NamedTuple):
@@ -14,11 +31,14 @@ class Found(NamedTuple):
     code: str
     message: str
     t: float
+    level: int = WARN
 
 
 def of_verdict(verdict: Verdict) -> list[Found]:
     """A slip is named for as long as it lasts, by `faults`, and a lost heading as a realignment."""
-    t, name, cause = verdict
+    t, name, cause, given_by = verdict
+    if given_by == GIVEN_POSE and cause in ("step", "misled"):
+        return [Found("filter", "pose", _POSE.format(name=name), t)]
     if cause in ("drift", "turn"):
         return [Found("filter", "drift", _DRIFT.format(name=name), t)]
     message = {"blunder": _BLUNDER, "step": _STEP}.get(cause)
@@ -38,4 +58,22 @@ def faults(arbiter: Arbiter, t: float) -> list[Found]:
     if arbiter.is_strained(leader.velocity.name):
         message = "the velocity and the fixes are drifting apart, so one of them is wrong"
         found.append(Found(leader.velocity.name, "strain", message, t))
+    if leader.shaking.aliasing > NAMED_ALIASING:
+        found.append(Found("imu", "aliasing", _ALIASING, t))
+    if drift := leader.gyro.drift:
+        found.append(Found("imu", "drift", _BIAS.format(math.degrees(drift)), t))
+    if error := leader.gyro.scale_error:
+        found.append(Found("imu", "scale", _SCALE.format(error), t))
+    for name, bar in leader.heading.bars.items():
+        if t - bar.t > NAMED_BAR:
+            miss = (
+                "against" if math.isnan(bar.miss) else f"{abs(math.degrees(bar.miss)):.0f} deg off"
+            )
+            found.append(Found(name, "barred", _BARRED.format(miss=miss), t))
+    if (apart_enu := arbiter.streams.offset_enu(t)) is not None:
+        message = f"two streams of fixes share the topic, {math.hypot(*apart_enu):.1f} m apart"
+        found.append(Found(leader.position.name, "streams", message, t))
+    if (clock := leader.position.clock) is not None and leader.is_plainly_late:
+        message = _LATE.format(-leader.bank.state[clock + 1])
+        found.append(Found(leader.position.name, "late", message, t))
     return found

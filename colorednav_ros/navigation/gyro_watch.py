@@ -1,0 +1,92 @@
+"""Finds a gyro whose bias or scale moves by more than its parameters allow, and makes room for it.
+
+In a sound filter the corrections of a state are white, and their variance is what the state's own
+has lost. Where they add up to far more, the error is running away from its estimate.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.kernel import Array
+from ..core.propagation import INTENSITY, INVERSE_TAU
+from ..core.state import GYRO_BIAS, GYRO_SCALE
+from .bank import Bank
+
+# Only turns show a scale. About the other axes, vibration would pass for one.
+BIASES, SCALE = [*range(GYRO_BIAS, GYRO_BIAS + 3)], GYRO_SCALE + 2
+INDICES = np.array([*BIASES, SCALE])
+SPACING, MEMORY = 1.0, 60.0  # s
+STEP_LIMIT, LIMIT, SCALE_LIMIT = 3.0, 3.5, 2.5  # stds of one correction, and of their sums
+FASTEST_DRIFT = math.radians(0.1)  # rad/s within the memory
+WARMING_TIME, SETTLING_TIME = 60.0, 600.0  # s
+CHEAP_SCALE_STD = 0.02
+NAMED_DRIFT, NAMED_SCALE = math.radians(0.1), 0.015  # rad/s, -
+
+
+class GyroWatch(NamedTuple):
+    given_intensities: Array
+    t: float = -math.inf
+    values: Array = np.zeros(4)
+    variances: Array = np.zeros(4)
+    sums: Array = np.zeros(4)
+    sum_variances: Array = np.zeros(4)
+    first_biases: Array | None = None  # when they were found to be on the move
+
+    @staticmethod
+    def of(bank: Bank) -> "GyroWatch":
+        return GyroWatch(bank.model[INTENSITY, BIASES])
+
+    def excused(self) -> "GyroWatch":
+        """Something else was at fault."""
+        return GyroWatch(self.given_intensities)
+
+    def after(self, t: float, bank: Bank, is_disputed: bool) -> "GyroWatch":
+        if (elapsed := t - self.t) < SPACING:
+            return self
+        values, variances = bank.state[INDICES + 1], bank.covariance[INDICES, INDICES]
+        if elapsed > MEMORY or not bank.is_aligned:
+            return self._replace(t=t, values=values, variances=variances, sums=np.zeros(4))
+        if is_disputed:  # the corrections may be another sensor's doing
+            return self._replace(t=t, values=values, variances=variances)
+        decay = np.exp(-elapsed * bank.model[INVERSE_TAU, INDICES])
+        prior = self.variances * decay**2 + elapsed * bank.model[INTENSITY, INDICES]
+        lost, kept = np.maximum(prior - variances, 0.0), math.exp(-elapsed / MEMORY)
+        most = STEP_LIMIT * np.sqrt(lost)
+        sums = kept * self.sums + np.clip(values - decay * self.values, -most, most)
+        sum_variances, first_biases = kept**2 * self.sum_variances + lost, self.first_biases
+        is_running = sums**2 > LIMIT**2 * sum_variances + 0.01 * variances
+
+        excess = bank.model[INTENSITY, BIASES] - self.given_intensities
+        excess *= math.exp(-elapsed / SETTLING_TIME)
+        if is_running[:3].any():  # what warms one axis warms all
+            square = min((sums[:3] ** 2)[is_running[:3]].max(), FASTEST_DRIFT**2)
+            bank.inflate(GYRO_BIAS, [square] * 3)
+            excess = np.maximum(excess, square / WARMING_TIME)
+            first_biases = values[:3] - sums[:3] if first_biases is None else first_biases
+        bank.model[INTENSITY, BIASES] = self.given_intensities + excess
+        if (
+            sums[3] ** 2 > SCALE_LIMIT**2 * sum_variances[3] + 0.01 * variances[3]
+            and bank.model[INVERSE_TAU, SCALE]
+        ):
+            bank.inflate(SCALE, [CHEAP_SCALE_STD**2])
+            bank.model[INVERSE_TAU, SCALE] = 0.0  # it is a constant, and not to be forgotten
+        return GyroWatch(
+            self.given_intensities, t, values, bank.covariance[INDICES, INDICES],
+            sums * ~is_running, sum_variances, first_biases,
+        )  # fmt: skip
+
+    @property
+    def drift(self) -> float:
+        """Of the bias, in rad/s; 0 unless it is plain."""
+        if self.first_biases is None:
+            return 0.0
+        drifts = np.abs(self.values[:3] - self.first_biases)
+        return float((drifts * (drifts > NAMED_DRIFT + 3 * np.sqrt(self.variances[:3]))).max())
+
+    @property
+    def scale_error(self) -> float:
+        """0 unless it is plain."""
+        error = float(self.values[3])
+        return error if abs(error) > NAMED_SCALE and error**2 > 16 * self.variances[3] else 0.0
