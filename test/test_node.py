@@ -7,17 +7,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.drives import Drive, during
+from support.drives import Drive, during, robot
 from support.shared import recording
 
 pytest.importorskip("rclpy", reason="no ROS 2: source one, or install the [ros] extra")
 
 from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Trigger
 
+from colorednav_ros.analysis.motions import legs
+from colorednav_ros.analysis.simulation import START_T
 from colorednav_ros.messages import topics
 from colorednav_ros.messages.incoming import seconds, xyz, xyzw
 from colorednav_ros.messages.poses import MapView
@@ -186,3 +189,37 @@ def test_garbage_does_not_stop_it(probe):
     probe.wait_for_odometry(probe.send(records[200:]))
     assert np.isfinite([message.pose.covariance for message in probe.odometry]).all()
     assert node.stop() == 0
+
+
+def test_local_odometry_flows_from_power_on_and_set_pose_starts_the_map(probe):
+    drive = robot(duration=14, imu_rate=25, motion=legs([(3, 0, 0), (20, 1.0, 0), (2, 0, 0)], 1.0))
+    drive.gnss = drive.gnss[during(drive.gnss, 9)]
+    probe.start_node({**drive.parameters, "datum": drive.scenario.origin_deg, "output.rate": 10})
+    local = probe.collect(Odometry, "odometry/local")
+    for role in ("imu", "fix", "velocity", "wheel"):
+        probe.advertise(role)
+    probe.advertise("pose", "geometry_msgs/msg/PoseWithCovarianceStamped", "set_pose")
+    records = drive.arrivals()
+    cut = next(k for k, r in enumerate(records) if getattr(r, "t", 0) > START_T + 5)
+    probe.wait_for_odometry(probe.send(records[:cut]), local)
+    assert not probe.odometry
+
+    covariance = np.diag([0.25, 0.25, 0, 0, 0, 0.01]).ravel().tolist()
+    pose = {"position": {"x": 20.0, "y": 5.0}, "orientation": {"z": 0.48, "w": 0.877}}
+    for frame in ("odom", "map"):
+        header = {"frame_id": frame}
+        probe.publish("pose", {"header": header, "pose": {"pose": pose, "covariance": covariance}})
+    probe.wait_for_message("set_pose", "1 dropped: its frame is not map")
+    last = probe.wait_for_odometry(t := probe.send(records[cut:]))
+    probe.wait_for_odometry(t, local)
+
+    first = probe.odometry[0].pose
+    assert (first.pose.position.x, first.pose.position.y) == pytest.approx((20, 5), abs=0.2)
+    assert first.covariance[[0, 35]] == pytest.approx([0.25, 0.01], rel=0.1)
+    way = 10.5 * np.array([np.cos(1.0), np.sin(1.0)])
+    assert (last.pose.pose.position.x, last.pose.pose.position.y) == pytest.approx(way, abs=0.2)
+    track = np.array([(m.pose.pose.position.x, m.pose.pose.position.y) for m in local])
+    assert (local[0].header.frame_id, local[0].header.stamp.sec) == ("odom", START_T)
+    assert np.hypot(*np.diff(track, axis=0).T).max() < 0.15
+    assert track[-1] == pytest.approx([10.5, 0], abs=0.6)
+    assert np.all(np.diff([m.pose.covariance[0] for m in local]) >= 0)

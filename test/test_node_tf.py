@@ -191,3 +191,15 @@ def test_two_robots_do_not_collide(probe):
         assert transforms
         assert probe.status(f"{name}/colorednav: imu")[2]["received"] == str(len(drive.imu))
     assert distances[0] < 10 < 1e6 < distances[1]
+
+
+def test_our_own_odom_needs_no_fix(probe):
+    drive = Drive(duration=4, imu_rate=25, motion=motion(yaw_rate=0.2))
+    drive.gnss = drive.gnss[:0]
+    transforms = start(probe, drive, **{"tf.mode": "map_and_odom"})
+    probe.send(drive.arrivals())
+    probe.wait(lambda: len(transforms) > 30)
+    assert not links(transforms, "map", "odom")
+    last = list(links(transforms, "odom", "base_link").values())[30]
+    assert last.translation == (0, 0, 0)
+    assert 2 * np.arcsin(last.rotation[2]) == pytest.approx(0.6, abs=0.05)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.drives import Drive, during, motion
+from support.drives import YARD, Drive, during, motion, robot
 
 from colorednav_ros.analysis.motions import legs, ramp
 from colorednav_ros.analysis.scenarios import RTK_FIXED, Mode, Slip, receiver
@@ -11,16 +11,8 @@ from colorednav_ros.analysis.smoother import Smoother
 from colorednav_ros.compiler import fastest_engine
 
 SINGLE = {**receiver("position", 1.4, 0.3, 150.0), **receiver("velocity", 0.03, 0.06, 150.0)}
-YARD = [(6, 0, 0), (20, 1.5, 0), (6, 0.8, 0.26), (14, 1.2, 0), (6, 0.8, -0.26), (4, 0, 0)]
 SLIPPING = "wheels are slipping"
 LEVEL, YAW = slice(0, 2), 8
-
-
-def robot(seed=0, duration=200, **changes):
-    """Told its geometry alone."""
-    drive = Drive("mower", seed, duration, **{"modes": (), "slips": (), **changes})
-    drive.parameters = {"gnss.lever_arm": drive.scenario.lever_arm}
-    return drive
 
 
 @pytest.mark.parametrize("has_velocity", [True, False])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import increments as inc
-from .earth import displace
+from .earth import STANDARD_GRAVITY, displace
 from .error_model import (
     diagonal_of,
     dynamics,
@@ -23,7 +23,9 @@ INVERSE_TAU, INTENSITY = 0, 1
 
 # Entries of a filter's motion record.
 ACCELERATION, SMOOTH_ACCELERATION, LAST_MANOEUVRE, LAST_BODY_AID = 0, 3, 5, 6
-MOTION_SIZE = 7
+FAST_LIFT, SLOW_LIFT, HEAVE_SQUARE = 7, 8, 9  # see _note_heave
+MOTION_SIZE = 10
+LIFT_TIMES = (0.5, 8.0)  # s
 BODY_AID_TIME = 1.5  # s; see Bank.update
 SMOOTHING_TIME = 1.0  # s
 NONLINEAR_TIME = 2.0  # s for which a linearization error lasts
@@ -72,6 +74,16 @@ def _is_manoeuvring(
 
 
 @kernel
+def _note_heave(motion: Array, lift: float, dt: float) -> None:
+    """Heave is the part of the raw force along z that changes neither fast nor slowly."""
+    fast, slow, square = floats(motion)[FAST_LIFT:]
+    fast += min(dt / LIFT_TIMES[0], 1.0) * (lift - fast)
+    slow += min(dt / LIFT_TIMES[1], 1.0) * (lift - slow)
+    square += min(dt / LIFT_TIMES[1], 1.0) * ((fast - slow) ** 2 - square)
+    put(motion, FAST_LIFT, (fast, slow, square))
+
+
+@kernel
 def _nonlinearity(covariances: Array, motion: Array) -> float:
     """The model is linear in yaw. While that is far off, the neglected square counts as noise.
 
@@ -101,6 +113,7 @@ def _step(
     llh, velocity_enu, attitude = mechanize(values, increment)
     put_pose(state, llh, velocity_enu, attitude)
     motion[0], motion[1], motion[2] = scale(add(velocity_enu, old_velocity_enu, -1.0), 1 / dt)
+    _note_heave(motion, increment[inc.DELTA_V + 2] / dt - STANDARD_GRAVITY, dt)
 
     angle_b = true_angle(values, vector_at(increment, inc.ANGLE), dt)
     force_b = scale(true_delta_v(values, vector_at(increment, inc.DELTA_V), dt), 1 / dt)

@@ -137,13 +137,12 @@ class Belief:
         """Apply the measurement if it passed."""
         if not hearing.passes:
             return
-        bank, is_telling = self.bank, self.bank.is_aligned or self.shaking.aliasing
-        is_telling = is_telling and bank.imu_noise[0] and not moment.is_blind
-        before = Shaking.glance(bank) if is_telling else None
+        bank, leader = self.bank, self.bank.leader
+        before = Shaking.glance(bank) if bank.imu_noise[0] and not moment.is_blind else None
         bank.update(
             moment.t, hearing.observations, hearing.noise, self.sources[name].is_body_velocity
         )
-        if before:
+        if before and bank.leader == leader:
             self.shaking = self.shaking.after(before, Shaking.glance(bank))
             bank.imu_noise = self.shaking.noise
         if name == GnssPosition.name:

@@ -17,22 +17,26 @@ from .bank import Bank
 # Only turns show a scale. About the other axes, vibration would pass for one.
 BIASES, SCALE = [*range(GYRO_BIAS, GYRO_BIAS + 3)], GYRO_SCALE + 2
 INDICES = np.array([*BIASES, SCALE])
-SPACING, MEMORY = 1.0, 60.0  # s
+SPACING, MEMORY, CALM_TIME = 1.0, 60.0, 5.0  # s
 STEP_LIMIT, LIMIT, SCALE_LIMIT = 3.0, 3.5, 2.5  # stds of one correction, and of their sums
 FASTEST_DRIFT = math.radians(0.1)  # rad/s within the memory
 WARMING_TIME, SETTLING_TIME = 60.0, 600.0  # s
+SETTLED_STD = math.radians(0.03)  # rad/s
 CHEAP_SCALE_STD = 0.02
-NAMED_DRIFT, NAMED_SCALE = math.radians(0.1), 0.015  # rad/s, -
+NAMED_DRIFT = math.radians(0.1)  # rad/s
+NAMED_SCALES = (0.015, 0.05)  # a larger one is some other fault
 
 
 class GyroWatch(NamedTuple):
     given_intensities: Array
     t: float = -math.inf
-    values: Array = np.zeros(4)
+    values: Array | None = None
     variances: Array = np.zeros(4)
     sums: Array = np.zeros(4)
     sum_variances: Array = np.zeros(4)
-    first_biases: Array | None = None  # when they were found to be on the move
+    first_biases: Array = np.full(3, np.nan)  # once they were known
+    drift: float = 0.0  # rad/s; this and the next are 0 unless they are plain
+    scale_error: float = 0.0
 
     @staticmethod
     def of(bank: Bank) -> "GyroWatch":
@@ -43,18 +47,21 @@ class GyroWatch(NamedTuple):
         return GyroWatch(self.given_intensities)
 
     def after(self, t: float, bank: Bank, is_disputed: bool) -> "GyroWatch":
+        if is_disputed:  # for a while the corrections may be another sensor's doing
+            return self._replace(t=t + CALM_TIME, values=None)
         if (elapsed := t - self.t) < SPACING:
             return self
         values, variances = bank.state[INDICES + 1], bank.covariance[INDICES, INDICES]
+        if self.values is None:
+            return self._replace(t=t, values=values, variances=variances)
         if elapsed > MEMORY or not bank.is_aligned:
             return self._replace(t=t, values=values, variances=variances, sums=np.zeros(4))
-        if is_disputed:  # the corrections may be another sensor's doing
-            return self._replace(t=t, values=values, variances=variances)
         decay = np.exp(-elapsed * bank.model[INVERSE_TAU, INDICES])
         prior = self.variances * decay**2 + elapsed * bank.model[INTENSITY, INDICES]
         lost, kept = np.maximum(prior - variances, 0.0), math.exp(-elapsed / MEMORY)
         most = STEP_LIMIT * np.sqrt(lost)
-        sums = kept * self.sums + np.clip(values - decay * self.values, -most, most)
+        steps = np.clip(values - decay * self.values, -most, most)
+        sums, lost[:3] = kept * self.sums + steps, np.maximum(lost, steps**2)[:3]
         sum_variances, first_biases = kept**2 * self.sum_variances + lost, self.first_biases
         is_running = sums**2 > LIMIT**2 * sum_variances + 0.01 * variances
 
@@ -64,7 +71,8 @@ class GyroWatch(NamedTuple):
             square = min((sums[:3] ** 2)[is_running[:3]].max(), FASTEST_DRIFT**2)
             bank.inflate(GYRO_BIAS, [square] * 3)
             excess = np.maximum(excess, square / WARMING_TIME)
-            first_biases = values[:3] - sums[:3] if first_biases is None else first_biases
+        is_first = np.isnan(first_biases) & (variances[:3] < SETTLED_STD**2)
+        first_biases = np.where(is_first, values[:3], first_biases)
         bank.model[INTENSITY, BIASES] = self.given_intensities + excess
         if (
             sums[3] ** 2 > SCALE_LIMIT**2 * sum_variances[3] + 0.01 * variances[3]
@@ -75,18 +83,16 @@ class GyroWatch(NamedTuple):
         return GyroWatch(
             self.given_intensities, t, values, bank.covariance[INDICES, INDICES],
             sums * ~is_running, sum_variances, first_biases,
+            _plain_drift(values[:3] - first_biases, variances[:3]) * bool(excess.any()),
+            _plain_scale(values[3], variances[3]),
         )  # fmt: skip
 
-    @property
-    def drift(self) -> float:
-        """Of the bias, in rad/s; 0 unless it is plain."""
-        if self.first_biases is None:
-            return 0.0
-        drifts = np.abs(self.values[:3] - self.first_biases)
-        return float((drifts * (drifts > NAMED_DRIFT + 3 * np.sqrt(self.variances[:3]))).max())
 
-    @property
-    def scale_error(self) -> float:
-        """0 unless it is plain."""
-        error = float(self.values[3])
-        return error if abs(error) > NAMED_SCALE and error**2 > 16 * self.variances[3] else 0.0
+def _plain_drift(drifts: Array, variances: Array) -> float:
+    sizes = np.abs(np.nan_to_num(drifts))
+    return float((sizes * (sizes > NAMED_DRIFT + 2 * np.sqrt(variances))).max())
+
+
+def _plain_scale(error: float, variance: float) -> float:
+    is_plain = NAMED_SCALES[0] < abs(error) < NAMED_SCALES[1] and error**2 > 16 * variance
+    return float(error) * is_plain

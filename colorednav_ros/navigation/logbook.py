@@ -13,8 +13,11 @@ from .trust import findings
 from .trust.arbiter import PLAIN_LENGTH, PLAIN_TURN, Arbiter, Verdict
 from .trust.findings import Found
 
-YOUTH = 90.0  # s after the first fix, in which a yield to the fixes tells against that one
-FIRST_FIX_STDS, SLOW = 4.0, 2.0  # -, m/s
+YOUTH, INFANCY = (
+    90.0,
+    10.0,
+)  # s after the first fix, in which a yield to the fixes tells against that one
+FIRST_FIX_STDS, FAST = 4.0, 2.0  # -, m/s
 
 
 class Logbook:
@@ -52,15 +55,16 @@ class Logbook:
             move[0] ** 2 + move[1] ** 2 > max(variances[0] + variances[1], PLAIN_LENGTH**2)
             or move[YAW] ** 2 > max(variances[YAW], PLAIN_TURN**2)
         )
-        # On the move and with no heading yet, a small yield may be the filter's own fault.
-        is_plain = arbiter.is_far or math.hypot(*old_state[VELOCITY:PSI]) < SLOW
-        if has_new_leader and t < self._youth_t and is_plain:
+        is_rushing = not bank.is_aligned and math.hypot(*old_state[VELOCITY:PSI]) > FAST
+        if is_rushing and t > self.placed_t + INFANCY:  # it may now go astray by itself
+            self._youth_t = -math.inf
+        if has_new_leader and t < self._youth_t:
             self._yield_enu = self._yield_enu + move[:3]
+            limits = np.maximum(FIRST_FIX_STDS * np.sqrt(self._first_variances), 1.0)
+            is_bad = (np.abs(self._yield_enu) > limits).any()
+            self.first_fix_error = float(np.linalg.norm(self._yield_enu)) * bool(is_bad)
         self.find(findings.faults(arbiter, t))
         if (verdict := arbiter.verdict) and verdict != self._verdict:
             self._verdict = verdict
             self.find(findings.of_verdict(verdict))
             self.realignments += verdict.cause in ("lost", "misled")
-            limits = np.maximum(FIRST_FIX_STDS * np.sqrt(self._first_variances), 1.0)
-            if t < self._youth_t and (np.abs(self._yield_enu) > limits).any():
-                self.first_fix_error = float(np.linalg.norm(self._yield_enu))

@@ -265,7 +265,8 @@ class Navigator:
             self._is_datum_pending = True
         if self._is_datum_pending and log.first_fix_error != self._datum_error:
             self._datum_error = log.first_fix_error
-            self._health.note("filter", "datum", _BAD_DATUM.format(self._datum_error))
+            if self._datum_error:
+                self._health.note("filter", "datum", _BAD_DATUM.format(self._datum_error))
 
     def _take_output(self) -> Output:
         placed = [part for part in self._solutions if not isinstance(part, Unplaced)]

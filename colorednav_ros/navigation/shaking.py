@@ -3,7 +3,7 @@
 An IMU that is really shaken integrates to the truth and a noisy one does not, though their samples
 look alike. The filter's corrections tell them apart: with too little noise each one goes on where
 the last left off, and with too much it takes the last back. Vibration near a multiple of the sample
-rate is the reverse: smooth samples that are wrong. A dispute finds that, and the same rule sizes it.
+rate is the reverse: smooth samples that are wrong. A dispute finds it, and the same rule sizes it.
 """
 
 import math
@@ -16,9 +16,9 @@ from ..core.state import VELOCITY, YAW, pose_of
 from .bank import Bank
 
 RATE = 0.1
-LEAST_SHARE = 0.05
+LEAST_SHARE = 0.02
 ALIASING_RATE = 0.05
-LEAST_ALIASING, FIRST_ALIASING, MOST_ALIASING = 1e-5, 0.05, 10.0  # m^2/s^3
+LEAST_ALIASING, FIRST_ALIASING, MOST_ALIASING = 1e-5, 0.02, 10.0  # m^2/s^3
 ROCKING = 0.025  # rad/s of vibration for each m/s^2
 CLIP = 3.0  # stds
 

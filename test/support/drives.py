@@ -16,6 +16,7 @@ from colorednav_ros.recordings.csv_writer import CsvWriter
 from colorednav_ros.recordings.tables import SENSOR_TABLES, TABLES, measurements_in, merge_tables
 
 RTK = {**receiver("position", 0.015, 0.01, 60.0), **receiver("velocity", 0.01, 0.02, 60.0)}
+YARD = [(6, 0, 0), (20, 1.5, 0), (6, 0.8, 0.26), (14, 1.2, 0), (6, 0.8, -0.26), (4, 0, 0)]
 
 
 def scenario(name="car", **changes):
@@ -85,6 +86,13 @@ class Drive:
         tests = [test for output in outputs for test in output.innovations]
         table = np.vstack([np.empty((0, 19)), *(solution.table() for solution in solutions)])
         return Result(navigator, solutions, table, tests, self.truth)
+
+
+def robot(seed=0, duration=200, **changes):
+    """Told its geometry alone."""
+    drive = Drive("mower", seed, duration, **{"modes": (), "slips": (), **changes})
+    drive.parameters = {"gnss.lever_arm": drive.scenario.lever_arm}
+    return drive
 
 
 def during(table, start, end=np.inf):

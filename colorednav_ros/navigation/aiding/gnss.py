@@ -43,10 +43,6 @@ class GnssSource(Source[_Measurement]):
         twin.errors = copy.copy(self.errors)
         return twin
 
-    def may_be_late(self, bank: Bank) -> bool:
-        """Whether the offset of the stamps is still taken for 0, and need not be."""
-        return self.clock is not None and bank.covariance[self.clock, self.clock] == 0
-
     def strain(self, bank: Bank) -> float:
         return self.errors.strain(bank.state)
 

@@ -15,7 +15,7 @@ from .source import Moment, Source
 STD = 0.05  # m/s
 ROLLER_SLIP = 0.1  # of a sideways speed
 # No IMU is bolted on straight, and the body pitches with its load: the axis of travel is learned.
-MISALIGNMENT_STD, MISALIGNMENT_TIME = 0.02, 3600.0
+MISALIGNMENT_STD, SPRUNG_TIME, RIGID_TIME = 0.02, 3600.0, 20000.0  # rad, s, s
 PIVOT_STD = 0.5  # m by which the point that does not swing out in a turn lies off base_link
 
 
@@ -28,8 +28,9 @@ class NoSlip(Source[float]):
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b = base_b
         self._slip = layout.starts[traction.STATES] + 1
-        self._angles = layout.append("travel_axis", [MISALIGNMENT_STD] * 2, MISALIGNMENT_TIME)
-        self._pivot = layout.append("pivot", PIVOT_STD, MISALIGNMENT_TIME)
+        time = SPRUNG_TIME if parameters["vehicle.type"] == "car" else RIGID_TIME
+        self._angles = layout.append("travel_axis", [MISALIGNMENT_STD] * 2, time)
+        self._pivot = layout.append("pivot", PIVOT_STD, SPRUNG_TIME)
 
     def noise(self, measurement: float, moment: Moment, bank: Bank) -> Array:
         variance = STD**2 + swing_variance(moment, self._base_b)

@@ -20,7 +20,7 @@ QUIET_RATE, QUIET_ACCELERATION = 0.005, 0.05  # beyond what the biases can be
 STILL_SPEED = 0.25  # m/s; without wheels, slower cruising than this passes for rest
 VELOCITY_STD = 0.02  # m/s
 RATE_FLOOR_STD = 1e-4  # rad/s
-SETTLING = 0.02  # rad that a vehicle may still turn once it has stopped, as tyres and soil give
+SETTLING = 0.01  # rad that a vehicle may still turn once it has stopped, as tyres and soil give
 
 
 class Stillness(NamedTuple):

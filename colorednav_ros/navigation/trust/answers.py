@@ -23,8 +23,8 @@ LOG_PRIORS: dict[Cause, float] = {
     "turn": -6.0,  # they have, because the heading is off
     "lost": -7.0,  # they have, because the heading is another one altogether
     "misled": -2.5,  # they have, because a heading that was given, and never tried, is wrong
-    "late": -5.0,  # the receiver's stamps are off
-    "shaken": -5.0,  # drifts keep coming, because the IMU's samples are far worse than they look
+    "late": -3.0,  # the receiver's stamps are off
+    "shaken": -3.0,  # vibration has aliased, so the IMU's samples are far worse than they look
 }
 DRIFTS = ("drift", "turn", "lost", "misled", "shaken")
 LATE_STD = 0.3  # s
@@ -71,6 +71,8 @@ def rival(
         effect[POSITION:VELOCITY], effect[belief.position.clock] = bank.state[VELOCITY:PSI], 1.0
         bank.covariances += LATE_STD**2 * np.outer(effect, effect)
     if cause == "shaken":
+        if not belief.shaking.aliasing:  # the heading was found from false accelerations
+            bank.spread_out()
         belief.shaking = belief.shaking.aliased(speeds @ speeds / max(duration, 0.2))
         bank.imu_noise = belief.shaking.noise
     if cause in (*DRIFTS, "late"):

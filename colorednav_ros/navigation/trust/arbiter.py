@@ -55,7 +55,7 @@ class Arbiter:
         self.leader, self._timeout = belief, timeout
         self.dispute: Dispute | None = None
         self.verdict: Verdict | None = None
-        self.is_far = False  # of the last complaint
+        self._floor = ("", -math.inf)  # who has been complaining, and since when
         self._standings = dict.fromkeys(belief.sources, Standing(-math.inf, -math.inf))
         self._standings[belief.position.name] = Standing(t, t)
         self._old_track, self._suspects, self.streams = OldTrack(), Suspects(), Streams()
@@ -101,6 +101,8 @@ class Arbiter:
             self.dispute.weigh(name, t, standing.spacing, list(heard.values()))
         recovered, rivals = self._follow_dispute(t), {}
         if (hearing := heard.get(self.leader)) and self._calls_for_dispute(name, t):
+            if not (self.dispute and self._floor[0] == name):
+                self._floor = name, t
             self._settle(t)
             rivals = {
                 belief: belief.test(name, measurement, moment, hearing.noise)
@@ -146,8 +148,8 @@ class Arbiter:
             return False
         if standing.is_overruled:
             return t - standing.agreed_t > self._timeout
-        complaint = self.dispute and self.dispute.complaint
-        if complaint and complaint.name != name and t - complaint.t < SHORTEST_DISPUTE:
+        holder, since_t = self._floor
+        if self.dispute and holder != name and t - since_t < SHORTEST_DISPUTE:
             return False
         if standing.is_creeping and not self.dispute and self._has_wheels(t):
             return True  # wheels can lie by less than any one reading shows
@@ -200,7 +202,7 @@ class Arbiter:
             leader.heading.given_by,
         )
         self.dispute = Dispute(complaint, [Answer("blunder", leader, log_weight), *rivals])
-        self._standings[name], self.is_far = standing.heard(), complaint.is_far
+        self._standings[name] = standing.heard()
         return [answer.belief for answer in rivals]
 
     def _follow_dispute(self, t: float) -> bool:
@@ -238,12 +240,12 @@ class Arbiter:
             return
         self.dispute, name, cause = None, dispute.complaint.name, dispute.answers[0].cause
         standing = self._standings[name]
+        self._suspects = self._suspects.after(cause, t)
         if cause == "blunder":
             is_refuted = len(dispute.answers) == 1 and standing.agreed_t < dispute.complaint.t
             if not is_refuted or self.leader.sources[name].shows not in ("velocity", "heading"):
                 return
             self._standings[name] = standing._replace(agreed_t=t, is_overruled=True)
-        self._suspects = self._suspects.after(cause, t)
         if dispute.has_recovered or cause == "blunder":
             self.verdict = Verdict(t, name, cause, dispute.complaint.given_by)
 

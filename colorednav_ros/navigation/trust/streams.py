@@ -10,7 +10,7 @@ from ..aiding.source import Trial
 
 LEAST_JUMP = 0.2  # m
 ALIKE = 0.5  # of a jump
-SURE, FULL = 8, 16  # jumps
+SURE, FULL = 16, 40  # jumps
 MEMORY = 5.0  # s
 RIVAL_VARIANCES = 4.0  # a stream that claims more than this times the other's is no rival to it
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...core.propagation import HEAVE_SQUARE
 from ..aiding.source import Trial
 from ..belief import Belief
 from .answers import DRIFTS, LOG_PRIORS, Cause
@@ -11,7 +12,7 @@ from .standing import OUTAGE, Standing
 
 MEMORY = 90.0  # s for which a slip or a drift counts against the wheels or the heading
 RELAPSE, UNPROVEN_SLIP = -0.5, -4.0  # log priors: after another, and under an untried heading
-LAPSES, SHAKEN_MEMORY = 3, 20.0  # so many drifts or slips within so many s suggest vibration
+HEAVE = 0.25  # m/s^2; few vehicles keep that up, so it may be vibration that has aliased
 VOUCHING_TIME = 1.5  # s since a velocity passed
 
 
@@ -27,14 +28,10 @@ class Suspects(NamedTuple):
     slip_t: float = -math.inf
     drift_times: tuple[float, float] = (-math.inf, -math.inf)
 
-    lapse_times: tuple[float, ...] = (-math.inf,) * LAPSES
-
     def after(self, cause: Cause, t: float) -> "Suspects":
-        return Suspects(
-            t if cause == "slip" else self.slip_t,
-            (self.drift_times[1], t) if cause in DRIFTS else self.drift_times,
-            (*self.lapse_times[1:], t) if cause in (*DRIFTS, "slip") else self.lapse_times,
-        )
+        if cause in DRIFTS:
+            return self._replace(drift_times=(self.drift_times[1], t))
+        return self._replace(slip_t=t) if cause == "slip" else self
 
     def log_priors(
         self, name: str, trial: Trial, t: float, belief: Belief, standings: Mapping[str, Standing]
@@ -48,19 +45,21 @@ class Suspects(NamedTuple):
         may_drift = shows != "travel" or ("position" in present and not has_slipped)
         # No heading explains a miss in height.
         is_level = shows == "travel" or 2 * abs(trial.given[2]) < math.hypot(*trial.given[:2])
-        is_vouched = is_vouched_for(name, t, belief, standings)
-        may_turn = may_drift and is_level and not is_vouched
-        is_restless = t - self.lapse_times[0] < SHAKEN_MEMORY and bank.imu_noise[0] > 0
+        may_turn = may_drift and is_level and not is_vouched_for(name, t, belief, standings)
+        is_chronic = t - self.drift_times[0] < MEMORY
+        is_heaving = bank.motions[bank.leader, HEAVE_SQUARE] > HEAVE**2
         is_untried = belief.heading.given_by is not None and is_manoeuvring and may_drift
         is_fine = shows != "travel" and not (position.errors.is_coarse or position.has_sharpened)
-        may_be_late = is_fine and position.may_be_late(bank)
+        may_be_late = (
+            is_fine and position.is_clock_on_demand and (is_chronic or not belief.is_plainly_late)
+        )
         offered: dict[Cause, bool] = {
             "step": shows == "position",
             "slip": "travel" in present,
             "drift": may_drift,
             "turn": may_turn,
-            "lost": may_turn and t - self.drift_times[0] < MEMORY and bank.is_aligned,
-            "shaken": is_restless and not (is_vouched or position.errors.is_coarse),
+            "lost": may_turn and is_chronic and bank.is_aligned,
+            "shaken": is_heaving and bank.imu_noise[0] > 0,
             "misled": is_untried,
             "late": is_manoeuvring and is_level and may_be_late,
         }
