@@ -16,6 +16,7 @@ from .heading_trust import HeadingTrust
 from .shaking import Shaking
 
 PLAIN_DELAY = 0.07  # s
+SOUND_STRAIN = 2.0  # stds
 TAIL = 4.0  # degrees of freedom of the Student t that innovations are weighed by
 
 
@@ -152,7 +153,8 @@ class Belief:
         """After the measurements of one event."""
         self.bank.review()
         if self.threshold < math.inf and not self.shaking.aliasing:
-            self.gyro = self.gyro.after(t, self.bank, is_disputed)
+            is_murky = is_disputed or self.velocity.strain(self.bank) > SOUND_STRAIN
+            self.gyro = self.gyro.after(t, self.bank, is_murky)
         if self.position.is_clock_on_demand and (clock := self.position.clock):
             offset, variance = self.bank.state[clock + 1], self.bank.covariance[clock, clock]
             if variance and math.sqrt(variance) - offset < 0.5 * PLAIN_DELAY:  # it was none

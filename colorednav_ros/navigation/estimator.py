@@ -192,7 +192,9 @@ class Estimator:
             ):
                 tests.append(test)
         for belief in arbiter.beliefs:
-            belief.review(t, is_disputed=arbiter.dispute is not None)
+            belief.review(
+                t, is_disputed=bool(arbiter.dispute and arbiter.dispute.complaint.is_miss)
+            )
         if track := arbiter.leader.bank.track:
             track.lead(is_alone=arbiter.dispute is None)
         self._renew_spread(arbiter, t)

@@ -46,8 +46,8 @@ class GyroWatch(NamedTuple):
         """Something else was at fault."""
         return GyroWatch(self.given_intensities)
 
-    def after(self, t: float, bank: Bank, is_disputed: bool) -> "GyroWatch":
-        if is_disputed:  # for a while the corrections may be another sensor's doing
+    def after(self, t: float, bank: Bank, is_murky: bool) -> "GyroWatch":
+        if is_murky:  # for a while the corrections may be another sensor's doing
             return self._replace(t=t + CALM_TIME, values=None)
         if (elapsed := t - self.t) < SPACING:
             return self

@@ -60,7 +60,7 @@ class ErrorModel(abc.ABC):
     def strains(self, state: Array) -> list[float]:
         """That on each axis, in stds of the total."""
         pairs = zip(self.estimate(state).tolist(), self.total, strict=True)
-        return [abs(error) / math.sqrt(total) for error, total in pairs]
+        return [abs(error) / math.sqrt(total or math.inf) for error, total in pairs]
 
     def strain(self, state: Array) -> float:
         return max(self.strains(state))

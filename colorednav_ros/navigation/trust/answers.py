@@ -76,7 +76,8 @@ def rival(
         belief.shaking = belief.shaking.aliased(speeds @ speeds / max(duration, 0.2))
         bank.imu_noise = belief.shaking.noise
     if cause in (*DRIFTS, "late"):
-        belief.gyro = belief.gyro.excused()
+        if cause != "drift" or trial.worst > 2 * belief.threshold:  # a bias creeps, and no more
+            belief.gyro = belief.gyro.excused()
         if source.shows == "position":
             for start in belief.velocity.errors.starts:
                 bank.inflate(start, np.minimum(speeds, MAX_VELOCITY_BIAS) ** 2)

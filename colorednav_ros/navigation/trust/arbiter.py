@@ -197,6 +197,7 @@ class Arbiter:
             name,
             t,
             credit_t,
+            trial.worst > leader.threshold,
             trial.worst > FAR_OUT * leader.threshold,
             is_strained,
             leader.heading.given_by,

@@ -20,6 +20,7 @@ class Complaint(NamedTuple):
     name: str  # of the source that disagrees
     t: float
     credit_t: float  # until then the filter may hold out against it
+    is_miss: bool  # it failed the gate, and did not just lean one way
     is_far: bool  # it missed by more than chance can
     is_strained: bool  # it passes only because the filter ascribes too large an error to it
     given_by: str | None  # what gave a heading that has yet to be borne out
