@@ -206,6 +206,12 @@ def test_rounded_fixes(rounded):
     assert result.worst_level(40) < 1
 
 
+def test_rounded_fixes_with_no_covariance():
+    drive = car(30)
+    drive.gnss[:, 1:3], drive.gnss[:, 7:] = drive.gnss[:, 1:3].round(4), np.nan
+    assert "rounded to 11 m" in drive.navigate().findings
+
+
 def test_fixes_pinned_at_rest():
     drive = yard(plan=[*YARD, (30, 0, 0)])
     freeze(drive.gnss, slice(1, 4), 54, 92)

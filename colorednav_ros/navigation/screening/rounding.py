@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..aiding.gnss_position import DEFAULT_STD
 from ..health import Health
 from ..records import Fix
 
@@ -46,7 +47,9 @@ class Rounding:
             return fix
         north = METRES_PER_DEGREE * self._steps_deg[0]
         east = METRES_PER_DEGREE * self._steps_deg[1] * math.cos(math.radians(fix.latitude_deg))
-        std_east, std_north, std_up = fix.std_enu
+        std_east, std_north, std_up = (
+            DEFAULT_STD if math.isnan(sum(fix.std_enu[:2])) else fix.std_enu
+        )
         if not STD_PER_STEP * max(east, north) > min(std_east, std_north):
             return fix
         message = (

@@ -44,7 +44,7 @@ def _differ(bank: Bank, other: Bank) -> bool:
     return bool(
         math.hypot(*offset[POSITION:VELOCITY]) > PLAIN_LENGTH
         or math.hypot(*offset[VELOCITY:PSI]) > PLAIN_SPEED
-        or abs(offset[YAW]) > PLAIN_TURN
+        or (bank.is_aligned and offset[YAW] ** 2 > max(PLAIN_TURN**2, bank.covariance[YAW, YAW]))
     )
 
 
