@@ -120,6 +120,12 @@ def test_a_gyro_whose_scale_is_off(error):
     assert result.covered(100) > 0.9
 
 
+def test_a_good_gyro_is_left_alone():
+    drive = Drive("paper", duration=3000, imu_rate=10)
+    watched, unwatched = (drive.navigate({"gate.enabled": on}) for on in (True, False))
+    assert watched.table[-1, -1] == pytest.approx(unwatched.table[-1, -1], rel=0.05)
+
+
 @pytest.mark.parametrize(("hertz", "is_named"), [(31, False), (99, True), (100.3, True)])
 def test_an_engine(hertz, is_named):
     drive = yard(120, imu_rate=100)

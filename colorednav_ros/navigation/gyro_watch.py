@@ -19,6 +19,7 @@ BIASES, SCALE = [*range(GYRO_BIAS, GYRO_BIAS + 3)], GYRO_SCALE + 2
 INDICES = np.array([*BIASES, SCALE])
 SPACING, MEMORY, CALM_TIME = 1.0, 60.0, 5.0  # s
 STEP_LIMIT, LIMIT, SCALE_LIMIT = 3.0, 3.5, 2.5  # stds of one correction, and of their sums
+LEAST_DRIFT, LEAST_SCALE = 5e-5, 0.007  # rad/s, -; less is chance, and a good gyro is left alone
 FASTEST_DRIFT = math.radians(0.1)  # rad/s within the memory
 WARMING_TIME, SETTLING_TIME = 60.0, 600.0  # s
 SETTLED_STD = math.radians(0.03)  # rad/s
@@ -63,7 +64,7 @@ class GyroWatch(NamedTuple):
         steps = np.clip(values - decay * self.values, -most, most)
         sums, lost[:3] = kept * self.sums + steps, np.maximum(lost, steps**2)[:3]
         sum_variances, first_biases = kept**2 * self.sum_variances + lost, self.first_biases
-        is_running = sums**2 > LIMIT**2 * sum_variances + 0.01 * variances
+        is_running = sums**2 > LIMIT**2 * sum_variances + LEAST_DRIFT**2
 
         excess = bank.model[INTENSITY, BIASES] - self.given_intensities
         excess *= math.exp(-elapsed / SETTLING_TIME)
@@ -74,10 +75,8 @@ class GyroWatch(NamedTuple):
         is_first = np.isnan(first_biases) & (variances[:3] < SETTLED_STD**2)
         first_biases = np.where(is_first, values[:3], first_biases)
         bank.model[INTENSITY, BIASES] = self.given_intensities + excess
-        if (
-            sums[3] ** 2 > SCALE_LIMIT**2 * sum_variances[3] + 0.01 * variances[3]
-            and bank.model[INVERSE_TAU, SCALE]
-        ):
+        is_off = sums[3] ** 2 > SCALE_LIMIT**2 * sum_variances[3] and abs(values[3]) > LEAST_SCALE
+        if is_off and bank.model[INVERSE_TAU, SCALE]:
             bank.inflate(SCALE, [CHEAP_SCALE_STD**2])
             bank.model[INVERSE_TAU, SCALE] = 0.0  # it is a constant, and not to be forgotten
         return GyroWatch(
