@@ -7,6 +7,8 @@ from support.drives import YARD, Drive, during, robot
 from colorednav_ros.analysis.motions import legs
 from colorednav_ros.analysis.scenarios import RTK_FIXED
 from colorednav_ros.analysis.simulation import START_T
+from colorednav_ros.core.engine import PLAIN
+from colorednav_ros.messages.poses import MapView
 
 GYRO, ACCEL, YAW = slice(1, 4), slice(4, 7), 8
 
@@ -63,6 +65,16 @@ def test_a_frozen_imu(columns):
     assert "its values are frozen" in result.findings
     assert result.worst_level(70) < 0.25
     assert result.covered(70) > 0.97
+
+
+def test_the_twists_covariance_holds_through_a_frozen_imu():
+    drive = yard(20)
+    freeze(drive.imu, GYRO, 12, 18)
+    result = drive.navigate({"output.rate": 0}, drive.arrivals(), engine=PLAIN)
+    view = MapView(result.navigator.datum, is_planar=False)
+    stds = [e.covariances.twist[5, 5] ** 0.5 for s in result.solutions for e in view.epochs(s)]
+    assert np.isfinite(stds).all()
+    assert 0.2 < max(stds) < 1
 
 
 @pytest.mark.parametrize(

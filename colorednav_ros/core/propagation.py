@@ -225,7 +225,7 @@ def propagate(
         write_output(row, state, increment, base_b)
         gyro_intensity, _ = noise_intensities(model, increment, imu_noise)
         row[OUT_RATE_VARIANCE] = gyro_intensity / increment[inc.PERIOD]
-        if increment[inc.IS_BLIND] > 0:
+        if increment[inc.UNSEEN_TURN] > 0:
             row[OUT_RATE_VARIANCE] += increment[inc.UNSEEN_TURN] / increment[inc.DURATION]
         row[OUT_SPEED_VARIANCE] = max(
             covariances[leader, VELOCITY, VELOCITY], covariances[leader, VELOCITY + 1, VELOCITY + 1]
