@@ -17,6 +17,7 @@ from .bank import Bank
 
 RATE = 0.1
 LEAST_SHARE = 0.02
+CHANCE_SHARE = 0.5  # a merely noisy IMU's shares wander so far, and the heading would pay for it
 ALIASING_RATE = 0.05
 LEAST_ALIASING, FIRST_ALIASING, MOST_ALIASING = 1e-5, 0.02, 10.0  # m^2/s^3
 ROCKING = 0.025  # rad/s of vibration for each m/s^2
@@ -69,4 +70,10 @@ class Shaking(NamedTuple):
 
     @property
     def noise(self) -> ImuNoise:
-        return (*self.shares, ROCKING**2 * self.aliasing, self.aliasing)
+        gyro, accel = self.shares
+        return (
+            1.0 if min(gyro, accel) > CHANCE_SHARE else gyro,
+            accel,
+            ROCKING**2 * self.aliasing,
+            self.aliasing,
+        )
