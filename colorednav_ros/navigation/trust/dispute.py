@@ -87,5 +87,9 @@ class Dispute:
         ]
 
     def shares(self) -> list[float]:
-        weights = [math.exp(answer.log_weight) for answer in self.answers]
+        """A delay that is not plain cannot win, so it is no reason for doubt."""
+        weights = [
+            math.exp(a.log_weight) * (k == 0 or a.cause != "late" or a.belief.is_plainly_late)
+            for k, a in enumerate(self.answers)
+        ]
         return [weight / sum(weights) for weight in weights]
