@@ -8,6 +8,7 @@ from ..messages.topics import INPUTS
 from ..navigation.records import Record
 from ..parameter_file import format_parameter_file
 from ..recordings.csv_writer import CsvWriter
+from ..recordings.serializing import raw_messages_of
 from ..recordings.tables import SENSOR_TABLES, TABLES
 from .scenarios import Scenario
 from .simulation import START_T, Simulation, Tables, records_of
@@ -56,7 +57,6 @@ def write_simulation(
 
 def _write_bag(records: Iterator[Record], folder: Path) -> None:
     from ..recordings.bag_writer import bag_writer  # rosbags is slow to import
-    from ..recordings.serializing import raw_messages_of
 
     bag = folder / "drive"
     with bag_writer(bag) as write:

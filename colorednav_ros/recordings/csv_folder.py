@@ -9,6 +9,7 @@ from ..navigation.health import ERROR, Health
 from ..navigation.records import Fix, ImuSamples, Record, Velocity
 from ..parameters import Parameters
 from .recording import RawMessage, Recording, Topic
+from .serializing import Encoder, raw_messages_of, serialize
 from .tables import SENSOR_TABLES, merge_tables, open_table
 
 _TABLE_OF_ROLE = {
@@ -77,14 +78,12 @@ class CsvFolder(Recording):
             )
             health.hold("gnss_position", "clock", message, ERROR)
 
-    def raw_messages(self) -> Iterator[RawMessage]:
-        from .serializing import raw_messages_of  # rosbags is slow to import
-
+    def raw_messages(self, encode: Encoder = serialize) -> Iterator[RawMessage]:
         first_t = min(
             (rows[0, 0] for file in self._files.values() for rows in [next(file.chunks(), None)]
              if rows is not None),
             default=0.0,
         )  # fmt: skip
         return raw_messages_of(
-            self._records(0.0), TIME_SHIFT - math.floor(first_t) if first_t <= 0 else 0.0
+            self._records(0.0), TIME_SHIFT - math.floor(first_t) if first_t <= 0 else 0.0, encode
         )

@@ -3,12 +3,10 @@
 import functools
 import heapq
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores, get_typestore
 
 from ..messages.outgoing import Fields
 from ..messages.sensors import TYPES, sensor_messages
@@ -16,11 +14,14 @@ from ..navigation.records import Record
 from .recording import RawMessage
 
 REORDER_TIME = 2.0  # s
+Encoder = Callable[[str, Fields], bytes]
 
 
 @functools.cache
 def typestore() -> Any:
     """The types in use have one wire format from Humble on."""
+    from rosbags.typesys import Stores, get_typestore  # slow to import, and not among apt's
+
     return get_typestore(Stores.ROS2_JAZZY)
 
 
@@ -30,6 +31,8 @@ def serialize(type_name: str, fields: Fields) -> bytes:
 
 def _build(type_name: str, fields: Fields) -> Any:
     """A message object; the fields that are left out are zero."""
+    from rosbags.interfaces import Nodetype
+
     values = {}
     for name, (kind, detail) in typestore().fielddefs[type_name][1]:
         value = fields.get(name)
@@ -45,14 +48,16 @@ def _build(type_name: str, fields: Fields) -> Any:
     return typestore().types[type_name](**values)
 
 
-def raw_messages_of(records: Iterable[Record], time_shift: float = 0.0) -> Iterator[RawMessage]:
+def raw_messages_of(
+    records: Iterable[Record], time_shift: float = 0.0, encode: Encoder = serialize
+) -> Iterator[RawMessage]:
     """Each message arrives at its stamp, a measurement ahead of an IMU sample that shares it."""
     heap: list[tuple[float, bool, int, RawMessage]] = []
     serials = itertools.count()
     for record in records:
         for t, role, fields in sensor_messages(record, time_shift):
             message = RawMessage(
-                round(t * 1e6) * 1000, role, TYPES[role], serialize(TYPES[role], fields)
+                round(t * 1e6) * 1000, role, TYPES[role], encode(TYPES[role], fields)
             )
             while role == "imu" and heap and heap[0][0] < t - REORDER_TIME:
                 yield heapq.heappop(heap)[-1]

@@ -1,14 +1,16 @@
 """Publishes a recording on the node's input topics, with /clock."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 
 from ..messages.topics import INPUTS
-from ..recordings.recording import Recording
+from ..recordings.csv_folder import CsvFolder
+from ..recordings.recording import RawMessage, Recording
 from .conversion import interface, to_message
 from .node import latched
 from .session import Session
@@ -50,7 +52,7 @@ class Player(Node):
         _wait_until(session, time.monotonic() + DISCOVERY_TIME)
 
         count, due, last_ns, clock_ns = 0, 0.0, 0, 0
-        for arrival_ns, role, _, data in self._recording.raw_messages():
+        for arrival_ns, role, _, data in _messages_of(self._recording):
             step_ns, last_ns = arrival_ns - last_ns, arrival_ns
             due = (
                 due + step_ns * 1e-9 / rate
@@ -71,6 +73,14 @@ class Player(Node):
                 count += 1
         _wait_until(session, time.monotonic() + DISCOVERY_TIME)
         return count
+
+
+def _messages_of(recording: Recording) -> Iterator[RawMessage]:
+    if isinstance(recording, CsvFolder):  # by rclpy, since rosdep gives no rosbags
+        return recording.raw_messages(
+            lambda type_name, fields: serialize_message(to_message(type_name, fields))
+        )
+    return recording.raw_messages()
 
 
 def _wait_until(session: Session, deadline: float) -> None:
