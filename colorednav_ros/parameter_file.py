@@ -7,6 +7,7 @@ from typing import Any
 
 import yaml
 
+from .declarations import DECLARATIONS
 from .errors import InputError
 from .parameters import Parameters, flatten
 
@@ -39,6 +40,7 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         if found:
             sections.setdefault(node.replace(".", "/"), {})[name] = value
     ours = [node for node in sections if node.rsplit("/", 1)[-1] in _NODE_NAMES]
+    ours = ours or [node for node, names in sections.items() if _is_dump(names)]
     if not ours:
         others = f" (it has {', '.join(sections)})" if sections else ""
         raise InputError(f"{path} has no '{_SECTION}' under '/**' or 'colorednav'{others}")
@@ -46,6 +48,11 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
     if len({node.lstrip("/") for node in namespaced}) > 1:
         raise InputError(f"{path} holds several navigators ({', '.join(namespaced)}): keep one")
     return {name: value for node in ours for name, value in sections[node].items()}
+
+
+def _is_dump(names: Iterable[str]) -> bool:
+    """The dump of a renamed navigator is known by holding most of its parameters."""
+    return 2 * len(DECLARATIONS.keys() & names) > len(DECLARATIONS)
 
 
 def format_parameter_file(

@@ -9,6 +9,8 @@ from .declarations import DECLARATIONS, Declaration
 from .errors import InputError
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+# `ros2 param dump` writes an unset parameter as null, which ROS reads back as text.
+_YAML_NULLS = ("null", "Null", "NULL", "~")
 
 
 class Parameters(Mapping[str, Any]):
@@ -22,7 +24,7 @@ class Parameters(Mapping[str, Any]):
         self.warnings: list[str] = []
         for name, value in flatten(given or {}).items():
             if name in DECLARATIONS:
-                if value is not None:
+                if not _is_unset(value):
                     self.given[name] = _checked(DECLARATIONS[name], value)
             elif not name.startswith(_OWNED_BY_ROS):
                 nearest = difflib.get_close_matches(name, DECLARATIONS, n=1, cutoff=0)[0]
@@ -67,20 +69,31 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def _is_unset(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value in _YAML_NULLS)
+
+
 def _checked(declaration: Declaration, value: Any) -> Any:
     name = declaration.name
     if declaration.kind == "number":
         return _number(declaration, value)
     if declaration.kind == "three numbers":
         return _three_numbers(declaration, value)
+    if declaration.choices:
+        return _choice(declaration, value)
     if declaration.kind == "flag":
         if not isinstance(value, bool):
             raise InputError(f"{name} must be true or false, not {value!r}")
-    elif declaration.choices and value not in declaration.choices:
-        raise InputError(f"{name} must be one of {declaration.allowed}, not {value!r}")
     elif not isinstance(value, str) or not value:
         raise InputError(f"{name} must be a name, not {value!r}")
     return value
+
+
+def _choice(declaration: Declaration, value: Any) -> str:
+    for choice in declaration.choices:
+        if isinstance(value, str) and value.lower() == choice.lower():
+            return choice
+    raise InputError(f"{declaration.name} must be one of {declaration.allowed}, not {value!r}")
 
 
 def _number(declaration: Declaration, value: Any) -> float:

@@ -1,6 +1,7 @@
 import re
 
 import pytest
+import yaml
 from support.reference import PAGE, reference_page
 from support.shared import ROOT
 
@@ -33,6 +34,7 @@ def test_lenient_forms():
         ("gnss.position.white_std=[1, -1, 1]", "allowed range is 0 to 1000 m"),
         ("gnss.lever_arm=[1, 2]", "three numbers"),
         ("gnss.model=pink", "colored, white"),
+        ("gnss.model=1", "colored, white"),
         ("gate.enabled=3", "true or false"),
         ("gate.sigma=true", "finite number"),
         ("gate.sigma=.nan", "finite number"),
@@ -80,6 +82,49 @@ def test_written_files_read_back(tmp_path):
     }
     (tmp_path / "p.yaml").write_text(format_parameter_file(values, {"datum": "here"}, "a\nb"))
     assert load_parameters(tmp_path / "p.yaml").given == values
+
+
+@pytest.mark.parametrize("name", [name for name, each in DECLARATIONS.items() if each.choices])
+def test_a_choice_takes_any_letter_case(name):
+    for choice in DECLARATIONS[name].choices:
+        for text in (choice.upper(), choice.title()):
+            assert load_parameters(None, [f"{name}={text}"])[name] == choice
+
+
+def dump_of(probe, node):
+    """What `ros2 param dump` prints."""
+    from rcl_interfaces.srv import GetParameters, ListParameters
+
+    names = probe.call(ListParameters, f"{node}/list_parameters", ListParameters.Request())
+    request = GetParameters.Request(names=names.result.names)
+    values, tree = probe.call(GetParameters, f"{node}/get_parameters", request).values, {}
+    for name, value in zip(request.names, values, strict=True):
+        *groups, last = name.split(".")
+        branch = tree
+        for group in groups:
+            branch = branch.setdefault(group, {})
+        branch[last] = {  # by ParameterType
+            0: None,
+            1: value.bool_value,
+            3: value.double_value,
+            4: value.string_value,
+            8: list(value.double_array_value),
+        }[value.type]
+    return yaml.dump({node: {"ros__parameters": tree}})
+
+
+def test_a_dump_loads_in_the_node_and_offline(probe, tmp_path):
+    given = {"vehicle.type": "Car", "gnss.lever_arm": [0.2, 0.0, 1.0], "imu.gyro_bias_std": 1e-5}
+    probe.start_node(given, "-r", "__node:=first")
+    dump, file = dump_of(probe, "/first"), tmp_path / "dump.yaml"
+    assert "datum: null" in dump and "type: car" in dump
+    file.write_text(dump)
+    offline = load_parameters(file)
+    assert (dict(offline), offline.warnings) == (dict(Parameters(given)), [])
+
+    file.write_text(dump := dump.replace("/first", "/colorednav"))
+    probe.start_node(None, "--params-file", str(file))
+    assert dump_of(probe, "/colorednav") == dump
 
 
 def test_a_given_bias_is_the_whole_bias():
