@@ -16,6 +16,11 @@ if (
     pytest.skip("colorednav_ros is not built and sourced", allow_module_level=True)
 
 from nav_msgs.msg import Odometry
+from tf2_msgs.msg import TFMessage
+
+from colorednav_ros.messages import outgoing, topics
+from colorednav_ros.messages.frames import Transform
+from colorednav_ros.recordings.serializing import serialize
 
 
 def launch(probe, name, *arguments):
@@ -44,6 +49,42 @@ def test_replay(probe, cli, tmp_path):
     process = launch(probe, "replay", f"bag:={tmp_path / 'drive.mcap'}", "rate:=4")
     probe.wait(lambda: process.popen.poll() is not None, 60)
     assert len(probe.odometry) > 500
+
+
+@pytest.mark.parametrize("namespace", ["", "/robot"])
+def test_replay_keeps_old_outputs_apart_and_the_odometry_flowing(probe, tmp_path, namespace):
+    from support.bags import messages_of, write_bag
+
+    drive = messages_of(Drive(duration=12, imu_rate=25, has_wheels=True))
+    rows, far = [], Transform((1e4, 0.0, 0.0))
+    for topic, type_name, ns, data in drive:
+        rows.append((topic.replace("/wheel/odometry", "/odometry/local"), type_name, ns, data))
+        if topic == "/imu/data":
+            stamp = divmod(ns, 10**9)
+            links = [("map", "odom", far), ("odom", "base_link", Transform())]
+            tf = {"transforms": [outgoing.transform(stamp, *link) for link in links]}
+            old = {"header": outgoing.header(stamp, "old")}
+            rows.append(("/tf", topics.TRANSFORMS, ns, serialize(topics.TRANSFORMS, tf)))
+            rows.append(
+                ("/odometry/filtered", topics.ODOMETRY, ns, serialize(topics.ODOMETRY, old))
+            )
+    bag = write_bag(tmp_path / "bag", [(namespace + topic, *rest) for topic, *rest in rows])
+
+    new = probe.collect(Odometry, f"{namespace}/odometry/filtered")
+    old = probe.collect(Odometry, f"/recorded{namespace}/odometry/filtered")
+    tf = probe.collect(TFMessage, f"{namespace}/tf")
+    arguments = [f"namespace:={namespace}"] if namespace else []
+    process = launch(probe, "replay", f"bag:={bag}", "wheel_topic:=odometry/local", *arguments)
+    probe.wait(lambda: process.popen.poll() is not None, 90)
+
+    assert {message.header.frame_id for message in new} == {"map"}
+    assert {message.header.frame_id for message in old} == {"old"}
+    links = [link for message in tf for link in message.transforms]
+    offsets = [link.transform.translation.x for link in links if link.child_frame_id == "odom"]
+    assert len(offsets) > 100 and max(offsets) < 1e3
+    assert sum(link.child_frame_id == "base_link" for link in links) > 250
+    assert f"/recorded{namespace}/odometry/local" in process.log
+    assert "second publisher" not in process.log and "Traceback" not in process.log
 
 
 def test_the_demo(probe):
