@@ -1,10 +1,15 @@
 import os
 
 import pytest
+from support import optional
 from support.loopback import stay_on_loopback
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 stay_on_loopback()
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(optional)
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +34,10 @@ def cli(capsys):
             status = main([str(word) for word in words])
         except SystemExit as stop:
             status = stop.code
-        return status, "".join(capsys.readouterr())
+        text = "".join(capsys.readouterr())
+        if "rosbags" in optional.MISSING and "needs rosbags" in text:
+            pytest.skip(optional.reason("rosbags"))
+        return status, text
 
     return run
 

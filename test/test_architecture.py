@@ -14,8 +14,10 @@ LAYERS = ["errors", "core", "declarations", "parameters", "navigation", "message
 PURE = {
     "abc",
     "bisect",
+    "cmath",
     "collections",
     "copy",
+    "itertools",
     "math",
     "numpy",
     "scipy",

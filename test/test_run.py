@@ -11,7 +11,6 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from rosbags.highlevel import AnyReader
 from support.drives import Drive, during, scenario
 from support.shared import ROOT, referee
 
@@ -45,6 +44,8 @@ def test_the_files_have_their_fixed_columns(result):
 
 
 def test_the_bag_and_the_tum_file_hold_the_same_poses(result):
+    from rosbags.highlevel import AnyReader
+
     poses, table = (
         np.loadtxt(result / "solution.tum"),
         open_table("solution", result / "solution.csv").read(),

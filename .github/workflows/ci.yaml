@@ -41,9 +41,14 @@ jobs:
           apt-get update
           rosdep update
           rosdep install --from-paths src --ignore-src -y
-          apt-get install -y python3-venv ros-${{ matrix.distribution }}-robot-localization
           colcon build
-      - name: Test, launch files included
+      - name: Test with no more than that
         run: |
+          source install/setup.bash
+          colorednav --version
+          colcon test --return-code-on-test-failure --event-handlers console_direct+
+      - name: Test everything
+        run: |
+          apt-get install -y python3-venv ros-${{ matrix.distribution }}-robot-localization
           source install/setup.bash
           make -C src/colorednav_ros test

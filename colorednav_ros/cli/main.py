@@ -126,6 +126,13 @@ def _interrupt(*_: object) -> NoReturn:
     raise KeyboardInterrupt
 
 
+def _cure(package: str) -> str:
+    """Never pip beside apt's packages: it would bring a NumPy that breaks them."""
+    if package in _ROS_PACKAGES or package.endswith("_msgs"):
+        return "source ROS 2, or in a venv run `pip install 'path/to/colorednav_ros[ros]'`"
+    return "install the offline tool by `pipx install path/to/colorednav_ros`, or into a venv"
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--ros-args") if "--ros-args" in words else len(words)
@@ -149,12 +156,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except ModuleNotFoundError as error:
         package = str(error.name).partition(".")[0]
-        is_ros = package in _ROS_PACKAGES or package.endswith("_msgs")
-        cure = (
-            "source ROS 2, or pip install 'colorednav_ros[ros]'"
-            if is_ros
-            else f"pip install {package}"
-        )
-        print(f"colorednav: {arguments.command} needs {package}: {cure}", file=sys.stderr)
+        print(f"colorednav: {arguments.command} needs {package}: {_cure(package)}", file=sys.stderr)
         return 2
     return 0
