@@ -88,7 +88,8 @@ _TABLE = [
           "Estimate what is left of the offset, up to about 0.5 s, as a filter state. Unset: once "
           "the fixes show a delay, with the learned model."),
     _flag("gnss.velocity.enabled", True, "Use the receiver's velocity where there is one."),
-    _choice("gnss.velocity.axes", ("enu", "ned"), "The axes that the driver gives velocity in."),
+    _choice("gnss.velocity.axes", ("enu", "ned"),
+            "The axes of a velocity that comes as a twist or from a CSV file."),
     _number("gnss.velocity.lag", None, "s", -1, 2,
             "How far the velocity lags the position. Unset: measured against the fixes."),
 
@@ -131,6 +132,9 @@ _TABLE = [
     _choice("tf.mode", ("map_to_odom", "map_and_odom", "map_to_base", "none"),
             "What to publish: `map -> odom` over the robot's own odometry; that and a continuous "
             "`odom -> base_link`; `map -> base_link`; nothing."),
+    _number("tf.time_offset", 0.0, "s", 0, 5,
+            "How far ahead `map -> odom` is dated, so that a lookup at the newest odometry finds "
+            "it. For Nav2, two periods of the odometry or more."),
     _number("tf.wait", 5.0, "s", 0, 60,
             "How long input is held for the sensors' static transforms before zero is assumed."),
 ]

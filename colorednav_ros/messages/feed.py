@@ -1,7 +1,6 @@
 """Turns the input messages into one stream of records, with the mounting from static TF first."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,23 +8,28 @@ import numpy as np
 from ..core.rotations import conjugate, multiply, yaw_of
 from ..navigation.geometry import Geometry
 from ..navigation.health import OK, WARN, Health
-from ..navigation.records import Heading, ImuSamples, Mounting, Record
+from ..navigation.records import Heading, ImuSamples, Mounting, Record, Velocity
 from ..parameters import Parameters
 from . import incoming
 from .frames import StaticTree, Transform, frame_name
 from .incoming import ImuReading
+from .receivers import HeadingReader, gps_fix_velocity, ubx_velocity
 
 MAX_HELD = 20000  # records; bounds the wait when stamps stand still
 COMPASS_SPACING = 0.5  # s
 MAX_MOUNT_DISTANCE = 500.0  # m
-_CONVERTERS: dict[str, Callable[[Any], Record]] = {
-    "fix": incoming.fix_record,
-    "velocity": incoming.velocity_record,
-    "wheel": incoming.wheel_record,
-    "heading": incoming.heading_record,
-    "pose": incoming.pose_record,
-}
+VELOCITY_PATIENCE = 2.5  # s of a silent velocity topic, after which a GPSFix gives its own
 _OVERRIDES = {"imu": "imu.mount_rpy", "fix": "gnss.lever_arm"}
+
+
+def _is_gps_fix(message: Any) -> bool:
+    return hasattr(message, "track")
+
+
+def _velocity_record(message: Any) -> Velocity | None:
+    if hasattr(message, "twist"):
+        return incoming.velocity_record(message)
+    return gps_fix_velocity(message) if _is_gps_fix(message) else ubx_velocity(message)
 
 
 class Feed:
@@ -37,6 +41,9 @@ class Feed:
         self._base_link = frame_name(parameters["frames.base_link"])
         self._map = frame_name(parameters["frames.map"])
         self._uses_compass = parameters["heading.from_imu"]
+        self._uses_velocity = parameters["gnss.velocity.enabled"]
+        self._headings = HeadingReader(health)
+        self._lone_fix_t = math.inf  # of the first fix since the velocity topic last spoke
         self._frames: dict[str, str] = {}
         self._mounting, self._is_mounting_new = Mounting(), False
         self._has_tf = has_tf
@@ -73,7 +80,9 @@ class Feed:
         if role == "fix" and message.header.frame_id != self._frames.get("fix"):
             self._note_frame("fix", message.header.frame_id)
         if len(self._held) < 2 * MAX_HELD:
-            self._hold(_CONVERTERS[role](message))
+            for record in self._records(role, message):
+                if record is not None:
+                    self._hold(record)
 
     def take(self, is_last: bool = False) -> list[Record]:
         """The records that are ready. Consecutive IMU samples come as one block."""
@@ -88,6 +97,19 @@ class Feed:
             held.insert(0, self._mounting)
             self._is_mounting_new = False
         return [self._compass(item) if isinstance(item, ImuReading) else item for item in held]
+
+    def _records(self, role: str, message: Any) -> list[Record | None]:
+        if role == "fix":
+            fix = incoming.fix_record(message)
+            self._lone_fix_t = min(self._lone_fix_t, fix.t)
+            is_lone = self._uses_velocity and fix.t - self._lone_fix_t > VELOCITY_PATIENCE
+            return [fix, gps_fix_velocity(message)] if is_lone and _is_gps_fix(message) else [fix]
+        if role == "velocity":
+            self._lone_fix_t = math.inf
+            return [_velocity_record(message)]
+        if role == "heading":
+            return [self._headings.read(message)]
+        return [incoming.pose_record(message) if role == "pose" else incoming.wheel_record(message)]
 
     def _hold(self, item: Record | ImuReading) -> None:
         self._close_block()

@@ -91,6 +91,7 @@ def unpack_imu(data: bytes) -> ImuReading | None:
 
 
 def fix_record(message: Any) -> Fix:
+    """Of a NavSatFix or a GPSFix."""
     is_known = message.position_covariance_type != COVARIANCE_UNKNOWN
     return Fix(
         seconds(message.header.stamp),
@@ -130,6 +131,8 @@ def pose_record(message: Any) -> Pose:
 def heading_record(message: Any) -> Heading:
     if hasattr(message, "quaternion"):
         quaternion, variance = xyzw(message.quaternion), 0.0
+    elif hasattr(message, "pose"):
+        quaternion, variance = xyzw(message.pose.pose.orientation), message.pose.covariance[35]
     else:
         reading = imu_reading(message)
         quaternion, variance = reading.orientation, reading.yaw_variance

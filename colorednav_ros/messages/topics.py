@@ -6,16 +6,19 @@ TWIST = "geometry_msgs/msg/TwistStamped"
 TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 QUATERNION = "geometry_msgs/msg/QuaternionStamped"
+POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
+# Receivers' own types, whose packages need not be installed.
+GPS_FIX, UBX_VELOCITY = "gps_msgs/msg/GPSFix", "ublox_ubx_msgs/msg/UBXNavVelNED"
 
-# Each input's role: its topic on the node, and the types that it may have.
+# Each input's role: its topic on the node, and the types that it may have, the usual first.
 INPUTS = {
     "imu": ("imu/data", (IMU,)),
-    "fix": ("gnss/fix", (FIX,)),
-    "velocity": ("gnss/velocity", (TWIST_WITH_COVARIANCE, TWIST)),
+    "fix": ("gnss/fix", (FIX, GPS_FIX)),
+    "velocity": ("gnss/velocity", (TWIST_WITH_COVARIANCE, TWIST, UBX_VELOCITY, GPS_FIX)),
     "wheel": ("wheel/odometry", (ODOMETRY,)),
-    "heading": ("gnss/heading", (IMU, QUATERNION)),
+    "heading": ("gnss/heading", (IMU, QUATERNION, POSE)),
     "tf_static": ("/tf_static", (TRANSFORMS,)),
 }
 # The diagnostic status that speaks for each role.

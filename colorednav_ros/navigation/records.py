@@ -36,6 +36,14 @@ class Velocity(NamedTuple):
     std_enu: Vector = UNKNOWN
 
 
+class EnuVelocity(Velocity):
+    """From a message type that names its axes, so that `gnss.velocity.axes` does not apply."""
+
+
+class CompassVelocity(EnuVelocity):
+    """From a speed and a track taken as degrees from north, which the fixes have yet to confirm."""
+
+
 class WheelSpeed(NamedTuple):
     """The forward speed of base_link; negative in reverse. `sideways` is its speed to the left.
 

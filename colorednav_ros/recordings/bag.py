@@ -66,6 +66,8 @@ class Bag(Recording):
                     yield RawMessage(arrival_ns, role, type_name, data)
 
     def records(self, parameters: Parameters, health: Health) -> Iterator[Record]:
+        if "velocity" not in self.chosen:  # then it is not wanted of a GPSFix either
+            parameters = parameters.with_values({"gnss.velocity.enabled": False})
         feed = Feed(parameters, health, has_tf="tf_static" in self.chosen)
         for count, (_, role, type_name, data) in enumerate(self.raw_messages()):
             if role == "imu" and (reading := unpack_imu(data)):

@@ -10,6 +10,7 @@ from rosbags import rosbag1, rosbag2
 
 from ..errors import InputError
 from . import salvage
+from .receiver_types import ROS1_NAMES
 from .recording import Topic
 from .salvage_sqlite import copy_database, sqlite_entries
 from .serializing import typestore
@@ -25,6 +26,10 @@ def bag_files(path: Path) -> list[Path]:
     # A recorder that dies while compressing leaves both.
     files = [file for file in files if not (file.suffix.startswith(".zst") and file.stem in names)]
     return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(20), file.name))
+
+
+def _type_of(connection: Any) -> str:
+    return str(ROS1_NAMES.get(connection.msgtype, connection.msgtype))
 
 
 class BagFile:
@@ -48,7 +53,7 @@ class BagFile:
             self._begin_salvage(path, scratch)
         else:
             self._reader = reader
-            self.topics = [Topic(c.topic, c.msgtype, c.msgcount) for c in reader.connections]
+            self.topics = [Topic(c.topic, _type_of(c), c.msgcount) for c in reader.connections]
 
     def _begin_salvage(self, path: Path, scratch: Path) -> None:
         self._entries: Callable[[Path], Iterator[salvage.Entry]] = salvage.mcap_entries
@@ -77,9 +82,10 @@ class BagFile:
             for connection, arrival_ns, data in (
                 self._reader.messages(connections) if connections else ()
             ):
+                type_name = _type_of(connection)
                 if self._is_ros1:
-                    data = bytes(typestore().ros1_to_cdr(data, connection.msgtype))
-                yield connection.topic, connection.msgtype, arrival_ns, data
+                    data = bytes(typestore().ros1_to_cdr(data, type_name))
+                yield connection.topic, type_name, arrival_ns, data
                 count += 1
         except Exception as error:
             self._losses.append(f"{self._name} is damaged ({error}): lost after {count} messages")

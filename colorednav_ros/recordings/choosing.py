@@ -3,12 +3,29 @@
 from collections.abc import Mapping, Sequence
 
 from ..errors import InputError
-from ..messages.topics import DATUM_OUT, FIX_OUT, INPUTS, ODOMETRY_OUT
+from ..messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, INPUTS, ODOMETRY_OUT, UBX_VELOCITY
 from .recording import Topic
 
 
-def candidates(role: str, topics: Sequence[Topic]) -> list[str]:
-    """The topics that could serve without being named, the busiest first."""
+def candidates(role: str, topics: Sequence[Topic], fix: str = "") -> list[str]:
+    """The topics that could serve without being named, the busiest first.
+
+    Drivers send their own types beside the standard ones, so those serve only in their absence.
+    `fix` is the topic that was chosen for the fixes.
+    """
+    own = [topic for topic in topics if topic.type in (GPS_FIX, UBX_VELOCITY)]
+    if names := _fitting(role, [topic for topic in topics if topic not in own]):
+        return names
+    names = _fitting(role, own)
+    if role != "velocity":
+        return names
+    if any(topic.name == fix for topic in own):
+        return [fix]
+    # Another namespace may be another receiver, such as the base station.
+    return [name for name in names if name.rpartition("/")[0] == fix.rpartition("/")[0]][:1]
+
+
+def _fitting(role: str, topics: Sequence[Topic]) -> list[str]:
     default, types = INPUTS[role]
     names = [
         t.name
@@ -25,15 +42,17 @@ def choose_topics(
     topics: Sequence[Topic], wanted: Mapping[str, str], may_guess: bool
 ) -> tuple[dict[str, str], list[str]]:
     """The topic for each role, and a line for each role that had several."""
-    chosen, doubts = {}, []
+    chosen: dict[str, str] = {}
+    doubts = []
     for role, (_, types) in INPUTS.items():
-        names = candidates(role, topics)
+        names = candidates(role, topics, chosen.get("fix", ""))
         if role in wanted:
             fitting = [topic.name for topic in topics if topic.type in types]
             names = [name for name in fitting if name.lstrip("/") == wanted[role].lstrip("/")]
             if not names and wanted[role] != "none":
                 raise InputError(
-                    f"--{role}-topic: the bag has no {types[0]} messages on {wanted[role]}"
+                    f"--{role}-topic: the bag has no {' or '.join(types)} messages"
+                    f" on {wanted[role]}"
                     f" (it has them on: {', '.join(fitting) or 'no topic'})"
                 )
         if len(names) > 1:

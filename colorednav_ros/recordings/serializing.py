@@ -11,6 +11,7 @@ import numpy as np
 from ..messages.outgoing import Fields
 from ..messages.sensors import TYPES, sensor_messages
 from ..navigation.records import Record
+from .receiver_types import DEFINITIONS
 from .recording import RawMessage
 
 REORDER_TIME = 2.0  # s
@@ -20,9 +21,16 @@ Encoder = Callable[[str, Fields], bytes]
 @functools.cache
 def typestore() -> Any:
     """The types in use have one wire format from Humble on."""
-    from rosbags.typesys import Stores, get_typestore  # slow to import, and not among apt's
+    from rosbags.typesys import (
+        Stores,
+        get_types_from_msg,
+        get_typestore,
+    )  # slow to import, and not among apt's
 
-    return get_typestore(Stores.ROS2_JAZZY)
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for type_name, definition in DEFINITIONS.items():
+        store.register(get_types_from_msg(definition, type_name))
+    return store
 
 
 def serialize(type_name: str, fields: Fields) -> bytes:
@@ -42,6 +50,8 @@ def _build(type_name: str, fields: Fields) -> Any:
             value = ("" if detail[0] == "string" else 0) if value is None else value
         elif kind == Nodetype.ARRAY:
             value = np.zeros(detail[1]) if value is None else np.array(value, float)
+        elif detail[0][0] == Nodetype.BASE:
+            value = np.array(value or (), detail[0][1][0])
         else:
             value = [_build(detail[0][1], item) for item in value or ()]
         values[name] = value

@@ -1,5 +1,7 @@
 """The node's subscriptions, and the watch for those that fall silent."""
 
+import contextlib
+import os
 import time
 from collections.abc import Callable
 from typing import Any
@@ -29,7 +31,10 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any
 
 
 class Input:
-    """The IMU comes as CDR bytes. A topic with two possible types waits for its publisher."""
+    """The IMU comes as CDR bytes. While a topic is silent, its type follows its publisher's.
+
+    A required one is subscribed to at once in its usual type, so as to lose no first messages.
+    """
 
     def __init__(self, node: Node, role: str, deliver: Callable[[str, Any], None]) -> None:
         self.subject, self.count = SUBJECTS[role], 0
@@ -38,7 +43,8 @@ class Input:
         self.topic = node.resolve_topic_name(self._name)
         self._heard_at = time.monotonic()
         self._subscription: Any = None
-        if len(self._types) == 1:
+        self._type = ""
+        if len(self._types) == 1 or role in REQUIRED:
             self._subscribe(self._types[0])
 
     def _subscribe(self, type_name: str) -> None:
@@ -49,18 +55,29 @@ class Input:
             best_effort(QUEUE_DEPTH),
             raw=self._role == "imu",
         )
+        self._type = type_name
 
     def _receive(self, message: Any) -> None:
         self.count, self._heard_at = self.count + 1, time.monotonic()
         self._deliver(self._role, message)
 
     def _published_types(self) -> list[str]:
-        return [info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)]
+        # rclpy remaps the name that it is asked for, so that must not be the resolved one.
+        return [info.topic_type for info in self._node.get_publishers_info_by_topic(self._name)]
 
     def discover(self) -> None:
-        if self._subscription is not None:
+        is_heard = self.count and time.monotonic() - self._heard_at < SILENT_TIME
+        if is_heard or len(self._types) == 1:
             return
-        if fitting := [name for name in self._published_types() if name in self._types]:
+        published = self._published_types()
+        fitting = [name for name in self._types if name in published and interface(name)]
+        if not fitting or self._type in fitting:
+            return
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription, self._type = None, ""
+        # DDS refuses a second type for a topic until the first is let go: try again next time.
+        with contextlib.suppress(RuntimeError):
             self._subscribe(fitting[0])
 
     def check(self, health: Health) -> None:
@@ -73,9 +90,20 @@ class Input:
         if not (types or self.count or self._role in REQUIRED):
             health.hold(self.subject, "absent", f"nothing publishes the optional {self.topic}", OK)
             return
-        cause = "" if types else ": it has no publisher"
-        if types and not set(types) & set(self._types):
-            cause = f": it carries {types[0]}, not {' or '.join(self._types)}"
-        message = f"{self.topic} has been silent for {silence:.0f} s{cause}"
+        message = f"{self.topic} has been silent for {silence:.0f} s{self._cause(types)}"
         health.clear(self.subject, "absent")
         health.hold(self.subject, "silent", message, ERROR if self._role in REQUIRED else WARN)
+
+    def _cause(self, published: list[str]) -> str:
+        if not published:
+            return ": it has no publisher"
+        fitting = [name for name in published if name in self._types]
+        if not fitting:
+            return f": it carries {published[0]}, not {' or '.join(self._types)}"
+        if any(map(interface, fitting)):
+            return ""
+        package, distro = fitting[0].split("/")[0], os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
+        return (
+            f": it carries {fitting[0]}, but {package} is not installed. "
+            f"Install ros-{distro}-{package.replace('_', '-')}, and restart this node"
+        )

@@ -15,6 +15,13 @@ from pathlib import Path
 import numpy
 
 POINT, GEO_POINT = "geometry_msgs/Point map_point", "geographic_msgs/GeoPoint ll_point"
+HEADER = "std_msgs/Header header\n"
+
+
+def fields(type_name, names):
+    return "".join(f"{type_name} {name}\n" for name in names.split())
+
+
 PACKAGES = {
     "tf2_msgs": {"msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms"},
     "geographic_msgs": {
@@ -23,6 +30,26 @@ PACKAGES = {
     "robot_localization": {
         "srv/FromLL.srv": f"{GEO_POINT}\n---\n{POINT}",
         "srv/ToLL.srv": f"{POINT}\n---\n{GEO_POINT}",
+    },
+    "gps_msgs": {
+        "msg/GPSStatus.msg": HEADER
+        + "uint16 satellites_used\nint32[] satellite_used_prn\nuint16 satellites_visible\n"
+        + fields("int32[]", "satellite_visible_prn satellite_visible_z")
+        + fields("int32[]", "satellite_visible_azimuth satellite_visible_snr")
+        + "int16 status\n"
+        + fields("uint16", "motion_source orientation_source position_source"),
+        "msg/GPSFix.msg": HEADER
+        + "GPSStatus status\n"
+        + fields("float64", "latitude longitude altitude track speed climb pitch roll dip time")
+        + fields("float64", "gdop pdop hdop vdop tdop err err_horz err_vert err_track err_speed")
+        + fields("float64", "err_climb err_time err_pitch err_roll err_dip")
+        + "float64[9] position_covariance\nuint8 position_covariance_type",
+    },
+    "ublox_ubx_msgs": {
+        "msg/UBXNavVelNED.msg": HEADER
+        + "uint32 itow\n"
+        + fields("int32", "vel_n vel_e vel_d")
+        + "uint32 speed\nuint32 g_speed\nint32 heading\nuint32 s_acc\nuint32 c_acc"
     },
 }
 MANIFEST = """<package format="3">

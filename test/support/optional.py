@@ -39,4 +39,4 @@ def pytest_make_collect_report(collector):
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item):
-    skip_if_import_failed((yield).get_result(), item.nodeid)
+    skip_if_import_failed((yield).get_result(), item.location[0])

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 from ...core.kernel import Vector
 from ...parameters import Parameters
 from ..health import ERROR, OK, Health
-from ..records import Fix, Heading, Measurement, Velocity, WheelSpeed
+from ..records import CompassVelocity, EnuVelocity, Fix, Heading, Measurement, Velocity, WheelSpeed
 from .rounding import Rounding
+from .track_check import TrackCheck
 from .velocity_check import VelocityCheck
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
@@ -70,6 +71,7 @@ class MeasurementScreen:
         self.velocity_check = VelocityCheck(
             health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
         )
+        self._track_check = TrackCheck(health)
         self._has_fix, self._flat_velocities = True, 0
         self._rounding = Rounding(health)
         self.newest_fix_t = math.inf
@@ -115,6 +117,8 @@ class MeasurementScreen:
             cleaned, self.newest_fix_t = self._rounding.widened(cleaned), t
             self.velocity_check.add_fix(cleaned)
         elif isinstance(cleaned, Velocity):
+            if isinstance(measurement, CompassVelocity) and not self._track_check.is_sure:
+                return None
             self.velocity_check.add_velocity(cleaned)
             if not self.velocity_check.is_trusted:
                 return None
@@ -154,6 +158,8 @@ class MeasurementScreen:
         if isinstance(measurement, Fix):
             cleaned = self._clean_fix(measurement)
             self._has_fix = isinstance(cleaned, Fix)  # without one, drivers still send a velocity
+            if isinstance(cleaned, Fix):
+                self._track_check.add_fix(cleaned)
             return cleaned
         switch = _SWITCHES.get(source_of(measurement))
         if switch and not self._parameters[switch]:
@@ -192,10 +198,15 @@ class MeasurementScreen:
         if not self._has_fix:
             return "the receiver reports no fix"
         (east, north, up), stds = velocity.velocity_enu, _usable_stds(velocity.std_enu)
-        if self._parameters["gnss.velocity.axes"] == "ned":
+        if self._parameters["gnss.velocity.axes"] == "ned" and not isinstance(
+            velocity, EnuVelocity
+        ):
             east, north, up, stds = north, east, -up, (stds[1], stds[0], stds[2])
         if not (abs(east) < MAX_SPEED and abs(north) < MAX_SPEED):
             return "not finite or out of range"
+        if isinstance(velocity, CompassVelocity):
+            level = self._track_check.read(velocity)
+            east, north = level.real, level.imag
         self._flat_velocities = self._flat_velocities + 1 if up == 0 else 0
         if self._flat_velocities >= FLAT_TO_NAME:
             message = "the vertical velocity is always 0, so the horizontal part alone is used"
