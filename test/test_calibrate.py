@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.drives import scenario
+from support.drives import Drive, during, scenario
 from support.shared import recording
 
 from colorednav_ros.analysis.allan import Noise, allan_variance, model_variance
@@ -124,6 +124,20 @@ def test_a_drive_needs_truth_and_with_it_the_lever_arm_is_no_error(cli, tmp_path
     assert parameters["gnss.velocity.white_std"] == pytest.approx([0.05] * 3, rel=0.1)
     assert max(parameters["gnss.position.colored_std"]) < 4
     assert parameters["gnss.lever_arm"] == (9, 0, 1)
+
+
+def test_frozen_fixes_are_no_part_of_the_error(cli, tmp_path):
+    drive = Drive(duration=900, imu_rate=10)
+    for start in range(100, 900, 100):
+        rows = during(drive.gnss, start, start + 30)
+        drive.gnss[rows, 1:] = drive.gnss[rows][0, 1:]
+    write_simulation(drive.scenario, 0, tmp_path)
+    parameters, _ = calibrated(
+        cli, drive.write_csv(tmp_path), tmp_path, "--truth", tmp_path / "truth.csv"
+    )
+    assert parameters["gnss.position.white_std"] == pytest.approx([1] * 3, rel=0.1)
+    assert max(parameters["gnss.position.colored_std"]) < 4
+    assert max(parameters["gnss.velocity.colored_std"]) < 0.2
 
 
 def test_fixes_alone_that_move_are_refused(cli, tmp_path):

@@ -24,6 +24,7 @@ MIN_POINTS = 100
 OUTLIER, SPIKE_WINDOW = 6.0, 21
 MOVING_SPEED, MOVING_RATE, MOVING_FORCE = 0.5, 0.02, 0.3  # m/s, rad/s, m/s^2
 MOVING_SHARE = 0.02
+FROZEN_RATE = 0.1  # m/s, or m/s^2
 
 
 class Log(NamedTuple):
@@ -140,13 +141,23 @@ def position_errors(log: Log, truth: Array | None) -> Array:
         reference = np.tile([*llh[len(llh) // 2, :2], 0.0], (len(t), 1))
     else:
         reference = _reference(truth, t, log)[0]
-    return np.column_stack([t, earth.offsets_between(reference, llh)])
+    errors = earth.offsets_between(reference, llh)
+    errors[_is_frozen(t, llh, errors)] = np.nan
+    return np.column_stack([t, errors])
+
+
+def _is_frozen(t: Array, readings: Array, errors: Array) -> Array:
+    """A reading that repeats while the truth moves on tells of the past."""
+    repeats = (np.diff(readings[:, :2], axis=0) == 0).all(axis=1)
+    moves = np.hypot(*np.diff(errors[:, :2], axis=0).T) > FROZEN_RATE * np.diff(t)
+    return np.append(False, repeats & moves)[: len(t)]
 
 
 def velocity_errors(log: Log, truth: Array | None) -> Array:
     errors = log.velocities.copy()
     if truth is not None and not is_fixed_point(truth):
         errors[:, 1:] -= _reference(truth, errors[:, 0], log)[1]
+        errors[_is_frozen(errors[:, 0], log.velocities[:, 1:], errors[:, 1:]), 1:] = np.nan
     return errors
 
 
