@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from support.drives import RTK, Drive, during, motion
+from support.drives import RTK, Drive, during, motion, robot
 
+from colorednav_ros import Navigator
 from colorednav_ros.analysis.motions import figure_eight
+from colorednav_ros.analysis.scenarios import receiver
 
 YAW = 8
 DEFAULTS = {"gnss.lever_arm": (0.4, 0.2, 1.0)}
@@ -97,3 +99,36 @@ def test_a_large_turn_on_bias_is_within_the_defaults():
         [0.03, -0.04, 0.05], abs=3e-3
     )
     assert result.worst_sigma(90) < 4
+
+
+def yaw_steps(result):
+    """In degrees, from one output to the next."""
+    return np.abs((np.diff(result.table[:, 9]) + 180) % 360 - 180)
+
+
+@pytest.mark.parametrize("has_velocity", [True, False])
+@pytest.mark.parametrize("speed", [0.25, 0.5, 1.0])
+def test_wheels_and_ten_metres_of_single_point_fixes_give_a_heading(speed, has_velocity):
+    single_point = {**receiver("position", 1.4, 0.3, 150), **receiver("velocity", 0.03, 0.06, 150)}
+    covered = []
+    for seed in range(8):
+        path = motion((speed, 0, 0), yaw=1.1 + 2 * seed, start=3)
+        drive = robot(seed, round(5 + 10 / speed), motion=path, gnss=single_point,
+                      has_velocity=has_velocity)  # fmt: skip
+        result = drive.navigate()
+        assert result.status("filter").values["alignment"] == "aligned"
+        assert np.sum(yaw_steps(result) > 20) <= 3
+        covered.append(result.covered(1))
+    assert np.mean(covered) > 0.95
+
+
+def test_a_reset_does_not_turn_the_pose():
+    drive = robot(duration=30, motion=motion((1, 0, 0), yaw=2.6, start=2))
+    navigator, yaws = Navigator(drive.parameters), []
+    for number, record in enumerate(records := drive.arrivals()):
+        if number == len(records) // 2:
+            navigator.reset()
+        if (solution := navigator.add(record).solution) and number > len(records) // 3:
+            yaws.append(solution.table()[-1, 9])
+    assert navigator.statuses()[0].values["resets"] == "1"
+    assert np.abs(np.array(yaws) - np.degrees(2.6)).max() < 10

@@ -8,13 +8,11 @@ later entry is truth minus estimate.
 The state holds llh, velocity_enu and the quaternion, so a later entry sits one place further on.
 """
 
-import math
-
 import numpy as np
 
 from .earth import displace, frame_turn, offset_between
 from .kernel import Array, Quaternion, Vector, floats, kernel, put
-from .rotations import add, conjugate, multiply, quat_from_rotvec, rotate, scale
+from .rotations import add, conjugate, multiply, quat_from_rotvec, rotate, rotvec_from_quat, scale
 
 POSITION, VELOCITY, PSI, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
 YAW = PSI + 2
@@ -72,14 +70,11 @@ def error_between(estimate: Array, truth: Array) -> Array:
     true_llh, true_velocity_enu, true_attitude = pose_of(floats(truth))
     move_enu = offset_between(llh, true_llh)
     to_computer = quat_from_rotvec(frame_turn(llh, move_enu))
-    x, y, z, w = multiply(multiply(to_computer, true_attitude), conjugate(attitude))
-    sine = math.sqrt(x * x + y * y + z * z)
-    gain = math.copysign(2 * math.atan2(sine, abs(w)) / sine if sine > 0 else 2.0, w)
     error = np.empty(len(estimate) - 1)
     error[:GYRO_BIAS] = (
         *scale(move_enu, -1.0),
         *add(velocity_enu, rotate(to_computer, true_velocity_enu), -1.0),
-        *scale((x, y, z), gain),
+        *rotvec_from_quat(multiply(multiply(to_computer, true_attitude), conjugate(attitude))),
     )
     error[GYRO_BIAS:] = truth[GYRO_BIAS + 1 :] - estimate[GYRO_BIAS + 1 :]
     return error

@@ -41,7 +41,7 @@ LOST_YAW_STD = math.radians(35)  # beyond this one linear filter no longer holds
 EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
 EVIDENCE_CAP = 4.0  # per measurement, so that no outlier settles the heading
 EVIDENCE_TIME = 10.0  # s for which a manoeuvre goes on showing in the fixes
-PLAUSIBLE_LOG_WEIGHT = -7.0
+PLAUSIBLE_LOG_WEIGHT, HELD_LOG_WEIGHT = -7.0, -4.0
 MOVING_SPEED, SWING_SPEED = 0.3, 0.1  # m/s
 SMALL_CORRECTION = 0.5  # m/s
 NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
@@ -76,7 +76,11 @@ def offset_between_states(state: Array, other: Array) -> Array:
 
 
 class Bank:
-    """States and covariances have one row for each hypothesis; `leader` is the likeliest."""
+    """States and covariances have one row for each hypothesis.
+
+    `leader` is the one that is published. It stays until the evidence has ruled it out, since a
+    controller cannot steer by a heading that flips with each fix. `spread` covers the difference.
+    """
 
     def __init__(
         self, state: Array, layout: Layout, antenna_b: Vector, engine: Engine, is_taped: bool
@@ -114,8 +118,13 @@ class Bank:
     def covariance(self) -> Array:
         return self.covariances[self.leader]
 
+    @property
+    def speed(self) -> float:
+        """Over the ground."""
+        return math.hypot(*self.states[self.leader, VELOCITY : VELOCITY + 2])
+
     def plausible(self) -> list[int]:
-        """The hypotheses still in the running, the leader first."""
+        """The hypotheses still in the running, the likeliest first."""
         if self.is_aligned:
             return [0]
         order = np.argsort(-self.log_weights, kind="stable").tolist()
@@ -129,7 +138,7 @@ class Bank:
             self.track.link()
         if is_body:
             self.motions[:, LAST_BODY_AID] = t
-            if math.hypot(*self.state[VELOCITY : VELOCITY + 2]) > MOVING_SPEED:
+            if self.speed > MOVING_SPEED:
                 self.heading_shown_t = t
         is_body_aided = t - self.motions[0, LAST_BODY_AID] <= BODY_AID_TIME
         old_velocities = self.states[:, VELOCITY : VELOCITY + 2].copy() if is_body_aided else None
@@ -176,19 +185,22 @@ class Bank:
             return
         evidence = EVIDENCE_WEIGHT * (likelihoods - likelihoods.max())
         self.log_weights += np.maximum(evidence, -EVIDENCE_CAP)
-        self.leader = int(self.log_weights.argmax())
-        self.log_weights -= self.log_weights[self.leader]
+        self.log_weights -= self.log_weights.max()
+        if self.log_weights[self.leader] < HELD_LOG_WEIGHT:
+            self.leader = int(self.log_weights.argmax())
 
     def review(self) -> None:
-        """Keep the leader alone once it has won; spread out again when the heading is lost."""
-        yaw_variance = self.covariances[self.leader, YAW, YAW]
+        """Keep the likeliest alone once it has won; spread out again when the heading is lost."""
+        likeliest = 0 if self.is_aligned else int(self.log_weights.argmax())
+        yaw_variance = self.covariances[likeliest, YAW, YAW]
         if yaw_variance > LOST_YAW_STD**2:
             self.spread_out()
         elif not self.is_aligned and yaw_variance < ALIGNED_YAW_STD**2:
-            weights, offsets = self._offsets()
+            weights, offsets = self._offsets(likeliest)
             is_far = np.abs(offsets[:, YAW]) > 3 * ALIGNED_YAW_STD
             spread = weights @ offsets[:, YAW] ** 2
             if yaw_variance + spread < ALIGNED_YAW_STD**2 and weights[is_far].sum() < 1e-4:
+                self.leader = likeliest
                 self._rebuild([0.0], None)
                 self.covariances[0, YAW, YAW] += spread
 
@@ -241,9 +253,9 @@ class Bank:
         if self.track:
             self.transitions[k] = change @ self.transitions[k]
 
-    def _offsets(self) -> tuple[Array, Array]:
-        """Each hypothesis's weight, and how far it lies from the leader."""
-        offsets = np.array([offset_between_states(self.state, other) for other in self.states])
+    def _offsets(self, k: int) -> tuple[Array, Array]:
+        """Each hypothesis's weight, and how far it lies from number `k`."""
+        offsets = np.array([offset_between_states(self.states[k], other) for other in self.states])
         weights = np.exp(self.log_weights)
         return weights / weights.sum(), offsets
 
@@ -251,7 +263,7 @@ class Bank:
         """What the other hypotheses add to the leader's covariance at the point `base_b`."""
         if self.is_aligned:
             return NO_SPREAD
-        weights, offsets = self._offsets()
+        weights, offsets = self._offsets(self.leader)
         if any(base_b):
             arms_enu = np.array([rotate(state[6:10], base_b) for state in self.states.tolist()])
             offsets[:, POSITION : POSITION + 3] += arms_enu - arms_enu[self.leader]

@@ -74,12 +74,12 @@ class Belief:
         return self.velocity.errors.estimate(self.bank.state)
 
     @property
-    def is_plainly_late(self) -> bool:
-        """Of the receiver's stamps."""
+    def delay(self) -> float:
+        """By which the receiver's stamps are late, or 0 unless that is plain."""
         if (clock := self.position.clock) is None:
-            return False
-        delay, variance = -self.bank.state[clock + 1], self.bank.covariance[clock, clock]
-        return bool(delay > PLAIN_DELAY and delay * delay > 25 * variance)
+            return 0.0
+        delay, variance = -float(self.bank.state[clock + 1]), self.bank.covariance[clock, clock]
+        return delay if delay > PLAIN_DELAY and delay * delay > 25 * variance else 0.0
 
     @property
     def slip_speed(self) -> float:
@@ -165,5 +165,5 @@ class Belief:
     def bear_out(self, t: float, elapsed: float) -> None:
         """The fixes have agreed for another `elapsed`."""
         if self.heading.given_by and self.bank.has_heading_evidence(t) and not self.slip_speed:
-            travel = elapsed * math.hypot(*self.bank.state[VELOCITY : VELOCITY + 2])
+            travel = elapsed * self.bank.speed
             self.heading = self.heading.after_fix(travel, math.sqrt(self.position.errors.total[0]))

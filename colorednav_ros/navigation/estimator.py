@@ -10,7 +10,8 @@ from ..core import increments as inc
 from ..core.engine import Engine
 from ..core.kernel import Array, floats
 from ..core.propagation import noise_intensities
-from ..core.state import POSITION, PSI, VELOCITY, vector_at
+from ..core.rotations import yaw_of
+from ..core.state import POSITION, PSI, VELOCITY, pose_of, vector_at
 from ..parameters import Parameters
 from .aiding import rest
 from .aiding.source import Moment
@@ -35,7 +36,7 @@ HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does withou
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
 LOST_POSITION_STD = 1e5  # m
 SPREAD_SPACING = 0.5  # s
-STILL_SPEED = 0.2  # m/s
+STILL_SPEED, ROLLING_SPEED = 0.2, 0.05  # m/s, without wheels and by them
 DOCKED_SPEED_STD = 0.05  # m/s
 _NEED_A_PLACE = ("gnss_position", "gnss_velocity", "gnss_heading", "imu_heading")
 
@@ -44,10 +45,15 @@ class Estimator:
     """It runs from the first samples. Until a fix or a pose places it, only its motion holds."""
 
     def __init__(
-        self, parameters: Parameters, geometry: Geometry, engine: Engine, tape: Tape | None
+        self,
+        parameters: Parameters,
+        geometry: Geometry,
+        engine: Engine,
+        tape: Tape | None,
+        yaw: float,
     ) -> None:
         self._geometry, self._engine, self._tape = geometry, engine, tape
-        self._timeout = parameters["gate.timeout"]
+        self._timeout, self._yaw = parameters["gate.timeout"], yaw
         self.arbiter: Arbiter | None = None
         self.is_placed, self.next_sample = False, 0
         self.starter = Starter(parameters, geometry, engine, tape is not None)
@@ -80,10 +86,13 @@ class Estimator:
     @property
     def time_offset(self) -> float:
         """Of the receiver's stamps, where it has been learned and is plain."""
-        leader = self.arbiter and self.arbiter.leader
-        if leader and leader.is_plainly_late and (clock := leader.position.clock):
-            return float(leader.bank.state[clock + 1])
-        return 0.0
+        return -self.arbiter.leader.delay if self.arbiter else 0.0
+
+    @property
+    def yaw(self) -> float:
+        """The last that was held. A fresh start tries it first, so that the pose need not turn."""
+        yaw = yaw_of(pose_of(self.arbiter.leader.bank.state)[2]) if self.arbiter else self._yaw
+        return yaw if math.isfinite(yaw) else 0.0
 
     def move_antenna(self, geometry: Geometry) -> None:
         """Before any fix has been used."""
@@ -207,22 +216,26 @@ class Estimator:
         t, leader_bank = event.t, arbiter.leader.bank
         is_still = self._ground.wheels_are_still(t)
         if is_still is None:
-            speed = math.hypot(*leader_bank.state[VELOCITY : VELOCITY + 2])
-            is_still = speed < STILL_SPEED and arbiter.silence("gnss_position", t) < OUTAGE
+            is_still = (
+                leader_bank.speed < STILL_SPEED and arbiter.silence("gnss_position", t) < OUTAGE
+            )
         self._blindness.follow(buffer.row(self.next_sample), is_still, leader_bank)
         if event.source != "tick":
             self._blindness.hear(t)
         for bank in (belief.bank for belief in arbiter.beliefs):
             if bank.track and event.source == "tick":
                 bank.track.link()
-            if not bank.is_aligned and bank.swings_antenna(vector_at(self._integrator, inc.RATE)):
+            if not bank.is_aligned and (
+                self._ground.wheel_speed(t) > ROLLING_SPEED
+                or bank.swings_antenna(vector_at(self._integrator, inc.RATE))
+            ):
                 bank.heading_shown_t = t
 
     def _measurements(self, event: Event, buffer: ImuBuffer, bank: Bank) -> list[tuple[str, Any]]:
         """The sources that `event` feeds, each with its measurement."""
         t, ground = event.t, self._ground
         measurements = [] if event.source == "tick" else [(event.source, event.measurement)]
-        if event.source == "tick" and not self.is_placed and ground.wheels_are_still(t) is None:
+        if event.source == "tick" and not self.is_placed and not ground.has_wheels(t):
             measurements.append(("tilt_hold", None))
         if event.source == "gnss_position":
             if not math.isnan(event.measurement.height):
@@ -254,7 +267,7 @@ class Estimator:
     def _give_up(self) -> None:
         if self.is_placed:
             self.log.give_up()
-        self.arbiter, self.is_placed = None, False
+        self._yaw, self.arbiter, self.is_placed = self.yaw, None, False
 
     def _start(self, event: Event, buffer: ImuBuffer) -> None:
         """From the pose that was given, or else from a fix, or else from nowhere."""
@@ -266,12 +279,12 @@ class Estimator:
                 return
         elif placement is None and (old or event.source != "tick"):
             return
-        has_wheels = self._ground.wheels_are_still(t) is not None
+        has_wheels = self._ground.has_wheels(t)
         elder = old.leader.bank if old and (self.is_placed or has_wheels) else None
         window = self.starter.window(t, buffer, is_needed=not (elder and placement))
         if window is None:
             return
-        belief = self.starter.belief(fix or placement, window)
+        belief = self.starter.belief(fix or placement, window, self.yaw)
         bank = belief.bank
         if elder:
             inherit(belief, elder, self.is_placed, is_moved=placement is not None)

@@ -36,30 +36,30 @@ class Ground:
             self._moving_t = t
 
     def wheel_speed(self, t: float) -> float:
-        return self._speed * self._has_wheels(t)
+        return self._speed * self.has_wheels(t)
 
     def is_due(self, t: float) -> bool:
         """Whether to apply the constraints now: at wheel readings, or without any at ticks."""
-        if t - self._used_t < SPACING or (self._has_wheels(t) and t != self._wheel_t):
+        if t - self._used_t < SPACING or (self.has_wheels(t) and t != self._wheel_t):
             return False
         self._used_t = t
         return True
 
     def detects_rest(self, t: float) -> bool:
-        return self._always_rests or (self.may_rest and self._has_wheels(t))
+        return self._always_rests or (self.may_rest and self.has_wheels(t))
 
     def wheels_are_still(self, t: float) -> bool | None:
-        return t - self._moving_t > rest.WINDOW if self._has_wheels(t) else None
+        return t - self._moving_t > rest.WINDOW if self.has_wheels(t) else None
 
     def sideways_speed(self, t: float) -> float | None:
         """NaN if it is free, and None if no constraint applies at all."""
-        if not (self._always_constrains or (self.may_constrain and self._has_wheels(t))):
+        if not (self._always_constrains or (self.may_constrain and self.has_wheels(t))):
             return None
         if self._type in ("car", "differential"):
             return 0.0
         # A driver that does not measure it sends 0, which only `auto` may take at its word.
-        is_measured = self._has_wheels(t) and (self._has_moved_sideways or self._type == "auto")
+        is_measured = self.has_wheels(t) and (self._has_moved_sideways or self._type == "auto")
         return self._sideways if is_measured else math.nan
 
-    def _has_wheels(self, t: float) -> bool:
+    def has_wheels(self, t: float) -> bool:
         return t - self._wheel_t < rest.WINDOW

@@ -22,6 +22,7 @@ from .screening import imu_check
 from .screening.imu_screen import ImuScreen
 from .screening.measurement_screen import RANKS, Event, MeasurementScreen
 from .solution import Solution, Unplaced, concatenate
+from .start import llh_of_fix
 from .timeline import Timeline
 
 MAX_SHIFT = 1.0  # s
@@ -69,7 +70,7 @@ class Navigator:
         self._tests: list[Innovation] = []
         self._motions: list[Solution] = []
         self._past_realignments, self._past_jumps, self._longest_outage = 0, 0, 0.0
-        self._is_datum_pending, self._datum_error = False, 0.0
+        self._is_datum_first_fix, self._datum_error = False, 0.0
         self._pose: Pose | None = None  # that waits for the first samples
         self._mount(Mounting())
         self._begin_timeline(is_start=True)
@@ -260,10 +261,9 @@ class Navigator:
             message = "its biases may exceed those given, so the default turn-on biases apply"
             self._health.hold("imu", "biases", message, OK)
         if self._datum_llh is None and (fix := log.first_fix):
-            height = 0.0 if math.isnan(fix.height) else fix.height
-            self._datum_llh = llh_from_degrees(fix.latitude_deg, fix.longitude_deg, height)
-            self._is_datum_pending = True
-        if self._is_datum_pending and log.first_fix_error != self._datum_error:
+            self._datum_llh = llh_of_fix(fix)
+            self._is_datum_first_fix = True
+        if self._is_datum_first_fix and log.first_fix_error != self._datum_error:
             self._datum_error = log.first_fix_error
             if self._datum_error:
                 self._health.note("filter", "datum", _BAD_DATUM.format(self._datum_error))
@@ -279,7 +279,7 @@ class Navigator:
         estimator = self._timeline.estimator
         self._past_realignments += estimator.log.realignments
         self._past_jumps += estimator.log.jumps + estimator.is_placed
-        self._is_datum_pending = False
+        self._is_datum_first_fix = False
         for source, count in estimator.repeats.withheld.items():
             self._health.dropped[source, "repeated"] += count
         if estimator.log.placed_t < math.inf:
@@ -294,6 +294,9 @@ class Navigator:
         """`is_start`: the vehicle is where it was switched on."""
         if is_start and self._pose is None and (pose := self.parameters["initial_pose"]):
             self._pose = Pose(math.nan, *pose)
-        estimator = Estimator(self.parameters, self._geometry, self._engine, self._tape)
-        self._timeline = Timeline(estimator, self.parameters, can_rewind=not self._is_batch)
+        yaw = 0.0 if is_start else self._timeline.estimator.yaw
+        estimator = Estimator(self.parameters, self._geometry, self._engine, self._tape, yaw)
+        self._timeline: Timeline = Timeline(
+            estimator, self.parameters, can_rewind=not self._is_batch
+        )
         self._check_t = self._batch_t = math.inf

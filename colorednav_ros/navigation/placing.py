@@ -13,13 +13,11 @@ from ..core.state import POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
 from .bank import Bank
 from .records import Pose
 
-USUAL_STDS = (0.1, 0.1, math.nan, math.radians(2))
-UNKNOWN_HEIGHT_STD = 100.0  # m; people round a datum's height, or take it from the sea
+USUAL_STDS = (0.1, 0.1, 100.0, math.radians(2))  # people round a height, or take it from the sea
 MAX_DISTANCE = 1e7  # m
 
 
 class Placement(NamedTuple):
-    t: float
     llh: Vector
     yaw: float
     covariance: Array  # of east, north, up and yaw
@@ -38,14 +36,14 @@ def placement_of(pose: Pose, datum_llh: Vector | None) -> Placement | str:
     has_height = bool(covariance[2, 2] > 0)
     for axis in np.flatnonzero(covariance.diagonal() == 0):
         covariance[axis] = covariance[:, axis] = 0.0
-        covariance[axis, axis] = (UNKNOWN_HEIGHT_STD if axis == 2 else USUAL_STDS[axis]) ** 2
+        covariance[axis, axis] = USUAL_STDS[axis] ** 2
     covariance = 0.5 * (covariance + covariance.T)
     if np.linalg.eigvalsh(covariance)[0] < -1e-9:
         return "its covariance is not positive"
     frame = MapFrame(datum_llh)
     llh = frame.llh((pose.x, pose.y, pose.z))
     attitude = multiply(conjugate(frame.from_level(llh)), quat_from_rpy(0.0, 0.0, pose.yaw))
-    return Placement(pose.t, llh, yaw_of(attitude), covariance, has_height)
+    return Placement(llh, yaw_of(attitude), covariance, has_height)
 
 
 def place(bank: Bank, placement: Placement, base_b: Vector, keeps_height: bool) -> None:

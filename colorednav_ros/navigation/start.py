@@ -71,7 +71,7 @@ class Starter:
             self._sound_from_t = t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
         return None if t < self._sound_from_t or imu_check.gravity_fault(window) else window
 
-    def belief(self, origin: Fix | Placement | None, window: Array) -> Belief:
+    def belief(self, origin: Fix | Placement | None, window: Array, yaw: float) -> Belief:
         if origin and len(window) > 2 and _gyro_exceeds_prior(window, self.parameters):
             self.parameters = _with_wide_biases(self.parameters)
         parameters, (_, antenna_b, base_b) = self.parameters, self.geometry
@@ -97,15 +97,18 @@ class Starter:
 
         llh = origin.llh if isinstance(origin, Placement) else NOWHERE_LLH
         if isinstance(origin, Fix):
-            llh = llh_from_degrees(
-                *origin[1:3], 0.0 if math.isnan(origin.height) else origin.height
-            )
-        state, variances = _first_state(llh, window, layout.size, antenna_b)
+            llh = llh_of_fix(origin)
+        state, variances = _first_state(llh, yaw, window, layout.size, antenna_b)
         self.layout, bank = layout, Bank(state, layout, antenna_b, self._engine, self._is_taped)
         bank.inflate(POSITION, variances)
         bank.imu_noise = self.imu_noise
         threshold = parameters["gate.sigma"] if parameters["gate.enabled"] else math.inf
         return Belief(bank, sources, traction, threshold)
+
+
+def llh_of_fix(fix: Fix) -> Vector:
+    """On the ellipsoid if it has no height."""
+    return llh_from_degrees(*fix[1:3], 0.0 if math.isnan(fix.height) else fix.height)
 
 
 def inherit(belief: Belief, elder: Bank, was_placed: bool, is_moved: bool) -> None:
@@ -131,11 +134,11 @@ def inherit(belief: Belief, elder: Bank, was_placed: bool, is_moved: bool) -> No
 
 
 def _first_state(
-    antenna_llh: Vector, window: Array, size: int, antenna_b: Vector
+    antenna_llh: Vector, yaw: float, window: Array, size: int, antenna_b: Vector
 ) -> tuple[Array, Array]:
-    """The state at yaw 0, and the variances of its nine navigation errors, the fix's aside."""
+    """The state, and the variances of its nine navigation errors, the fix's aside."""
     mean = window[len(window) // 2 :].mean(axis=0)
-    attitude = quat_from_rpy(*tilt_from_force(vector_at(mean, 4)), 0.0)
+    attitude = quat_from_rpy(*tilt_from_force(vector_at(mean, 4)), yaw)
     arm_enu = rotate(attitude, antenna_b)
     state = np.zeros(size + 1)
     put_pose(state, displace(antenna_llh, scale(arm_enu, -1.0)), (0.0, 0.0, 0.0), attitude)

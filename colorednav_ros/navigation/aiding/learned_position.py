@@ -22,7 +22,7 @@ SLOW_TIME = 200.0  # s
 # Multipath changes as the antenna moves among its reflectors, and slowly as the satellites do.
 MULTIPATH_LENGTH = 15.0  # m
 MULTIPATH_TIMES = (1.0, 100.0)  # s
-RESTING_TIME = 20.0  # s of correlation; beyond it a quiet signal says little of its offset
+RESTING_TIME = 45.0  # s of correlation; beyond it a quiet signal says little of its offset
 
 # The base is the lasting part of the reported variance. It drops at once when a better mode
 # begins, and rises only slowly: until then the excess counts as multipath and white noise.
@@ -79,7 +79,7 @@ class LearnedPositionModel(ErrorModel):
             self.total = total
             self._choose_mode(total[0] + total[1])
         self.is_coarse = self.total[0] + self.total[1] > MODE_CHANGE * self._least_variance
-        decay_rate = 1 / MULTIPATH_TIMES[1] + math.hypot(*bank.state[3:5]) / MULTIPATH_LENGTH
+        decay_rate = 1 / MULTIPATH_TIMES[1] + bank.speed / MULTIPATH_LENGTH
         self._multipath_time = clip(1 / decay_rate, MULTIPATH_TIMES)
         is_degraded = self.degradation > MODE_CHANGE
         self._degraded_time = self._degraded_time + elapsed if is_degraded else 0.0

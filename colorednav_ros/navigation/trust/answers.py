@@ -27,6 +27,7 @@ LOG_PRIORS: dict[Cause, float] = {
     "shaken": -3.0,  # vibration has aliased, so the IMU's samples are far worse than they look
 }
 DRIFTS = ("drift", "turn", "lost", "misled", "shaken")
+FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
 LATE_STD = 0.3  # s
 SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
 MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
@@ -37,6 +38,11 @@ class Answer(NamedTuple):
     cause: Cause
     belief: Belief
     log_weight: float
+
+    @property
+    def may_win(self) -> bool:
+        """A free clock fits any small misfit, so it must show a plain delay."""
+        return self.cause != "late" or self.belief.delay > 0
 
 
 def rival(
@@ -56,7 +62,7 @@ def rival(
         source.start_over(trial, bank)
         speeds = np.minimum(speeds / max(duration, 0.1), top_speed)
     if cause == "slip" and belief.traction:
-        variance = (SLIP_STD + SLIP_SHARE * _speed(bank)) ** 2
+        variance = (SLIP_STD + SLIP_SHARE * bank.speed) ** 2
         variance += 0.0 if source.shows == "position" else speeds @ speeds
         belief.traction.lose_grip(variance, bank)
         if source.shows != "travel":  # the filter has gone along with the wheels
@@ -76,7 +82,7 @@ def rival(
         belief.shaking = belief.shaking.aliased(speeds @ speeds / max(duration, 0.2))
         bank.imu_noise = belief.shaking.noise
     if cause in (*DRIFTS, "late"):
-        if cause != "drift" or trial.worst > 2 * belief.threshold:  # a bias creeps, and no more
+        if cause != "drift" or trial.worst > FAR_OUT * belief.threshold:  # a bias only creeps
             belief.gyro = belief.gyro.excused()
         if source.shows == "position":
             for start in belief.velocity.errors.starts:
@@ -91,13 +97,9 @@ def _forget_given_heading(belief: Belief, t: float) -> None:
     bank.inflate(
         POSITION, [(2 * belief.heading.travel) ** 2 + dot(bank.antenna_b, bank.antenna_b)] * 2
     )
-    bank.inflate(VELOCITY, [(2 * _speed(bank)) ** 2] * 2)
+    bank.inflate(VELOCITY, [(2 * bank.speed) ** 2] * 2)
     if given_by and given_by in belief.sources:
         belief.heading = belief.heading.barring(given_by, Bar(t))
-
-
-def _speed(bank: Bank) -> float:
-    return math.hypot(*bank.state[VELOCITY : VELOCITY + 2])
 
 
 def _loosen(bank: Bank, speeds_enu: Array, duration: float, has_turned: bool) -> None:
@@ -106,7 +108,7 @@ def _loosen(bank: Bank, speeds_enu: Array, duration: float, has_turned: bool) ->
         [math.hypot(*speeds_enu[:2]), speeds_enu[2]], MAX_ACCELERATION * duration
     )
     tilt = level / duration / STANDARD_GRAVITY
-    turn = min(level / max(_speed(bank), 1.0), MAX_TURN) * has_turned
+    turn = min(level / max(bank.speed, 1.0), MAX_TURN) * has_turned
     bank.inflate(VELOCITY, [level**2, level**2, climb**2])
     bank.inflate(PSI, [tilt**2, tilt**2, turn**2])
     bank.inflate(GYRO_BIAS, np.square(0.1 * tilt / duration * np.array([1, 1, has_turned])))

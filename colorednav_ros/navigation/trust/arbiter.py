@@ -13,14 +13,13 @@ from ..bank import Bank, offset_between_states
 from ..belief import Belief
 from ..heading_trust import Bar
 from ..records import Innovation
-from .answers import DRIFTS, LOG_PRIORS, SLIP_STD, Answer, Cause, rival
+from .answers import DRIFTS, FAR_OUT, LOG_PRIORS, SLIP_STD, Answer, Cause, rival
 from .dispute import Complaint, Dispute
 from .old_track import OldTrack
 from .standing import OUTAGE, STRAIN_LIMIT, Standing
 from .streams import Streams
 from .suspects import Suspects, is_vouched_for
 
-FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
 SHORTEST_DISPUTE = 2.0  # s before another source may take it over
 GRADUAL_CREDIT = 0.7  # s against fixes that part from the filter by degrees: that is how it drifts
 LAST_RESORT = 3.0  # credits, against readings that keep jumping about

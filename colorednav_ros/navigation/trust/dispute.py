@@ -70,11 +70,8 @@ class Dispute:
 
     def _rank(self, answers: list[Answer]) -> None:
         rest = max((a.log_weight for a in answers if a.cause != "late"), default=math.inf)
-        answers = [  # a free clock fits any small misfit, so it must show a plain delay to win
-            a._replace(log_weight=min(a.log_weight, rest - 1))
-            if a.cause == "late" and not a.belief.is_plainly_late
-            else a
-            for a in answers
+        answers = [
+            a if a.may_win else a._replace(log_weight=min(a.log_weight, rest - 1)) for a in answers
         ]
         first, top = answers[0], max(answer.log_weight for answer in answers)
         answers = sorted(
@@ -87,9 +84,8 @@ class Dispute:
         ]
 
     def shares(self) -> list[float]:
-        """A delay that is not plain cannot win, so it is no reason for doubt."""
+        """An answer that cannot win is no reason for doubt."""
         weights = [
-            math.exp(a.log_weight) * (k == 0 or a.cause != "late" or a.belief.is_plainly_late)
-            for k, a in enumerate(self.answers)
+            math.exp(a.log_weight) * (k == 0 or a.may_win) for k, a in enumerate(self.answers)
         ]
         return [weight / sum(weights) for weight in weights]

@@ -73,7 +73,6 @@ def faults(arbiter: Arbiter, t: float) -> list[Found]:
     if (apart_enu := arbiter.streams.offset_enu(t)) is not None:
         message = f"two streams of fixes share the topic, {math.hypot(*apart_enu):.1f} m apart"
         found.append(Found(leader.position.name, "streams", message, t))
-    if (clock := leader.position.clock) is not None and leader.is_plainly_late:
-        message = _LATE.format(-leader.bank.state[clock + 1])
-        found.append(Found(leader.position.name, "late", message, t))
+    if delay := leader.delay:
+        found.append(Found(leader.position.name, "late", _LATE.format(delay), t))
     return found

@@ -68,6 +68,5 @@ def _rate_of_change(shows: str, moment: Moment, belief: Belief, wheel_speed: flo
         return abs(true_angle(bank.state, moment.raw_rate_b, 1.0)[2])
     if shows == "velocity":
         return math.hypot(*bank.motions[bank.leader, SMOOTH_ACCELERATION : SMOOTH_ACCELERATION + 2])
-    speed = math.hypot(*bank.state[VELOCITY : VELOCITY + 2])
-    sure_speed = speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY])
+    sure_speed = bank.speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY])
     return max(sure_speed, 0.0 if belief.slip_speed else wheel_speed)

@@ -50,9 +50,7 @@ class Suspects(NamedTuple):
         is_heaving = bank.motions[bank.leader, HEAVE_SQUARE] > HEAVE**2
         is_untried = belief.heading.given_by is not None and is_manoeuvring and may_drift
         is_fine = shows != "travel" and not (position.errors.is_coarse or position.has_sharpened)
-        may_be_late = (
-            is_fine and position.is_clock_on_demand and (is_chronic or not belief.is_plainly_late)
-        )
+        may_be_late = is_fine and position.is_clock_on_demand and (is_chronic or not belief.delay)
         offered: dict[Cause, bool] = {
             "step": shows == "position",
             "slip": "travel" in present,
