@@ -94,6 +94,13 @@ def wrap(angle: float) -> float:
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
 
+def rotvec_from_quat(quaternion: Quaternion) -> Vector:
+    """The shorter way round."""
+    x, y, z, w = quaternion
+    sine = math.sqrt(x * x + y * y + z * z)
+    return scale((x, y, z), math.copysign(2 * math.atan2(sine, abs(w)) / sine if sine else 2.0, w))
+
+
 def yaw_of(q: Quaternion) -> float:
     forward_enu = rotate(q, (1.0, 0.0, 0.0))
     return math.atan2(forward_enu[1], forward_enu[0])

@@ -19,7 +19,10 @@ class Transform(NamedTuple):
     @staticmethod
     def of(message: Any) -> "Transform | None":
         """From a geometry_msgs/Transform, if it is one."""
-        translation, rotation = xyz(message.translation), xyzw(message.rotation)
+        return Transform.checked(xyz(message.translation), xyzw(message.rotation))
+
+    @staticmethod
+    def checked(translation: Vector, rotation: Quaternion) -> "Transform | None":
         if not (is_rotation(rotation) and math.hypot(*translation) < 1e9):
             return None
         return Transform(translation, multiply(rotation, Transform().rotation))

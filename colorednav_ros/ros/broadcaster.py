@@ -4,22 +4,23 @@ import math
 from collections import deque
 
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message, serialize_message
 
-from ..messages import outgoing
+from ..messages.corrections import Corrections
 from ..messages.frames import StaticTree, Transform, frame_name
-from ..messages.incoming import seconds
 from ..messages.outgoing import Stamp
 from ..messages.poses import Epoch
 from ..messages.topics import TRANSFORMS
+from ..messages.transforms import Link, pack_links, unpack_links
 from ..navigation.health import ERROR, Health
 from ..parameters import Parameters
-from .conversion import interface, to_message
+from .conversion import interface
 from .inputs import best_effort
-from .odom_frame import OdomHistory, map_to_odom
+from .odom_frame import MAX_STEP, OdomHistory
 
 MIN_SPACING = 0.018  # s; TF gains nothing above 50 Hz
 ODOM_PATIENCE = 1.5  # s that a pose waits for the odometry to reach its stamp
+POSE_PATIENCE, LONGEST_SPACING = 0.04, 0.1  # s that the odometry waits: these, or the poses' own
+HOLD_TIME = 20.0  # s for which a robot is left to drive on the last correction
 TF_DEPTH = 200
 
 
@@ -37,26 +38,28 @@ class Broadcaster:
             "map_to_base": [self._base],
         }[self._mode]
         self._needles = [f"{child}\0".encode() for child in self._own_children]
-        self._history = OdomHistory()
-        self._waiting: deque[tuple[float, Stamp, Transform]] = deque()
+        self._offset = 0.0 if self._mode == "map_to_base" else parameters["tf.time_offset"]
+        rate = parameters["output.rate"]
+        self._pause = POSE_PATIENCE + min(1 / rate if rate else 0.0, LONGEST_SPACING)
+        self._history, self._corrections = OdomHistory(), Corrections(self._offset)
+        self._waiting: deque[tuple[int, Transform]] = deque()
         self._sent: deque[bytes] = deque(maxlen=2 * TF_DEPTH)
-        self._last_t = math.inf
-        self._type = interface(TRANSFORMS)
-        self._publisher = node.create_publisher(self._type, "/tf", 100)
-        node.create_subscription(self._type, "/tf", self._on_tf, best_effort(TF_DEPTH), raw=True)
+        self._last_t, self._corrected_t, self._held_t = math.inf, -math.inf, -math.inf
+        message_class = interface(TRANSFORMS)
+        self._publisher = node.create_publisher(message_class, "/tf", 100)
+        node.create_subscription(message_class, "/tf", self._on_tf, best_effort(TF_DEPTH), raw=True)
 
     def add(self, stamp: Stamp, local: Epoch, in_map: Epoch | None) -> None:
         if 0 <= local.t - self._last_t < MIN_SPACING:
             return
-        self._last_t, pose = local.t, in_map and Transform(in_map.position_map, in_map.orientation)
-        if self._mode == "map_and_odom":
-            base_in_odom = Transform(local.position_map, local.orientation)
-            links = [(self._map, self._odom, map_to_odom(pose, base_in_odom))] if pose else []
-            self._send(stamp, [*links, (self._odom, self._base, base_in_odom)])
-        elif pose and self._mode == "map_to_base":
-            self._send(stamp, [(self._map, self._base, pose)])
+        if local.t < self._last_t - MAX_STEP:  # a bag has looped
+            self._corrections = Corrections(self._offset)
+        self._last_t, stamp_ns = local.t, stamp[0] * 10**9 + stamp[1]
+        pose = in_map and Transform(in_map.position_map, in_map.orientation)
+        if self._mode != "map_to_odom":
+            self._send_over_own(stamp_ns, pose, Transform(local.position_map, local.orientation))
         elif pose:
-            self._waiting.append((local.t, stamp, pose))
+            self._waiting.append((stamp_ns, pose))
             self._send_matched()
 
     def check(self) -> None:
@@ -64,15 +67,40 @@ class Broadcaster:
             if parent := self._tree.parent_of(child):
                 self._name_rival(parent, child)
 
+    def _correct(self, stamp_ns: int, pose: Transform, base_in_odom: Transform) -> None:
+        self._corrections.correct(pose, base_in_odom)
+        self._corrected_t = 1e-9 * stamp_ns
+
+    def _map_to_odom(self, stamp_ns: int, base_in_odom: Transform) -> list[Link]:
+        if 1e-9 * stamp_ns - self._corrected_t > HOLD_TIME:
+            return []
+        dated = self._corrections.dated(stamp_ns, base_in_odom)
+        return [Link(ns, self._map, self._odom, correction) for ns, correction in dated]
+
+    def _send_over_own(
+        self, stamp_ns: int, pose: Transform | None, base_in_odom: Transform
+    ) -> None:
+        if pose:
+            self._correct(stamp_ns, pose, base_in_odom)
+        links = self._map_to_odom(stamp_ns, base_in_odom)
+        if self._mode == "map_and_odom":
+            self._send([*links, Link(stamp_ns, self._odom, self._base, base_in_odom)])
+        else:
+            self._send(
+                [k._replace(child=self._base, pose=k.pose.then(base_in_odom)) for k in links]
+            )
+
     def _send_matched(self) -> None:
         while self._waiting:
-            t, stamp, pose = self._waiting[0]
+            stamp_ns, pose = self._waiting[0]
+            t = 1e-9 * stamp_ns
             if base_in_odom := self._history.at(t) or self._tree.lookup(self._odom, self._base):
-                self._send(stamp, [(self._map, self._odom, map_to_odom(pose, base_in_odom))])
+                self._correct(stamp_ns, pose, base_in_odom)
+                self._send(self._map_to_odom(stamp_ns, base_in_odom))
                 self._health.clear("tf", "odom")
             elif self._history.has_just_begun_after(t):
                 pass
-            elif 0 <= self._last_t - t < ODOM_PATIENCE:
+            elif abs(self._last_t - t) < ODOM_PATIENCE:
                 return
             else:
                 message = (
@@ -82,28 +110,32 @@ class Broadcaster:
                 self._health.hold("tf", "odom", message)
             self._waiting.popleft()
 
-    def _send(self, stamp: Stamp, links: list[tuple[str, str, Transform]]) -> None:
-        fields = {"transforms": [outgoing.transform(stamp, *link) for link in links]}
-        data = serialize_message(to_message(TRANSFORMS, fields))
-        self._sent.appendleft(data[4:])
-        self._publisher.publish(data)
+    def _send(self, links: list[Link]) -> None:
+        if links:
+            data = pack_links(links)
+            self._sent.appendleft(data[4:])
+            self._publisher.publish(data)
 
     def _on_tf(self, data: bytes) -> None:
         # Decoding every joint of a robot would starve the IMU, so look at the bytes first.
         if not any(needle in data for needle in self._needles) or data[4:] in self._sent:
             return
-        for stamped in deserialize_message(data, self._type).transforms:
-            parent, child = frame_name(stamped.header.frame_id), frame_name(stamped.child_frame_id)
+        for stamp_ns, parent, child, pose in unpack_links(data):
             if child in self._own_children:
                 self._name_rival(parent, child)
-            elif parent == self._odom:
-                pose, base_in_child = (
-                    Transform.of(stamped.transform),
-                    self._tree.lookup(child, self._base),
-                )
-                if pose and base_in_child:
-                    self._history.add(seconds(stamped.header.stamp), pose.then(base_in_child))
+            elif parent == self._odom and (base_in_child := self._tree.lookup(child, self._base)):
+                self._on_odometry(stamp_ns, pose.then(base_in_child))
+
+    def _on_odometry(self, stamp_ns: int, base_in_odom: Transform) -> None:
+        t = 1e-9 * stamp_ns
+        follows_on = 0 < t - self._history.newest_t < MAX_STEP
+        self._history.add(t, base_in_odom)
         self._send_matched()
+        # While no pose comes, the robot drives on its odometry and the last correction.
+        is_due = not 0 <= t - self._held_t < MIN_SPACING
+        if follows_on and is_due and t - self._corrected_t > self._pause:
+            self._held_t = t
+            self._send(self._map_to_odom(stamp_ns, base_in_odom))
 
     def _name_rival(self, parent: str, child: str) -> None:
         message = (

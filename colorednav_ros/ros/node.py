@@ -1,6 +1,7 @@
 """The navigator node: messages in, the filter in the callbacks, Odometry and diagnostics out."""
 
 import sys
+import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -18,9 +19,10 @@ from ..messages.feed import Feed
 from ..messages.incoming import ImuReading, imu_reading, unpack_imu
 from ..messages.local import DeadReckoning
 from ..messages.poses import Epoch, MapView
-from ..navigation.health import ERROR, OK, WARN
+from ..navigation.health import ERROR, OK, WARN, Status
 from ..navigation.navigator import Navigator, Output
 from ..navigation.solution import Unplaced
+from .broadcaster import Broadcaster
 from .conversion import interface, to_message
 from .inputs import DISCOVERY_PERIOD, Input, steady_timer
 from .parameters import declare_parameters
@@ -28,6 +30,7 @@ from .services import serve_conversions
 from .session import Session
 
 OUTPUT_DEPTH = 500  # takes the burst that follows a wait for TF
+STALLED_TIME = 1.5  # s of wall time
 
 
 def latched(depth: int) -> QoSProfile:
@@ -47,6 +50,7 @@ class NavigatorNode(Node):
         self._view: MapView | None = None
         self._nowhere = MapView((0.0, 0.0, 0.0), settings["output.planar"])
         self._last_reading: ImuReading | None = None
+        self._filter_t, self._advanced_at = self._health.t, time.monotonic()
 
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY_OUT, OUTPUT_DEPTH)
         self._local = self.create_publisher(Odometry, topics.LOCAL_OUT, OUTPUT_DEPTH)
@@ -90,8 +94,6 @@ class NavigatorNode(Node):
             latched(100),
         )
         if self._settings["tf.mode"] != "none":
-            from .broadcaster import Broadcaster  # SciPy is slow to import
-
             self._broadcaster = Broadcaster(self, self._settings, self._health, self._feed.tree)
 
     def _on_message(self, role: str, message: Any) -> None:
@@ -104,6 +106,8 @@ class NavigatorNode(Node):
             self._feed.add(role, message)
         for record in self._feed.take():
             self._publish(self._navigator.add(record))
+        if self._health.t != self._filter_t:
+            self._filter_t, self._advanced_at = self._health.t, time.monotonic()
 
     def _publish(self, output: Output) -> None:
         for solution in self._navigator.motions:
@@ -160,13 +164,22 @@ class NavigatorNode(Node):
             each.check(self._health)
         if self._broadcaster:
             self._broadcaster.check()
-        statuses = self._navigator.statuses()
+        statuses = [self._allow_for_stall(status) for status in self._navigator.statuses()]
         values = {status.name: status.values for status in statuses}
         for each in self._inputs:
             values.get(each.subject, {}).update(topic=each.topic, received=str(each.count))
         fields = outgoing.diagnostics(self._now(), self._label, statuses)
         self._diagnostics.publish(to_message(topics.DIAGNOSTICS, fields))
         self._log_new_findings()
+
+    def _allow_for_stall(self, status: Status) -> Status:
+        """The Navigator has no clock but the IMU's, so it cannot know that this has stopped."""
+        stall = time.monotonic() - self._advanced_at
+        if status.name != "filter" or stall < STALLED_TIME or status.values["navigation"] == "none":
+            return status
+        message = f"no pose for {stall:.0f} s, since no IMU sample reaches the filter"
+        values = {**status.values, "alignment": "waiting", "navigation": "none"}
+        return Status(status.name, ERROR, f"{message}; before that: {status.message}", values)
 
     def _log_new_findings(self) -> None:
         logger = self.get_logger()

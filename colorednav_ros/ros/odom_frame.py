@@ -1,34 +1,25 @@
 """The robot's own odom frame, looked up at a time."""
 
 import bisect
+import math
 
-import numpy as np
-
-from ..core.kernel import Array
 from ..core.rotations import add, scale
 from ..messages.frames import Transform
-from .transformations import quaternion_from_matrix, quaternion_matrix, quaternion_slerp
+from .transformations import quaternion_slerp
 
 HISTORY = 5.0  # s
 MAX_POSES = 5000
 MAX_STEP = 1.5  # s
 
 
-def _matrix(pose: Transform) -> Array:
-    matrix: Array = quaternion_matrix(pose.rotation)
-    matrix[:3, 3] = pose.translation
-    return matrix
-
-
-def map_to_odom(base_in_map: Transform, base_in_odom: Transform) -> Transform:
-    matrix = _matrix(base_in_map) @ np.linalg.inv(_matrix(base_in_odom))
-    return Transform(tuple(matrix[:3, 3]), tuple(quaternion_from_matrix(matrix)))
-
-
 class OdomHistory:
     def __init__(self) -> None:
         self._times: list[float] = []
         self._poses: list[Transform] = []
+
+    @property
+    def newest_t(self) -> float:
+        return self._times[-1] if self._times else -math.inf
 
     def add(self, t: float, pose: Transform) -> None:
         if self._times and abs(t - self._times[-1]) > HISTORY:  # the clock has jumped

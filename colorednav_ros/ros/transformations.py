@@ -1,28 +1,16 @@
-"""The few functions used from tf_transformations; from SciPy where that is not installed."""
+"""What is used from tf_transformations, with a stand-in for where that is not installed."""
 
 from typing import Any
 
-import numpy as np
-
-from ..core.kernel import Array
+from ..core.rotations import conjugate, multiply, quat_from_rotvec, rotvec_from_quat, scale
 
 try:
-    from tf_transformations import quaternion_from_matrix, quaternion_matrix, quaternion_slerp
+    from tf_transformations import quaternion_slerp
 except (ImportError, AttributeError):  # the second: Ubuntu 22.04's transforms3d under a newer NumPy
-    from scipy.spatial.transform import Rotation
 
-    def quaternion_matrix(quaternion: Any) -> Array:
-        matrix = np.eye(4)
-        matrix[:3, :3] = Rotation.from_quat(quaternion).as_matrix()
-        return matrix
-
-    def quaternion_from_matrix(matrix: Array) -> Array:
-        return np.asarray(Rotation.from_matrix(matrix[:3, :3]).as_quat())
-
-    def quaternion_slerp(quat0: Any, quat1: Any, fraction: float) -> Array:
-        start = Rotation.from_quat(quat0)
-        turn = (start.inv() * Rotation.from_quat(quat1)).as_rotvec()
-        return np.asarray((start * Rotation.from_rotvec(fraction * turn)).as_quat())
+    def quaternion_slerp(quat0: Any, quat1: Any, fraction: float) -> Any:
+        turn = rotvec_from_quat(multiply(conjugate(quat0), quat1))
+        return multiply(quat0, quat_from_rotvec(scale(turn, fraction)))
 
 
-__all__ = ["quaternion_from_matrix", "quaternion_matrix", "quaternion_slerp"]
+__all__ = ["quaternion_slerp"]

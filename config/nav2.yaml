@@ -1,0 +1,25 @@
+# Settings for Nav2, not for the navigator: merge them into your Nav2 parameter file.
+controller_server:
+  ros__parameters:
+    # With tf.mode: map_and_odom the robot has no odometry of its own, and this is odometry/local.
+    odom_topic: odom
+    FollowPath:
+      # How long a cycle may wait for map -> odom. The default, 0.1, aborts the goal on a busy host.
+      transform_tolerance: 0.5
+
+bt_navigator:
+  ros__parameters:
+    global_frame: map
+    odom_topic: odom  # as above
+
+global_costmap:
+  global_costmap:
+    ros__parameters:
+      global_frame: map
+      # There is no map frame until the first fix, and by default Nav2 gives up after 60 s.
+      initial_transform_timeout: 900.0
+
+local_costmap:
+  local_costmap:
+    ros__parameters:
+      global_frame: odom
