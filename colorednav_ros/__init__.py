@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.running import run
+    from .analysis.running.offline import run
     from .errors import InputError
     from .navigation.navigator import Navigator, Output
     from .navigation.records import (
@@ -29,7 +29,7 @@ _MODULES = (
     "navigation.records",
     "navigation.solution",
     "navigation.navigator",
-    "analysis.running",
+    "analysis.running.offline",
 )
 
 

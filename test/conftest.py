@@ -17,7 +17,7 @@ def short_drive(tmp_path_factory):
     """A folder with 100 s of a simulated car: CSV files, truth and parameters."""
     from support.drives import scenario
 
-    from colorednav_ros.analysis.simulated_files import write_simulation
+    from colorednav_ros.analysis.simulation.files import write_simulation
 
     folder = tmp_path_factory.mktemp("drive")
     write_simulation(scenario("car", duration=100, imu_rate=50), 1, folder)

@@ -5,8 +5,8 @@ import pytest
 from support.drives import Drive, during, motion
 
 from colorednav_ros import Mounting
-from colorednav_ros.analysis.evaluation import pooled, score
-from colorednav_ros.analysis.simulation import START_T, is_outage
+from colorednav_ros.analysis.scoring.evaluation import pooled, score
+from colorednav_ros.analysis.simulation.simulator import START_T, is_outage
 from colorednav_ros.core.rotations import quat_from_rpy
 
 UNAIDED = {"wheel.enabled": False, "vehicle.type": "none", "vehicle.detect_rest": False}

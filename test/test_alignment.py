@@ -5,8 +5,8 @@ import pytest
 from support.drives import RTK, Drive, during, motion, robot
 
 from colorednav_ros import Navigator
-from colorednav_ros.analysis.motions import figure_eight
-from colorednav_ros.analysis.scenarios import receiver
+from colorednav_ros.analysis.simulation.motions import figure_eight
+from colorednav_ros.analysis.simulation.scenarios import receiver
 
 YAW = 8
 DEFAULTS = {"gnss.lever_arm": (0.4, 0.2, 1.0)}

@@ -7,7 +7,7 @@ import pytest
 from support.drives import Drive, during, motion
 
 from colorednav_ros import Fix, Velocity
-from colorednav_ros.analysis.simulation import START_T
+from colorednav_ros.analysis.simulation.simulator import START_T
 
 NAN = math.nan
 

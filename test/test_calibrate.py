@@ -3,9 +3,9 @@ import pytest
 from support.drives import Drive, during, scenario
 from support.shared import recording
 
-from colorednav_ros.analysis.allan import Noise, allan_variance, model_variance
-from colorednav_ros.analysis.simulated_files import write_simulation
-from colorednav_ros.analysis.simulation import GaussMarkov
+from colorednav_ros.analysis.identification.allan import Noise, allan_variance, model_variance
+from colorednav_ros.analysis.simulation.files import write_simulation
+from colorednav_ros.analysis.simulation.simulator import GaussMarkov
 from colorednav_ros.core import earth
 from colorednav_ros.parameter_file import load_parameters
 from colorednav_ros.recordings.csv_writer import CsvWriter

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.drives import Drive, scenario
 
-from colorednav_ros.analysis.evaluation import pooled, score
-from colorednav_ros.analysis.trials import MODELS, try_filters
+from colorednav_ros.analysis.scoring.evaluation import pooled, score
+from colorednav_ros.analysis.simulation.trials import MODELS, try_filters
 from colorednav_ros.core.engine import PLAIN
 
 LEARNED = {

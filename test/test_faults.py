@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support.drives import YARD, Drive, during, robot
 
-from colorednav_ros.analysis.motions import legs
-from colorednav_ros.analysis.scenarios import RTK_FIXED
-from colorednav_ros.analysis.simulation import START_T
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.analysis.simulation.scenarios import RTK_FIXED
+from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.core.engine import PLAIN
 from colorednav_ros.messages.poses import MapView
 

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from support.drives import Drive, motion
 
 from colorednav_ros import Heading
-from colorednav_ros.analysis.evaluation import interpolated, llh_of
+from colorednav_ros.analysis.scoring.evaluation import interpolated, llh_of
 from colorednav_ros.core.rotations import quat_from_rpy
 from colorednav_ros.messages import incoming, outgoing, topics
 from colorednav_ros.messages.feed import Feed

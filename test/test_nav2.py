@@ -15,7 +15,7 @@ from support.shared import ROOT
 from tf2_msgs.msg import TFMessage
 
 from colorednav_ros import ImuSamples
-from colorednav_ros.analysis.simulation import START_T
+from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.core.rotations import quat_from_rpy, yaw_of
 from colorednav_ros.messages.frames import Transform
 from colorednav_ros.messages.transforms import Link, pack_links, unpack_links

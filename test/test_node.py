@@ -19,8 +19,8 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Trigger
 
-from colorednav_ros.analysis.motions import legs
-from colorednav_ros.analysis.simulation import START_T
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.messages import topics
 from colorednav_ros.messages.incoming import seconds, xyz, xyzw
 from colorednav_ros.messages.poses import MapView

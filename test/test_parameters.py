@@ -7,7 +7,7 @@ from support.shared import ROOT
 
 import colorednav_ros
 from colorednav_ros import InputError
-from colorednav_ros.analysis.scenarios import PAPER_RECEIVER, TACTICAL_IMU
+from colorednav_ros.analysis.simulation.scenarios import PAPER_RECEIVER, TACTICAL_IMU
 from colorednav_ros.declarations import DECLARATIONS
 from colorednav_ros.parameter_file import format_parameter_file, load_parameters
 from colorednav_ros.parameters import Parameters

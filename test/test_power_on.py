@@ -7,8 +7,8 @@ import pytest
 from support.drives import YARD, Drive, during, robot
 
 from colorednav_ros import InputError, Mounting, Navigator, Pose
-from colorednav_ros.analysis.motions import legs
-from colorednav_ros.analysis.simulation import START_T
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.analysis.simulation.simulator import START_T
 
 FIRST_YAW, YAW = 1.0, 8
 

@@ -8,7 +8,7 @@ import pytest
 from support.drives import Drive
 
 from colorednav_ros import ImuSamples, Mounting, Navigator
-from colorednav_ros.analysis.simulation import records_of
+from colorednav_ros.analysis.simulation.simulator import records_of
 from colorednav_ros.messages.poses import MapView
 
 WILD = [math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e300, -2e10, 89.0, 60.0, 900.0, 1e-4]

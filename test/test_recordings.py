@@ -9,7 +9,7 @@ from support.drives import Drive
 from support.shared import recording, referee
 
 from colorednav_ros import Fix, run
-from colorednav_ros.analysis.evaluation import interpolated, llh_of
+from colorednav_ros.analysis.scoring.evaluation import interpolated, llh_of
 from colorednav_ros.core.earth import offsets_between
 from colorednav_ros.navigation.health import Health
 from colorednav_ros.parameter_file import load_parameters

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.drives import RTK, Drive, during
 
-from colorednav_ros.analysis.scenarios import receiver
+from colorednav_ros.analysis.simulation.scenarios import receiver
 
 POSITION = "gnss_position"
 

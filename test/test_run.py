@@ -15,9 +15,9 @@ from support.drives import Drive, during, scenario
 from support.shared import ROOT, referee
 
 from colorednav_ros import Navigator, run
-from colorednav_ros.analysis.evaluation import errors_of, pooled, score
-from colorednav_ros.analysis.simulated_files import write_simulation
-from colorednav_ros.analysis.smoother import Smoother
+from colorednav_ros.analysis.running.smoother import Smoother
+from colorednav_ros.analysis.scoring.evaluation import errors_of, pooled, score
+from colorednav_ros.analysis.simulation.files import write_simulation
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.recordings.tables import open_table
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from colorednav_ros.analysis.motions import figure_eight, follow
+from colorednav_ros.analysis.simulation.motions import figure_eight, follow
 from colorednav_ros.core import earth, increments
 from colorednav_ros.core.map_frame import MapFrame
 from colorednav_ros.core.state import pose_of, put_pose

@@ -5,7 +5,7 @@ import pytest
 from support.drives import Drive, during
 
 from colorednav_ros import Fix, ImuSamples
-from colorednav_ros.analysis.simulation import START_T
+from colorednav_ros.analysis.simulation.simulator import START_T
 
 
 def assert_same(table, other, tolerance=1e-7):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from support.drives import YARD, Drive, during, motion, robot
 
-from colorednav_ros.analysis.motions import legs, ramp
-from colorednav_ros.analysis.scenarios import RTK_FIXED, Mode, Slip, receiver
-from colorednav_ros.analysis.simulation import START_T
-from colorednav_ros.analysis.smoother import Smoother
+from colorednav_ros.analysis.running.smoother import Smoother
+from colorednav_ros.analysis.simulation.motions import legs, ramp
+from colorednav_ros.analysis.simulation.scenarios import RTK_FIXED, Mode, Slip, receiver
+from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.compiler import fastest_engine
 
 SINGLE = {**receiver("position", 1.4, 0.3, 150.0), **receiver("velocity", 0.03, 0.06, 150.0)}

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from ..analysis.calibration import calibrate
-from ..analysis.evaluation import read_truth
-from ..analysis.figures import draw_allan
+from ..analysis.identification.calibration import calibrate
+from ..analysis.report.figures import draw_allan
+from ..analysis.scoring.evaluation import read_truth
 from ..errors import InputError
 from ..parameter_file import format_parameter_file
 from ..recordings.opening import open_recording

@@ -6,13 +6,13 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from ..analysis import report
-from ..analysis.evaluation import score
-from ..analysis.figures import MODEL_NAMES, draw_comparison
-from ..analysis.results import evaluate
-from ..analysis.running import run
-from ..analysis.scenarios import SCENARIOS
-from ..analysis.simulated_files import PARAMETERS, TRUTH, write_simulation
+from ..analysis.report import page
+from ..analysis.report.figures import MODEL_NAMES, draw_comparison
+from ..analysis.running.offline import run
+from ..analysis.scoring.evaluation import score
+from ..analysis.scoring.results import evaluate
+from ..analysis.simulation.files import PARAMETERS, TRUTH, write_simulation
+from ..analysis.simulation.scenarios import SCENARIOS
 from ..parameter_file import load_parameters
 from ..recordings.staging import staged
 from .common import progress
@@ -45,10 +45,8 @@ def execute(arguments: Namespace) -> None:
         picture = (
             "data:image/png;base64," + base64.b64encode((stage / PICTURE).read_bytes()).decode()
         )
-        report.write_report(
-            stage, "One drive under both models", summary, errors["colored"], picture
-        )
-    print(f"Picture: {arguments.output / PICTURE}\nReport: {arguments.output / report.FILE}")
+        page.write_report(stage, "One drive under both models", summary, errors["colored"], picture)
+    print(f"Picture: {arguments.output / PICTURE}\nReport: {arguments.output / page.FILE}")
 
 
 def _run_node() -> None:

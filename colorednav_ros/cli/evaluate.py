@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 
-from ..analysis import evaluation, report
-from ..analysis.results import evaluate
+from ..analysis.report import page
+from ..analysis.scoring import evaluation
+from ..analysis.scoring.results import evaluate
 from .common import print_table
 
 
@@ -15,4 +16,4 @@ def execute(arguments: Namespace) -> None:
         print(f"The solution spans only {100 * result.coverage:.0f}% of the truth after that.")
     print_table(evaluation.score_table(scores))
     print(evaluation.judge(scores))
-    print(f"Report: {result.folder / report.FILE}")
+    print(f"Report: {result.folder / page.FILE}")

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..analysis.inspection import inspect
+from ..analysis.identification.inspection import inspect
 from ..recordings.opening import open_recording
 from .common import parameters_of, print_list, print_table, topics_of
 

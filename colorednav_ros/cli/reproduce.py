@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..analysis.reproduction import reproduce
+from ..analysis.simulation.reproduction import reproduce
 from ..recordings.staging import staged
 from .common import progress
 

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from ..analysis import report, verdict
-from ..analysis.running import run
+from ..analysis.report import page, verdict
+from ..analysis.running.offline import run
 from .common import parameters_of, print_list, progress, topics_of
 
 
@@ -21,4 +21,4 @@ def execute(arguments: Namespace) -> None:
         )
     print(*verdict.figures(summary), *verdict.remarks(summary), verdict.headline(summary), sep="\n")
     print_list(verdict.advice(summary))
-    print(f"Report: {arguments.output / report.FILE}")
+    print(f"Report: {arguments.output / page.FILE}")

@@ -3,8 +3,8 @@
 import dataclasses
 from argparse import Namespace
 
-from ..analysis.scenarios import SCENARIOS
-from ..analysis.simulated_files import FILES, PARAMETERS, is_simulated, write_simulation
+from ..analysis.simulation.files import FILES, PARAMETERS, is_simulated, write_simulation
+from ..analysis.simulation.scenarios import SCENARIOS
 from ..errors import InputError
 from ..recordings.staging import staged
 from .common import progress

@@ -48,7 +48,7 @@ NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
 
 
 class Track(Protocol):
-    """Takes down what a smoother needs of one bank. See `analysis.smoother`."""
+    """Takes down what a smoother needs of one bank. See `analysis.running.smoother`."""
 
     def add_increments(self, increments: Array) -> None: ...
     def link(self, parents: Sequence[int] | None = None) -> None: ...

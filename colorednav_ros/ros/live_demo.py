@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from nav_msgs.msg import Odometry
 
-from ..analysis.evaluation import interpolated, llh_of, read_truth
-from ..analysis.simulated_files import PARAMETERS, TRUTH
+from ..analysis.scoring.evaluation import interpolated, llh_of, read_truth
+from ..analysis.simulation.files import PARAMETERS, TRUTH
 from ..core.earth import llh_from_degrees
 from ..core.map_frame import MapFrame
 from ..errors import InputError

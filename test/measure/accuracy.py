@@ -14,10 +14,10 @@ from support.drives import scenario
 from support.shared import recording, referee
 
 from colorednav_ros import run
-from colorednav_ros.analysis.evaluation import errors_of, pooled, score
-from colorednav_ros.analysis.running import offline_navigator
-from colorednav_ros.analysis.simulation import START_T, Simulation, is_outage, records_of
-from colorednav_ros.analysis.trials import try_filters
+from colorednav_ros.analysis.running.offline import offline_navigator
+from colorednav_ros.analysis.scoring.evaluation import errors_of, pooled, score
+from colorednav_ros.analysis.simulation.simulator import START_T, Simulation, is_outage, records_of
+from colorednav_ros.analysis.simulation.trials import try_filters
 from colorednav_ros.parameter_file import read_parameter_file
 from colorednav_ros.parameters import Parameters
 

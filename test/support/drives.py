@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from colorednav_ros import ImuSamples, Navigator
-from colorednav_ros.analysis.evaluation import errors_of, llh_of, score
-from colorednav_ros.analysis.motions import ramp
-from colorednav_ros.analysis.scenarios import SCENARIOS, receiver
-from colorednav_ros.analysis.simulation import START_T, Simulation
+from colorednav_ros.analysis.scoring.evaluation import errors_of, llh_of, score
+from colorednav_ros.analysis.simulation.motions import ramp
+from colorednav_ros.analysis.simulation.scenarios import SCENARIOS, receiver
+from colorednav_ros.analysis.simulation.simulator import START_T, Simulation
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
 from colorednav_ros.recordings.csv_writer import CsvWriter

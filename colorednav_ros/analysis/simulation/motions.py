@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from ..core import earth
-from ..core.kernel import Array, Vector
+from ...core import earth
+from ...core.kernel import Array, Vector
 
 # From seconds since the start: roll, pitch and yaw, and the velocity in body axes.
 Motion = Callable[[Array], tuple[Array, Array]]

@@ -7,16 +7,16 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial.transform import Rotation
 
-from ..core import earth
-from ..core.kernel import Array
-from ..errors import InputError
-from ..navigation.geometry import Geometry
-from ..navigation.health import Health
-from ..navigation.records import Fix, ImuSamples, Mounting, Pose, Velocity
-from ..navigation.screening.measurement_screen import MeasurementScreen
-from ..parameters import Parameters
-from ..recordings.recording import Recording
-from .evaluation import interpolated, is_fixed_point, llh_of
+from ...core import earth
+from ...core.kernel import Array
+from ...errors import InputError
+from ...navigation.geometry import Geometry
+from ...navigation.health import Health
+from ...navigation.records import Fix, ImuSamples, Mounting, Pose, Velocity
+from ...navigation.screening.measurement_screen import MeasurementScreen
+from ...parameters import Parameters
+from ...recordings.recording import Recording
+from ..scoring.evaluation import interpolated, is_fixed_point, llh_of
 
 IMU_BIN = 0.1  # s
 MAX_POINTS = 100_000

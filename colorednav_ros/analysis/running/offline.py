@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..compiler import fastest_engine
-from ..errors import InputError
-from ..navigation.navigator import Navigator, Output
-from ..navigation.records import Fix, Record
-from ..navigation.solution import Solution
-from ..parameters import Parameters
-from ..recordings.opening import open_recording
-from ..recordings.recording import Recording
-from ..recordings.result_files import ResultFiles
-from ..recordings.staging import staged
-from .course_lead import TurnLog
-from .report import write_report
+from ...compiler import fastest_engine
+from ...errors import InputError
+from ...navigation.navigator import Navigator, Output
+from ...navigation.records import Fix, Record
+from ...navigation.solution import Solution
+from ...parameters import Parameters
+from ...recordings.opening import open_recording
+from ...recordings.recording import Recording
+from ...recordings.result_files import ResultFiles
+from ...recordings.staging import staged
+from ..identification.course_lead import TurnLog
+from ..report.page import write_report
+from ..report.summary import Summary, summarize, write_summary
+from ..report.trace import Trace
 from .smoother import Smoother
-from .summary import Summary, summarize, write_summary
-from .trace import Trace
 
 
 def offline_navigator(

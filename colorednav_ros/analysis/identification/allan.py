@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from ..core.kernel import Array
+from ...core.kernel import Array
 
 MIN_FILLED = 0.8  # of a window, for it to count
 MISFIT = 0.05  # of a variance: no sensor is closer to the model, however long the log

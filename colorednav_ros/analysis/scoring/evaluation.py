@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import earth
-from ..core.kernel import Array
-from ..errors import InputError
-from ..recordings.tables import open_table
+from ...core import earth
+from ...core.kernel import Array
+from ...errors import InputError
+from ...recordings.tables import open_table
 
 GROUPS = {
     "position": ("m", ("east", "north", "up")),

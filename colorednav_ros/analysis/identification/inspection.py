@@ -12,20 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..messages.topics import SUBJECTS
-from ..navigation.geometry import Geometry
-from ..navigation.health import ERROR, WARN, Finding, Health
-from ..navigation.navigator import Navigator
-from ..navigation.records import Fix, ImuSamples, Mounting, Pose, Record, Velocity, WheelSpeed
-from ..navigation.screening.measurement_screen import source_of
-from ..parameters import Parameters
-from ..recordings.csv_folder import CsvFolder
-from ..recordings.recording import Recording
+from ...core.kernel import Array
+from ...messages.topics import SUBJECTS
+from ...navigation.geometry import Geometry
+from ...navigation.health import ERROR, WARN, Finding, Health
+from ...navigation.navigator import Navigator
+from ...navigation.records import Fix, ImuSamples, Mounting, Pose, Record, Velocity, WheelSpeed
+from ...navigation.screening.measurement_screen import source_of
+from ...parameters import Parameters
+from ...recordings.csv_folder import CsvFolder
+from ...recordings.recording import Recording
+from ..running.offline import offline_navigator, outputs
 from .clock_offset import fine_offset, opening_records
 from .course_lead import MAX_SAMPLES, TurnLog
 from .forward_axis import name_forward_axis
-from .running import offline_navigator, outputs
 
 GAP = 3.0  # usual spacings
 MIN_OFFSET, MAX_OFFSET_STD = 0.03, 0.05  # s

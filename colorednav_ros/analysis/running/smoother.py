@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import earth
-from ..core import increments as inc
-from ..core.engine import Engine
-from ..core.kalman import smoother_gain
-from ..core.kernel import Array, Vector
-from ..core.propagation import MOTION_SIZE, OUT_POSE, OUT_TIME, output_covariance
-from ..core.rotations import add, dot
-from ..core.state import POSITION, PSI, VELOCITY, YAW, error_between, remove_error
-from ..navigation.bank import NO_SPREAD, Bank
-from ..navigation.solution import Solution, concatenate
+from ...core import earth
+from ...core import increments as inc
+from ...core.engine import Engine
+from ...core.kalman import smoother_gain
+from ...core.kernel import Array, Vector
+from ...core.propagation import MOTION_SIZE, OUT_POSE, OUT_TIME, output_covariance
+from ...core.rotations import add, dot
+from ...core.state import POSITION, PSI, VELOCITY, YAW, error_between, remove_error
+from ...navigation.bank import NO_SPREAD, Bank
+from ...navigation.solution import Solution, concatenate
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
 BLOCK_LINKS = 100

@@ -5,10 +5,10 @@ Files have no times of arrival, and a learned error model can absorb such an off
 
 import numpy as np
 
-from ..core import earth
-from ..core.kernel import Array
-from ..navigation.health import ERROR, Health
-from ..navigation.records import Fix, ImuSamples, Record, Velocity
+from ...core import earth
+from ...core.kernel import Array
+from ...navigation.health import ERROR, Health
+from ...navigation.records import Fix, ImuSamples, Record, Velocity
 
 MAX_SAMPLES = 400_000  # of the IMU; the first hour or so tells enough
 STEP = 0.25  # s

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.kernel import Array
+from ...core.kernel import Array
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c1272d", "#8a8f98"
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 12, 8, 36

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from ..navigation.aiding.gnss import TIME_OFFSET
-from ..navigation.health import Health
-from ..navigation.records import ImuSamples, Record
-from ..parameters import Parameters
-from ..recordings.recording import Recording
+from ...navigation.aiding.gnss import TIME_OFFSET
+from ...navigation.health import Health
+from ...navigation.records import ImuSamples, Record
+from ...parameters import Parameters
+from ...recordings.recording import Recording
+from ..running.offline import offline_navigator, outputs
 from .course_lead import MAX_SAMPLES
-from .running import offline_navigator, outputs
 
 MAX_FINE = 1.2  # s that the passes can cover
 SETTLED = 0.01  # s

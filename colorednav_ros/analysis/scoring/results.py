@@ -4,13 +4,13 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..recordings.result_files import SOLUTION
-from ..recordings.staging import staged
-from ..recordings.tables import open_table
+from ...errors import InputError
+from ...recordings.result_files import SOLUTION
+from ...recordings.staging import staged
+from ...recordings.tables import open_table
+from ..report.page import write_report
+from ..report.summary import read_summary
 from .evaluation import Errors, default_skip, errors_of, is_fixed_point, read_truth, score
-from .report import write_report
-from .summary import read_summary
 
 EVALUATION, FORMAT = "evaluation.json", 1
 

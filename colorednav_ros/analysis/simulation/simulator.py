@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
-from ..core import earth
-from ..core.kernel import Array, Vector
-from ..core.rotations import wrap
-from ..navigation.records import Record
-from ..recordings.tables import merge_tables
+from ...core import earth
+from ...core.kernel import Array, Vector
+from ...core.rotations import wrap
+from ...navigation.records import Record
+from ...recordings.tables import merge_tables
 from .motions import Path, figure_eight, follow
 from .scenarios import Mode, Scenario, Slip
 

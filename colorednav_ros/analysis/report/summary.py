@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..errors import InputError
-from ..navigation.navigator import Navigator
-from ..navigation.solution import POSE_COLUMNS, STD_COLUMNS
-from ..recordings.recording import Recording
+from ...core.kernel import Array
+from ...errors import InputError
+from ...navigation.navigator import Navigator
+from ...navigation.solution import POSE_COLUMNS, STD_COLUMNS
+from ...recordings.recording import Recording
 from .trace import Trace
 
 Summary = dict[str, Any]

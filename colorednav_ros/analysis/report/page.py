@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core import earth
-from ..core.kernel import Array
+from ...core import earth
+from ...core.kernel import Array
+from ..scoring.evaluation import GROUPS, Errors, judge, score, score_table
 from . import verdict
-from .evaluation import GROUPS, Errors, judge, score, score_table
 from .summary import Summary
 from .svg import BLUE, GREEN, GREY, ORANGE, RED, Layer, chart
 from .trace import MAX_POINTS

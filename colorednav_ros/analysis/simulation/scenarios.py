@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..core.kernel import Vector
+from ...core.kernel import Vector
 from .motions import Motion, legs, standing
 
 _DEG = math.pi / 180

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..navigation.records import Innovation
-from ..parameters import Parameters
-from .evaluation import SETTLING_TIME, Errors, errors_of
-from .running import offline_navigator, outputs
+from ...core.kernel import Array
+from ...navigation.records import Innovation
+from ...parameters import Parameters
+from ..running.offline import offline_navigator, outputs
+from ..scoring.evaluation import SETTLING_TIME, Errors, errors_of
 from .scenarios import Scenario
-from .simulation import START_T, TRUTH_RATE, Simulation, records_of
+from .simulator import START_T, TRUTH_RATE, Simulation, records_of
 
 MODELS: dict[str, dict[str, Any]] = {
     "white": {"gnss.model": "white"},

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..navigation.health import OK
+from ...navigation.health import OK
 from .summary import Summary
 
 MAX_REJECTED = 0.05

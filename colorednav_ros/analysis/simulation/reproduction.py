@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.kernel import Array
-from . import figures
-from .evaluation import GROUPS
+from ...core.kernel import Array
+from ..report import figures
+from ..scoring.evaluation import GROUPS
 from .scenarios import SCENARIOS, Scenario
-from .simulation import START_T, is_outage
+from .simulator import START_T, is_outage
 from .trials import MODELS, Outcome, try_filters
 
 BLUNDER_SIZES = (2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0)

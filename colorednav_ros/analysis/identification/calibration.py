@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..declarations import DECLARATIONS
-from ..errors import InputError
-from ..parameters import Parameters
-from ..recordings.recording import Recording
+from ...core.kernel import Array
+from ...declarations import DECLARATIONS
+from ...errors import InputError
+from ...parameters import Parameters
+from ...recordings.recording import Recording
 from . import error_series as errors
 from .allan import Fit, Noise, fit_noise
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..navigation.records import Fix, Innovation
+from ...core.kernel import Array
+from ...navigation.records import Fix, Innovation
 
 MAX_POINTS = 1500
 LAGS = 30

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from ..core.kernel import Array
-from ..core.rotations import rpy_from_quats
-from ..navigation.geometry import Geometry
-from ..navigation.health import Health
+from ...core.kernel import Array
+from ...core.rotations import rpy_from_quats
+from ...navigation.geometry import Geometry
+from ...navigation.health import Health
 from .course_lead import in_order
 
 STEP = 1.0  # s

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..core.kernel import Array
-from .allan import Fit
-from .evaluation import Errors, score
+from ...core.kernel import Array
+from ..identification.allan import Fit
+from ..scoring.evaluation import Errors, score
 from .svg import BLUE, GREEN, GREY, ORANGE, RED
 
 MODEL_NAMES = {

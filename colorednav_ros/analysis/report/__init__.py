@@ -1,0 +1,1 @@
+"""What is told of a run: its summary, verdict, page and figures."""

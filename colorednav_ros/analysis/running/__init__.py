@@ -1,0 +1,1 @@
+"""A recording through the Navigator, and the smoother."""

@@ -1,0 +1,1 @@
+"""Synthetic drives with truth, and the paper's experiments on them."""
