@@ -9,11 +9,12 @@ from ..core.kernel import Vector
 from ..core.rotations import quat_from_rpy
 from ..navigation.records import Fix, Heading, ImuSamples, Record, Velocity, WheelSpeed
 from . import topics
+from .incoming import COVARIANCE_UNKNOWN
 from .outgoing import Fields, header, stamp_of, vector
 
 FRAME = "base_link"  # CSV files name no frames: the mounting is in the parameters
 TYPES = {role: types[0] for role, (_, types) in topics.INPUTS.items()}
-COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2
+COVARIANCE_DIAGONAL = 2
 
 
 def _covariance(stds: Vector, size: int) -> list[float]:
