@@ -4,7 +4,6 @@ from argparse import Namespace
 
 from ..analysis.identification.calibration import calibrate
 from ..analysis.report.figures import draw_allan
-from ..analysis.scoring.evaluation import read_truth
 from ..errors import InputError
 from ..parameter_file import format_parameter_file
 from ..recordings.opening import open_recording
@@ -17,12 +16,11 @@ def execute(arguments: Namespace) -> None:
     if file.is_dir() or file.suffix == ".png":
         raise InputError(f"-o takes the name of the parameter file to write, not {file}")
     plot = file.with_suffix(".png")
-    truth = read_truth(arguments.truth) if arguments.truth else None
     with (
         open_recording(arguments.input, topics_of(arguments), needs=()) as recording,
         staged(file.parent, [*recording.files, arguments.truth, arguments.params]) as stage,
     ):
-        result = calibrate(recording, parameters, truth)
+        result = calibrate(recording, parameters, arguments.truth)
         kept = {name: value for name, value in parameters.given.items() if "turn_on" in name}
         values = {**parameters.given, **result.values, **kept}
         title = "\n".join(["Identified by colorednav calibrate. +/- is one std.", *result.notes])

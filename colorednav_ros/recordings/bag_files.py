@@ -10,18 +10,16 @@ from rosbags import rosbag1, rosbag2
 
 from ..errors import InputError
 from . import salvage
+from .bag_names import named_as_bags
 from .receiver_types import ROS1_NAMES
 from .recording import Topic
 from .salvage_sqlite import copy_database, sqlite_entries
 from .serializing import typestore
 
-_SUFFIX = re.compile(r"\.(mcap|db3|bag)(\.zstd|\.zst)?$")
-
 
 def bag_files(path: Path) -> list[Path]:
     """In the order of their numbers. The metadata file is not needed, and so cannot be wrong."""
-    paths = path.iterdir() if path.is_dir() else [path]
-    files = [file for file in paths if _SUFFIX.search(file.name)]
+    files = named_as_bags(path)
     names = {file.name for file in files}
     # A recorder that dies while compressing leaves both.
     files = [file for file in files if not (file.suffix.startswith(".zst") and file.stem in names)]

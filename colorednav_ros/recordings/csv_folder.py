@@ -1,16 +1,24 @@
-"""A folder of CSV files as a recording."""
+"""A folder of CSV files as a recording. A receiver's log may stand for gnss.csv, or alone."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+import numpy as np
+
+from ..core.kernel import Array
 from ..errors import InputError
 from ..navigation.health import ERROR, Health
 from ..navigation.records import Fix, ImuSamples, Record, Velocity
 from ..parameters import Parameters
+from .csv_reader import CsvFile
+from .log_files import logs_in, open_fixes
+from .receiver_log import ReceiverLog
 from .recording import RawMessage, Recording, Topic
 from .serializing import Encoder, raw_messages_of, serialize
 from .tables import SENSOR_TABLES, merge_tables, open_table
+from .times import Span
 
 _TABLE_OF_ROLE = {
     "imu": "imu",
@@ -27,32 +35,72 @@ def sensor_files(folder: Path) -> dict[str, Path]:
     return {name: found[f"{name}.csv"] for name in SENSOR_TABLES if f"{name}.csv" in found}
 
 
+def _input_files(path: Path, fix_name: str) -> dict[str, Path]:
+    """By table. `fix_name` chooses the file of fixes."""
+    if not path.is_dir():
+        return {"gnss": path}
+    paths = sensor_files(path)
+    if fix_name not in ("", "none"):
+        if not (path / fix_name).is_file():
+            raise InputError(f"--fix-topic: a CSV folder has no topics, and no file {fix_name}")
+        paths["gnss"] = path / fix_name
+    elif "gnss" not in paths and not fix_name and (logs := logs_in(path)):
+        logs = [log for log in logs if log.stem.lower() == "gnss"] or logs
+        if len(logs) > 1:
+            names = ", ".join(log.name for log in logs)
+            raise InputError(f"{path} has several logs ({names}): choose by --fix-topic NAME")
+        paths["gnss"] = logs[0]
+    return {name: paths[name] for name in SENSOR_TABLES if name in paths}
+
+
+def _opening_span(file: CsvFile | ReceiverLog) -> Span:
+    return Span.of(next(file.chunks(), np.empty((0, 1)))[:, 0])
+
+
+def _whole_span(file: CsvFile | ReceiverLog) -> Span:
+    return Span.of(np.ravel([Span.of(rows[:, 0]) for rows in file.chunks()]))
+
+
 class CsvFolder(Recording):
     def __init__(self, path: Path, wanted: Mapping[str, str]) -> None:
         self.path, self.losses = path, []
-        paths = sensor_files(path)
         for role, topic in wanted.items():
-            if topic != "none":
+            if topic != "none" and (role != "fix" or path.is_file()):
                 raise InputError(f"--{role}-topic: a CSV folder has no topics; only 'none' applies")
+        paths = _input_files(path, wanted.get("fix", ""))
         self.chosen = {
             role: paths[name].name
             for role, name in _TABLE_OF_ROLE.items()
-            if name in paths and role not in wanted
+            if name in paths and wanted.get(role) != "none"
         }
         self.files = list(paths.values())
-        self.topics = [Topic(file.name, "CSV", None) for file in self.files]
-        self._files = {
-            name: open_table(name, file)
-            for name, file in paths.items()
-            if file.name in self.chosen.values()
-        }
+        self._files: dict[str, CsvFile | ReceiverLog] = {}
+        for name, file in paths.items():
+            if file.name in self.chosen.values():
+                is_fixes = name == "gnss"
+                self._files[name] = self._open_fixes(file) if is_fixes else open_table(name, file)
+        kinds = {file.path: file.KIND for file in self._files.values()}
+        self.topics = [Topic(file.name, kinds.get(file, "CSV"), None) for file in self.files]
+
+    def _open_fixes(self, path: Path) -> CsvFile | ReceiverLog:
+        imu = self._files.get("imu")
+        file = open_fixes("gnss", path, lambda: _whole_span(imu).middle_t if imu else math.nan)
+        self.has_date = bool(imu) or not isinstance(file, ReceiverLog) or file.has_date
+        return file
 
     @property
     def fraction_read(self) -> float:
         return next(iter(self._files.values())).fraction_read
 
+    def _chunks(self, file: CsvFile | ReceiverLog) -> Iterator[Array]:
+        for rows in itertools.chain(file.chunks(), [None]):  # the end may add to the remarks
+            if isinstance(file, ReceiverLog):
+                self.losses = file.remarks()
+            if rows is not None:
+                yield rows
+
     def _records(self, gnss_time_offset: float) -> Iterator[Record]:
-        tables = {name: file.chunks() for name, file in self._files.items()}
+        tables = {name: self._chunks(file) for name, file in self._files.items()}
         records = merge_tables(tables, gnss_time_offset)
         if "velocity" in self.chosen:
             return records
@@ -73,17 +121,19 @@ class CsvFolder(Recording):
         if first_fix_t > last_imu_t >= first_imu_t or first_fix_t <= last_fix_t < first_imu_t:
             lead = first_fix_t - first_imu_t
             message = (
-                f"the fixes start {lead:+.2f} s from the IMU and do not overlap it. "
+                f"the fixes start {lead:+.2f} s from the IMU and do not overlap it: they span "
+                f"{Span(first_fix_t, last_fix_t)}, and the IMU {Span(first_imu_t, last_imu_t)}. "
                 f"If both began together, set gnss.time_offset: {time_offset - lead:.2f}"
             )
             health.hold("gnss_position", "clock", message, ERROR)
 
     def raw_messages(self, encode: Encoder = serialize) -> Iterator[RawMessage]:
-        first_t = min(
-            (rows[0, 0] for file in self._files.values() for rows in [next(file.chunks(), None)]
-             if rows is not None),
-            default=0.0,
-        )  # fmt: skip
+        openings = {name: _opening_span(file) for name, file in self._files.items()}
+        if {"imu", "gnss"} <= openings.keys() and openings["gnss"].misses(openings["imu"]):
+            fixes, imu = _whole_span(self._files["gnss"]), _whole_span(self._files["imu"])
+            if fixes.misses(imu):
+                raise InputError(f"the fixes ({fixes}) do not overlap the IMU ({imu})")
+        first_t = Span.of(np.ravel(list(openings.values()))).first_t
         return raw_messages_of(
             self._records(0.0), TIME_SHIFT - math.floor(first_t) if first_t <= 0 else 0.0, encode
         )

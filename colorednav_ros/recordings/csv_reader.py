@@ -1,8 +1,6 @@
 """Reads numeric CSV files in pieces, as people and spreadsheets save them."""
 
-import codecs
 import csv
-import io
 import itertools
 import math
 import re
@@ -15,9 +13,11 @@ import numpy as np
 
 from ..core.kernel import Array
 from ..errors import InputError
+from .text_files import open_text
+from .times import CALENDAR_TIMES
 
 CHUNK_CHARACTERS = 1 << 20
-HEADER_SEARCH_LINES = 30
+HEADER_SEARCH_LINES, MAX_HEADER_CHARACTERS = 30, 100_000
 NOT_GIVEN = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #REF! is no comment
 _ISO_TIME = re.compile(
@@ -28,29 +28,24 @@ _ISO_TIME = re.compile(
 class CsvFile:
     """`columns` by name, the first being the time. The first `required` must be there."""
 
+    KIND = "CSV"
+
     def __init__(self, path: Path, columns: Sequence[str], required: int) -> None:
         self.path, self._columns = path, columns
         self.fraction_read = 0.0
-        try:
-            with path.open("rb") as file:
-                self._encoding = _encoding_of(file.read(4))
-            with self._open() as file:
-                head = list(itertools.islice(file, HEADER_SEARCH_LINES))
-        except OSError as error:
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        with open_text(path) as file:
+            head = list(itertools.islice(file, HEADER_SEARCH_LINES))
         self._header_lines, self._delimiter, names = self._find_header(head, columns[:required])
         if repeated := [name for name in columns if names.count(name) > 1]:
             raise InputError(f"{path} has the column {repeated[0]} twice")
         self._width = len(names)
         self._places = {name: names.index(name) for name in columns if name in names}
 
-    def _open(self) -> io.TextIOWrapper:
-        return io.TextIOWrapper(self.path.open("rb"), self._encoding, errors="replace")
-
     def _find_header(self, lines: list[str], wanted: Sequence[str]) -> tuple[int, str, list[str]]:
         fewest = list(wanted)
         for (number, line), delimiter in itertools.product(enumerate(lines, 1), ",;\t|"):
-            cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter), [])
+            start = line[:MAX_HEADER_CHARACTERS].replace("\0", "")
+            cells = next(csv.reader([start], delimiter=delimiter), [])
             names = [cell.strip().strip("#\ufeff\"' ").lower() for cell in cells]
             names = [re.sub(r"[ -]", "_", name) for name in names]
             missing = [name for name in wanted if name not in names]
@@ -66,7 +61,7 @@ class CsvFile:
         size, line_number, ticks_per_second = self.path.stat().st_size, self._header_lines + 1, 0.0
         targets = [self._columns.index(name) for name in self._places]
         self.fraction_read = 0.0
-        with self._open() as file:
+        with open_text(self.path) as file:
             for _ in range(self._header_lines):
                 file.readline()
             while lines := file.readlines(CHUNK_CHARACTERS):
@@ -137,16 +132,6 @@ class CsvFile:
             raise ValueError(f"{column} is {cell!r}, where {wanted} is needed") from None
 
 
-def _encoding_of(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if start[1::2] == b"\0\0":
-        return "utf-16-le"
-    return "utf-16-be" if start[::2] == b"\0\0" else "utf-8-sig"
-
-
 def _iso_seconds(whole: str, fraction: str | None, zone: str | None) -> float:
     """A time with no zone is UTC."""
     moment = datetime.fromisoformat(whole).replace(tzinfo=timezone.utc)
@@ -159,4 +144,5 @@ def _ticks_per_second(times: Array) -> float:
     """Times since 1970 show their unit by their size."""
     finite = np.abs(times[np.isfinite(times)])
     size = np.median(finite) if len(finite) else 0.0
-    return next((ticks for ticks in (1e9, 1e6, 1e3) if 5e8 < size / ticks < 5e9), 1.0)
+    low, high = CALENDAR_TIMES
+    return next((ticks for ticks in (1e9, 1e6, 1e3) if low < size / ticks < high), 1.0)

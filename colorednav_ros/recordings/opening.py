@@ -6,10 +6,12 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..messages.topics import INPUTS
+from .bag_names import named_as_bags
 from .csv_folder import CsvFolder, sensor_files
+from .log_files import is_log, logs_in
 from .recording import Recording
 
-_CSV_NAMES = {"imu": "imu.csv", "fix": "gnss.csv"}
+_CSV_NAMES = {"imu": "imu.csv", "fix": "gnss.csv, NMEA log or .pos file"}
 
 
 @contextlib.contextmanager
@@ -28,6 +30,8 @@ def open_recording(
                 is_csv = isinstance(recording, CsvFolder)
                 what = _CSV_NAMES[role] if is_csv else f"{INPUTS[role][1][0]} topic"
                 names = ", ".join(topic.name for topic in recording.topics)
+                if is_csv and path.is_file():
+                    raise InputError(f"{path} has only fixes: give a folder with it and imu.csv")
                 raise InputError(f"{path} has no {what} to use (it has: {names})")
         yield recording
 
@@ -37,13 +41,16 @@ def _open(path: Path, topics: Mapping[str, str], may_guess: bool) -> Recording:
         raise InputError(f"{path} does not exist")
     if path.is_dir() and sensor_files(path):
         return CsvFolder(path, topics)
-    from .bag import Bag  # rosbags is slow to import
-    from .bag_files import bag_files
-
     if path.name == "metadata.yaml":
         path = path.parent
-    if files := bag_files(path):
-        return Bag(path, files, topics, may_guess)
+    if named_as_bags(path):
+        from .bag import Bag  # rosbags is slow to import
+        from .bag_files import bag_files
+
+        return Bag(path, bag_files(path), topics, may_guess)
+    if logs_in(path) if path.is_dir() else is_log(path):
+        return CsvFolder(path, topics)
     raise InputError(
-        f"{path} is neither a bag (.mcap, .db3, .bag) nor a folder with imu.csv and gnss.csv"
+        f"{path} is neither a bag (.mcap, .db3, .bag), a folder with imu.csv and gnss.csv, "
+        "an NMEA log nor an RTKLIB .pos file"
     )

@@ -28,8 +28,9 @@ class Recording(abc.ABC):
     files: list[Path]
     topics: list[Topic]
     chosen: dict[str, str]  # the topic or file that serves each role
-    losses: list[str]  # what could not be read; complete once the recording has been gone through
+    losses: list[str]  # what was skipped or assumed; complete once it has been gone through
     doubts: Sequence[str] = ()  # where a topic had to be guessed
+    has_date = True  # False where the stamps are only times of day
 
     @property
     @abc.abstractmethod

@@ -11,7 +11,16 @@ import numpy as np
 
 from ..core.kernel import Array
 from ..errors import InputError
-from ..navigation.records import Fix, Heading, ImuSamples, Measurement, Record, Velocity, WheelSpeed
+from ..navigation.records import (
+    UNKNOWN,
+    Fix,
+    Heading,
+    ImuSamples,
+    Measurement,
+    Record,
+    Velocity,
+    WheelSpeed,
+)
 from ..navigation.solution import POSE_COLUMNS, STD_COLUMNS
 from .csv_reader import CsvFile
 
@@ -55,7 +64,7 @@ def measurements_in(name: str, chunks: Iterable[Array]) -> Iterator[Measurement]
             if not (has_velocity and math.isnan(latitude) and math.isnan(longitude)):
                 yield Fix(t, latitude, longitude, height, (stds[0], stds[1], stds[2]))
             if has_velocity:
-                yield Velocity(t, (east, north, up))
+                yield Velocity(t, (east, north, up), tuple(stds[3:]) or UNKNOWN)  # a log has more
 
 
 class _Queue:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ...declarations import DECLARATIONS
 from ...errors import InputError
 from ...parameters import Parameters
 from ...recordings.recording import Recording
+from ...recordings.times import Span, whole_days
+from ..scoring.evaluation import read_truth, require_overlap
 from . import error_series as errors
 from .allan import Fit, Noise, fit_noise
 
@@ -38,8 +41,9 @@ class Calibration:
             self.uncertainties[name] = "+/- " + ", ".join(texts)
 
 
-def calibrate(recording: Recording, parameters: Parameters, truth: Array | None) -> Calibration:
+def calibrate(recording: Recording, parameters: Parameters, truth_path: Path | None) -> Calibration:
     log, result = errors.read_log(recording, parameters), Calibration()
+    truth = _truth_for(log, recording.has_date, truth_path, result) if truth_path else None
     motion = errors.sign_of_motion(log)
     if motion and (truth is None or errors.is_fixed_point(truth)):
         raise InputError(f"the log is not static ({motion}): give its true path with --truth")
@@ -53,10 +57,23 @@ def calibrate(recording: Recording, parameters: Parameters, truth: Array | None)
         _calibrate_imu(log.imu, result)
     elif len(log.imu):
         result.notes.append("imu: its noise needs a static log, so it is left as it was.")
+    result.notes += [f"{loss}." for loss in recording.losses]
     if not result.values:
         raise InputError(f"nothing can be identified. {' '.join(result.notes)}".strip())
-    result.notes += recording.losses
     return result
+
+
+def _truth_for(log: errors.Log, has_date: bool, path: Path, result: Calibration) -> Array:
+    """On the log's clock. Where either has only times of day, they are of the same day."""
+    span = Span.of((log.fixes if len(log.fixes) else log.imu)[:, 0])
+    truth = read_truth(path, span.middle_t, result.notes.append)
+    if not has_date and (shift := whole_days(span.middle_t - Span.of(truth[:, 0]).middle_t)):
+        truth[:, 0] += shift
+        result.notes.append(
+            "The log has no date (no valid RMC or ZDA), so it takes that of the truth."
+        )
+    require_overlap("the log", span, truth)
+    return truth
 
 
 def _fit_axes(name: str, rows: Array, axes: tuple[str, ...], result: Calibration) -> dict[str, Fit]:

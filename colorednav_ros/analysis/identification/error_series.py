@@ -1,6 +1,7 @@
 """A recording as evenly spaced series of sensor errors, for the Allan analysis."""
 
 import math
+from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...navigation.records import Fix, ImuSamples, Mounting, Pose, Velocity
 from ...navigation.screening.measurement_screen import MeasurementScreen
 from ...parameters import Parameters
 from ...recordings.recording import Recording
-from ..scoring.evaluation import interpolated, is_fixed_point, llh_of
+from ..scoring.evaluation import interpolated, is_fixed_point, llh_of, offsets_enu
 
 IMU_BIN = 0.1  # s
 MAX_POINTS = 100_000
@@ -43,7 +44,8 @@ class Series(NamedTuple):
 def read_log(recording: Recording, parameters: Parameters) -> Log:
     health, geometry = Health(0.0), Geometry.of(Mounting(), parameters)
     screen = MeasurementScreen(parameters, health)
-    bins, pending, fixes, velocities = [np.empty((0, 7))], [np.empty((0, 7))], [], []
+    bins, pending = [np.empty((0, 7))], [np.empty((0, 7))]
+    fixes, velocities = array("d"), array("d")  # a day of tuples would take five times the room
     offset = parameters["gnss.time_offset"]
     for record in recording.records(parameters, health):
         if isinstance(record, Mounting):
@@ -56,9 +58,9 @@ def read_log(recording: Recording, parameters: Parameters) -> Log:
         elif isinstance(record, Pose):
             continue
         elif isinstance(cleaned := screen.clean(record), Fix):
-            fixes.append((cleaned.t + offset, *cleaned[1:4], cleaned.std_enu[0]))
+            fixes.extend((cleaned.t + offset, *cleaned[1:4], cleaned.std_enu[0]))
         elif isinstance(cleaned, Velocity):
-            velocities.append(
+            velocities.extend(
                 (cleaned.t + offset - (parameters["gnss.velocity.lag"] or 0), *cleaned.velocity_enu)
             )
     imu = np.vstack([*bins, _binned(np.vstack(pending))])
@@ -141,7 +143,7 @@ def position_errors(log: Log, truth: Array | None) -> Array:
         reference = np.tile([*llh[len(llh) // 2, :2], 0.0], (len(t), 1))
     else:
         reference = _reference(truth, t, log)[0]
-    errors = earth.offsets_between(reference, llh)
+    errors = offsets_enu(reference, llh)
     errors[_is_frozen(t, llh, errors)] = np.nan
     return np.column_stack([t, errors])
 

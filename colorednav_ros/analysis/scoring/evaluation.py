@@ -1,6 +1,8 @@
 """Errors against truth, and whether the reported std was honest about them."""
 
-from collections.abc import Iterable, Sequence
+import logging
+import math
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,7 +11,10 @@ import numpy as np
 from ...core import earth
 from ...core.kernel import Array
 from ...errors import InputError
-from ...recordings.tables import open_table
+from ...recordings.log_files import open_fixes
+from ...recordings.receiver_log import ReceiverLog
+from ...recordings.tables import TABLES
+from ...recordings.times import Span
 
 GROUPS = {
     "position": ("m", ("east", "north", "up")),
@@ -17,6 +22,7 @@ GROUPS = {
     "attitude": ("deg", ("roll", "pitch", "yaw")),
 }
 SETTLING_TIME = 300.0  # s
+_LOG = logging.getLogger(__name__)
 _ANGLES = [2, 7, 8, 9]
 Scores = dict[str, dict[str, Any]]
 
@@ -41,12 +47,53 @@ def llh_of(table: Array) -> Array:
     return table[:, 1:4] * [np.pi / 180, np.pi / 180, 1.0]
 
 
-def read_truth(path: Path) -> Array:
-    truth = open_table("truth", path).read()
+def offsets_enu(reference_llh: Array, llh: Array) -> Array:
+    """A reference with no height still gives east and north."""
+    has_height = np.isfinite(reference_llh[:, 2])
+    start_llh = reference_llh.copy()
+    start_llh[~has_height, 2] = np.nan_to_num(llh[~has_height, 2])
+    offsets = earth.offsets_between(start_llh, llh)
+    offsets[~has_height, 2] = np.nan
+    return offsets
+
+
+def read_truth(
+    path: Path,
+    near_t: float = math.nan,
+    tell: Callable[[str], None] = _LOG.warning,
+) -> Array:
+    """From a CSV file or a receiver's log. A log with no date takes that of `near_t`."""
+    file = open_fixes("truth", path, lambda: near_t)
+    truth = _truth_of_log(file, near_t, tell) if isinstance(file, ReceiverLog) else file.read()
     truth = truth[np.isfinite(truth[:, :3]).all(axis=1)]
     if not len(truth):
         raise InputError(f"{path} has no row with a time and a position")
     return truth[np.unique(truth[:, 0], return_index=True)[1]]
+
+
+def _truth_of_log(log: ReceiverLog, near_t: float, tell: Callable[[str], None]) -> Array:
+    shared = TABLES["truth"].columns.index("roll")
+    rows = np.vstack([chunk[:, :shared].copy() for chunk in log.chunks()])
+    truth = np.column_stack([rows, np.full((len(rows), 3), np.nan)])
+    if not log.has_date and math.isnan(near_t):
+        raise InputError(f"{log.path} has no date: it needs valid RMC or ZDA sentences")
+    for remark in log.remarks():
+        tell(f"{remark}.")
+    if log.has_sea_level_heights:
+        truth[:, 3] = np.nan
+        tell(f"{log.path.name}: so its heights are not used as truth.")
+    if loose := log.tally.epochs - log.tally.rtk_fixed_epochs:
+        tell(
+            f"{log.path.name}: {loose} of its {log.tally.epochs} epochs are not marked RTK fixed, "
+            "and count as truth all the same."
+        )
+    return truth
+
+
+def require_overlap(name: str, span: Span, truth: Array) -> None:
+    truth_span = Span.of(truth[:, 0])
+    if span.misses(truth_span) and not is_fixed_point(truth):
+        raise InputError(f"{name} ({span}) and the truth ({truth_span}) have no time in common")
 
 
 def is_fixed_point(truth: Array) -> bool:
@@ -65,9 +112,11 @@ def interpolated(table: Array, t: Array) -> Array:
 def errors_of(solution_tables: Iterable[Array], truth: Array) -> Errors:
     """At the truth's epochs that the solution spans."""
     parts, last = [Errors(np.empty(0), np.empty((0, 9)), np.empty((0, 9)))], np.empty((0, 19))
+    first_t = last_t = math.nan
     for table in solution_tables:
         table, side = np.vstack([last, table]), "right" if len(last) else "left"
         last = table[-1:]
+        first_t, last_t = np.fmin(first_t, table[0, 0]), table[-1, 0]
         if not (np.diff(table[:, 0]) >= 0).all():
             raise InputError("the solution's times start over: evaluate one pass at a time")
         if is_fixed_point(truth):
@@ -78,9 +127,10 @@ def errors_of(solution_tables: Iterable[Array], truth: Array) -> Errors:
             reference = truth[first : np.searchsorted(truth[:, 0], table[-1, 0], "right")]
         solution = interpolated(table, reference[:, 0])
         values = solution[:, 1:10] - reference[:, 1:10]
-        values[:, :3] = earth.offsets_between(llh_of(reference), llh_of(solution))
+        values[:, :3] = offsets_enu(llh_of(reference), llh_of(solution))
         values[:, 6:] = (values[:, 6:] + 180) % 360 - 180
         parts.append(Errors(reference[:, 0], values, solution[:, 10:]))
+    require_overlap("the solution", Span(first_t, last_t), truth)
     return pooled(parts)
 
 

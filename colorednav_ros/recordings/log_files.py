@@ -1,0 +1,51 @@
+"""Tells a receiver's log from other files by its content."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import InputError
+from .bag_names import named_as_bags
+from .csv_reader import CsvFile
+from .nmea_log import NmeaLog
+from .pos_log import PosLog
+from .receiver_log import ReceiverLog
+from .tables import SENSOR_TABLES, open_table
+from .text_files import open_text
+
+HEAD_CHARACTERS = 1 << 20  # raw observations may come long before the first sentence
+_NOT_FIXES = (*(name for name in SENSOR_TABLES if name != "gnss"), "truth", "reference", "readme")
+
+
+def _head(path: Path) -> str:
+    with open_text(path) as file:
+        return file.read(HEAD_CHARACTERS)
+
+
+def is_log(path: Path) -> bool:
+    head = _head(path)
+    return PosLog.fits(head) or NmeaLog.fits(head)
+
+
+def logs_in(folder: Path) -> list[Path]:
+    """Those that could be a recording's fixes. A bag may hold sentences, but is no log."""
+    return [
+        path
+        for path in sorted(folder.iterdir())
+        if path.is_file()
+        and not path.name.lower().startswith((".", *_NOT_FIXES))
+        and not named_as_bags(path)
+        and is_log(path)
+    ]
+
+
+def open_fixes(table: str, path: Path, find_near_t: Callable[[], float]) -> CsvFile | ReceiverLog:
+    """A CSV `table`, or a log in its place. `find_near_t` dates a log that has no date."""
+    try:
+        return open_table(table, path)
+    except InputError:
+        head = _head(path)
+        if PosLog.fits(head):
+            return PosLog(path)
+        if NmeaLog.fits(head):
+            return NmeaLog(path, head, find_near_t)
+        raise
