@@ -28,7 +28,8 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>tf_transformations</exec_depend>
 
-  <!-- The offline commands. To read or write bags, install them by pipx: see the README. -->
+  <!-- The offline commands. To read or write bags, install them by pipx: see the README.
+       rosdep has no key for plotly, without which the report's charts are pictures. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>

@@ -12,7 +12,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed"]},
+    package_data={PACKAGE: ["py.typed", "analysis/report/report.css", "analysis/report/report.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -24,6 +24,8 @@ setup(
         "matplotlib>=3.5",
         "numba>=0.57",
         "numpy>=1.21",
+        "plotly>=5.4",
+        "pynmeagps>=1.0.44",
         "pyyaml",
         "rosbags>=0.11.9,<0.12",
         "scipy>=1.8",
@@ -31,7 +33,7 @@ setup(
     ],
     extras_require={
         "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in ROS_PACKAGES)],
-        "test": ["allantools", "pytest", "pytest-xdist", "python-ins"],
+        "test": ["allantools", "pytest", "pytest-xdist", "python-ins", "selenium>=4.11"],
     },
     entry_points={
         "console_scripts": [

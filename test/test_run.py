@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -79,20 +78,6 @@ def test_evaluate_names_a_truth_of_another_time(cli, result, tmp_path):
     (tmp_path / "truth.csv").write_text("t,lat,lon,alt\n0,1,1,1\n1,1,2,1\n2,1,3,1\n")
     status, text = cli("evaluate", result, "--truth", tmp_path / "truth.csv")
     assert (status, "no time in common" in text) == (2, True)
-
-
-def test_the_report_is_self_contained_and_names_stay_text(short_drive, tmp_path):
-    name = "<img src=x onerror=alert(1)> & <script>"
-    run(shutil.copytree(short_drive, tmp_path / name), tmp_path / "out", {"<b>": 1})
-    tags, texts, parser = [], [], HTMLParser()
-    parser.handle_starttag = lambda tag, attributes: tags.extend([tag, *dict(attributes)])
-    parser.handle_data = texts.append
-    parser.feed((tmp_path / "out" / "report.html").read_text(encoding="utf-8"))
-    assert not {"script", "img", "link", "src", "href"} & set(tags)
-    assert name in texts
-    assert {"Track", "Innovations", "Their autocorrelation", "Estimated sensor errors"} <= set(
-        texts
-    )
 
 
 @pytest.mark.parametrize(

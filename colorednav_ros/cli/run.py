@@ -17,6 +17,7 @@ def execute(arguments: Namespace) -> None:
             smooth=arguments.smooth,
             tum=arguments.tum,
             mcap=arguments.mcap,
+            geojson=arguments.geojson,
             on_progress=on_progress,
         )
     print(*verdict.figures(summary), *verdict.remarks(summary), verdict.headline(summary), sep="\n")

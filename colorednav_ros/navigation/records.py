@@ -116,6 +116,7 @@ class Innovation(NamedTuple):
     values: tuple[float, ...]
     stds: tuple[float, ...]
     recovered: bool = False  # the filter yielded here to a disagreement that had lasted
+    disputed: bool = False  # the filter was weighing this source against its own estimate
 
     @property
     def normalized(self) -> list[float]:

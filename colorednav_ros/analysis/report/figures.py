@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ...core.kernel import Array
 from ..identification.allan import Fit
 from ..scoring.evaluation import Errors, score
-from .svg import BLUE, GREEN, GREY, ORANGE, RED
+from .chart import BLUE, GREEN, GREY, ORANGE, RED
 
 MODEL_NAMES = {
     "white": "Traditional filter: GNSS error as white noise",

@@ -1,176 +1,96 @@
 """report.html: one file that opens offline."""
 
-import math
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ...core import earth
-from ...core.kernel import Array
-from ..scoring.evaluation import GROUPS, Errors, judge, score, score_table
-from . import verdict
+from ..scoring.evaluation import Errors, judge, score, score_table
+from . import interactive, sections, verdict
+from .chart import EVENT_COLORS, Chart, Section
+from .events import Event
 from .summary import Summary
-from .svg import BLUE, GREEN, GREY, ORANGE, RED, Layer, chart
-from .trace import MAX_POINTS
 
 FILE = "report.html"
-_TIME = "time (s)"
-_ENU, _XYZ = ("east", "north", "up"), ("x", "y", "z")
-_COLORS = (BLUE, ORANGE, GREEN)
-_SOURCES = {
-    "gnss_position": ("m", _ENU),
-    "gnss_velocity": ("m/s", _ENU),
-    "zero_velocity": ("m/s", _ENU),
-    "zero_rate": ("rad/s", _XYZ),
-    "no_slip": ("m/s", ("left", "up")),
-    "wheel_speed": ("m/s", ("forward",)),
-    "height_hold": ("m/s", ("up",)),
-    "gnss_heading": ("rad", ("yaw",)),
-    "imu_heading": ("rad", ("yaw",)),
+_POLICY = "default-src 'none';script-src 'unsafe-inline';style-src 'unsafe-inline';img-src data:"
+_HOW_TO_ZOOM = (
+    "<p>Drag across the timeline or any chart to zoom them all, and double-click to return. "
+    "Click an event, or a place on the track, to go there.</p>"
+    "<noscript><p class='lead'>The charts need JavaScript.</p></noscript>"
+)
+_NO_ZOOM = (
+    "<p>These charts are pictures, because plotly is not installed. For zoom and values on hover, "
+    "<code>sudo apt install python3-plotly</code> and run again.</p>"
+)
+_BUTTONS = {
+    "previous": "← Event",
+    "next": "Event →",
+    "closer": "Zoom in",
+    "wider": "Zoom out",
+    "whole": "All",
 }
-_ESTIMATES = {
-    "gyro_bias": ("Gyro bias (deg/h)", math.degrees(3600), _XYZ),
-    "accel_bias": ("Accelerometer bias (m/s²)", 1.0, _XYZ),
-    "gyro_scale": ("Gyro scale error (%)", 100.0, _XYZ),
-    "accel_scale": ("Accelerometer scale error (%)", 100.0, _XYZ),
-    "gnss_position": ("GNSS position error (m)", 1.0, _ENU),
-    "gnss_multipath": ("GNSS multipath (m)", 1.0, _ENU),
-    "gnss_velocity": ("GNSS velocity error (m/s)", 1.0, _ENU),
-    "wheel_scale": ("Wheel scale error (%)", 100.0, ("",)),
-    "slip": ("Slip (m/s)", 1.0, ("forward", "left")),
-    "gnss_time_offset": ("GNSS time offset left (s)", 1.0, ("",)),
-}
-_STYLE = """
-body{font:15px/1.5 system-ui,sans-serif;color:#1c2024;background:#fff;
-max-width:1160px;margin:2em auto;padding:0 1em}
-h1{overflow-wrap:anywhere}h2{margin:1.6em 0 .2em}.lead{font-size:1.15em;font-weight:600}
-.charts{display:grid;grid-template-columns:repeat(auto-fill,minmax(320px,1fr));gap:12px}
-figure{margin:0}.map{grid-column:1/-1}figcaption{font-size:13px}
-figcaption span{white-space:nowrap;margin-left:.5em}
-figcaption i{display:inline-block;width:.7em;height:.7em;margin-right:.3em}
-svg text{font-size:11px;fill:#555;text-anchor:middle}svg .y{text-anchor:end}.grid{stroke:#e6e8eb}
-.line,.dots,.crosses{fill:none;stroke:currentColor;stroke-width:1.3}.dots{stroke-width:2.2;stroke-linecap:round;opacity:.6}
-.band{fill:currentColor;opacity:.25}table{border-collapse:collapse;margin:1em 0}
-td,th{padding:.15em .9em;border-bottom:1px solid #e6e8eb;text-align:left;overflow-wrap:anywhere}
-"""
-
-
-def _array(rows: list[list[float | None]], width: int) -> Array:
-    return np.array(rows, float).reshape(-1, width)
+_EVENTS = (
+    "In an <b>outage</b> no usable fix came. In a <b>dispute</b> a source kept disagreeing, and "
+    "the filter weighed whom to believe. At a <b>recovery</b> it yielded, on a measurement of "
+    "the source named."
+)
+Draw = Callable[[Chart], str]
 
 
 def _list(lines: Sequence[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in lines)}</ul>"
 
 
-def _table(rows: Sequence[Sequence[Any]]) -> str:
+def _table(rows: Sequence[Sequence[Any]], name: str) -> str:
     lines = (
         "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in row)
         for row, tag in zip(rows, ["th", *["td"] * len(rows)], strict=False)
     )
-    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f'<div class="table" id="{name}"><table>{body}</table></div>'
 
 
-def _section(title: str, reading: str, charts: Sequence[str]) -> str:
-    return f'<h2>{title}</h2><p>{reading}</p><div class="charts">{"".join(charts)}</div>'
+def _placeholder(chart: Chart) -> str:
+    return f'<div class="plot" role="group" aria-label="{escape(chart.title)}"></div>'
 
 
-def _track(summary: Summary) -> str:
-    series, datum_llh = summary["series"], earth.llh_from_degrees(*summary["datum"])
+def _picture(chart: Chart, events: Sequence[Event], end_s: float) -> str:
+    from .still import picture  # Matplotlib is slow to import
 
-    def layer(kind: str, rows: Array, color: str, label: str) -> Layer:
-        llh = np.column_stack([np.radians(rows[:, 1:3]), np.zeros(len(rows))])
-        east, north, _ = earth.offsets_between(np.tile(datum_llh, (len(rows), 1)), llh).T
-        return Layer(kind, east, north, color, label)
-
-    track = _array(series["track"], 7)
-    t = track[:, 0] - summary["start"]
-    layers = [
-        layer("dots", _array(series["fixes"], 3), GREY, "fixes"),
-        layer("line", track, BLUE, "solution"),
-        layer("crosses", _array(series["rejected_fixes"], 3), RED, "rejected fixes"),
-    ]
-    stds = [Layer("line", t, track[:, 3 + i], _COLORS[i], _ENU[i]) for i in range(3)]
-    charts = [
-        chart("North against east (m)", "east of the datum (m)", layers, is_map=True),
-        chart("Position std (m)", _TIME, stds),
-        chart("Yaw std (deg)", _TIME, [Layer("line", t, track[:, 6], BLUE)]),
-    ]
-    return _section("Track", f"Long series are thinned to {MAX_POINTS} points.", charts)
+    return f'<img alt="{escape(chart.title)}" src="{picture(chart, events, end_s)}">'
 
 
-def _errors(errors: Errors, start_t: float) -> str:
-    t, values, stds = (part[:: len(part) // MAX_POINTS + 1] for part in errors)
-    labels = [(group, unit, axis) for group, (unit, axes) in GROUPS.items() for axis in axes]
-    charts = [
-        chart(
-            f"{group.capitalize()}, {axis} ({unit})",
-            _TIME,
-            [Layer("band", t - start_t, 3 * stds[:, i], GREY, "3σ"),
-             Layer("line", t - start_t, values[:, i], BLUE, "error")],
-        )
-        for i, (group, unit, axis) in enumerate(labels)
-        if np.isfinite(values[:, i]).any()
-    ]  # fmt: skip
-    reading = "An honest error fills the band and rarely leaves it."
-    return _section("Error against truth", reading, charts) + _table(score_table(score(errors)))
-
-
-def _innovations(summary: Summary) -> str:
-    charts, correlations = [], []
-    for name, source in summary["sources"].items():
-        unit, axes = _SOURCES[name]
-        tests, rejections = (
-            _array(summary["series"][key][name], 1 + 2 * len(axes))
-            for key in ("tests", "rejections")
-        )
-        t, rejected_t = tests[:, 0] - summary["start"], rejections[:, 0] - summary["start"]
-        for i, axis in enumerate(axes, 1):
-            if np.isfinite(tests[:, i]).any():
-                layers = [
-                    Layer(
-                        "band",
-                        t,
-                        summary["gate_sigma"] * tests[:, i + len(axes)],
-                        GREY,
-                        "threshold",
-                    ),
-                    Layer("dots", t, tests[:, i], BLUE),
-                    Layer("crosses", rejected_t, rejections[:, i], RED, "rejected"),
-                ]
-                charts.append(chart(f"{name}, {axis} ({unit})", _TIME, layers))
-        lags = np.arange(len(source["autocorrelation"]) + 1.0)
-        layers = [
-            Layer(
-                "band", lags, 0 * lags + 3 / math.sqrt(max(source["samples"], 9)), GREY, "chance"
-            ),
-            Layer("line", lags, np.array([1.0, *source["autocorrelation"]]), BLUE),
-        ]
-        correlations.append(chart(name, "lag (measurements)", layers))
-    tested = (
-        "Prediction minus measurement. One axis beyond its threshold rejects all of a measurement."
+def _figure(chart: Chart, draw: Draw) -> str:
+    keys = {layer.label: layer.color for layer in chart.layers} if len(chart.layers) > 1 else {}
+    keys |= EVENT_COLORS if chart.along == "map" else {}
+    legend = "".join(
+        f' <span><i style="background:{color}"></i>{escape(label)}</span>'
+        for label, color in keys.items()
     )
-    white = "With the right model this drops to zero at lag 1 and stays there."
-    return _section("Innovations", tested, charts) + _section(
-        "Their autocorrelation", white, correlations
-    )
+    caption = f"<figcaption><b>{escape(chart.title)}</b>{legend}</figcaption>"
+    return f'<figure class="{chart.along}">{caption}{draw(chart)}</figure>'
 
 
-def _estimates(summary: Summary) -> str:
-    charts = []
-    for name, (title, gain, axes) in _ESTIMATES.items():
-        rows = _array(summary["series"]["estimates"].get(name, []), 1 + 2 * len(axes))
-        if np.any(rows[:, 1 : 1 + len(axes)]):
-            t = rows[:, 0] - summary["start"]
-            layers = [
-                Layer("line", t, gain * rows[:, 1 + i], _COLORS[i], axes[i])
-                for i in range(len(axes))
-            ]
-            charts.append(chart(title, _TIME, layers))
-    return _section("Estimated sensor errors", "By the forward filter, every 10 s.", charts)
+def _section(section: Section, draw: Draw) -> str:
+    figures = "".join(_figure(chart, draw) for chart in section.charts)
+    return f'<h2>{section.title}</h2><p>{section.reading}</p><div class="charts">{figures}</div>'
+
+
+def _events(events: Sequence[Event]) -> str:
+    if not events:
+        return "<p>There was no outage, dispute or recovery.</p>"
+    rows = [("Event", "Source", "At (s)", "For (s)")]
+    rows += [(e.kind, e.source, f"{e.start:.1f}", f"{e.end - e.start:.1f}") for e in events]
+    label = f"{len(events)} event{'s' * (len(events) > 1)}"
+    return f"<p>{_EVENTS}</p><details><summary>{label}</summary>{_table(rows, 'events')}</details>"
+
+
+def _timeline(plot: str, can_zoom: bool) -> str:
+    if not can_zoom:
+        return _NO_ZOOM + plot
+    buttons = "".join(f'<button id="{name}">{label}</button>' for name, label in _BUTTONS.items())
+    return f'{_HOW_TO_ZOOM}<nav>{buttons}<output id="window"></output>{plot}</nav>'
 
 
 def _settings(summary: Summary) -> str:
@@ -179,17 +99,10 @@ def _settings(summary: Summary) -> str:
     rows += summary["parameters"].items()
     for name, source in summary["sources"].items():
         rows += [(f"{name} at the end: {key}", value) for key, value in source["model"].items()]
-    return f"<h2>Inputs and parameters</h2>{_table(rows)}"
+    return f"<h2>Inputs and parameters</h2>{_table(rows, 'settings')}"
 
 
-def write_report(
-    folder: Path,
-    name: str,
-    summary: Summary | None,
-    errors: Errors | None = None,
-    picture: str = "",
-) -> None:
-    """`picture` is a data URL."""
+def _opening(name: str, summary: Summary | None, errors: Errors | None, picture: str) -> list[str]:
     parts = [f"<h1>{escape(name)}</h1>"]
     if errors:
         parts.append(f'<p class="lead">{escape(judge(score(errors)))}</p>')
@@ -200,18 +113,45 @@ def write_report(
             _list(verdict.figures(summary) + verdict.remarks(summary)),
         ]
     if picture:
-        parts.append(
-            f'<img style="max-width:100%" alt="Both models against truth" src="{picture}">'
-        )
-    if summary:
-        parts.append(_track(summary))
-    if errors:
-        parts.append(_errors(errors, summary["start"] if summary else errors.t[0]))
-    if summary:
-        parts += [_innovations(summary), _estimates(summary), _settings(summary)]
+        parts.append(f'<img alt="Both models against truth" src="{picture}">')
+    return parts
+
+
+def write_report(
+    folder: Path,
+    name: str,
+    summary: Summary | None,
+    errors: Errors | None = None,
+    picture: str = "",
+) -> None:
+    """`picture` is a data URL."""
+    events, timeline = sections.events(summary) if summary else [], sections.timeline(summary)
+    upper = sections.track(summary) if summary else []
+    upper += sections.against_truth(errors, summary) if errors else []
+    lower = sections.innovations(summary) + sections.estimates(summary) if summary else []
+    charts = [timeline, *(chart for section in upper + lower for chart in section.charts)]
+    draw: Draw = _placeholder
+    if not (library := interactive.find_library()):
+        timed = [layer for chart in charts if chart.along == "time" for layer in chart.layers]
+        end_s = max(layer.x.max(initial=0.0) for layer in timed)
+        draw = functools.partial(_picture, events=events, end_s=end_s)
+
+    parts = [*_opening(name, summary, errors, picture), "<h2>Timeline</h2>"]
+    if summary and "events" in summary:
+        parts.append(_events(events))
+    parts.append(_timeline(draw(timeline), can_zoom=library is not None))
+    parts += [_section(section, draw) for section in upper]
+    parts += [_table(score_table(score(errors)), "scores")] if errors else []
+    parts += [_section(section, draw) for section in lower]
+    parts += [_settings(summary)] if summary else []
+    style = Path(__file__).with_name("report.css").read_text()
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">'
-        f"<title>colorednav: {escape(name)}</title><style>{_STYLE}</style>"
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f"<title>colorednav: {escape(name)}</title><style>{style}</style>"
     )
-    page = f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'
-    (folder / FILE).write_text(page, encoding="utf-8", errors="replace")
+    text = f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}'
+    with (folder / FILE).open("wb") as file:
+        file.write(text.encode(errors="replace"))
+        file.writelines(interactive.scripts(library, charts, events) if library else [])
+        file.write(b"</body></html>")

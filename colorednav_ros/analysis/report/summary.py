@@ -15,10 +15,19 @@ from .trace import Trace
 
 Summary = dict[str, Any]
 FILE, FORMAT = "summary.json", 1
+_DIGITS = 4
 
 
-def _listed(rows: Array) -> list[list[float | None]]:
-    return np.where(np.isfinite(rows), rows.round(9), None).tolist()  # type: ignore[call-overload, no-any-return]
+def _listed(rows: Array, angles: int = 0) -> list[list[float | None]]:
+    """Rows of t, `angles` columns of degrees, and values. Every digit saved is time saved."""
+    sizes = np.abs(np.nan_to_num(rows, posinf=0.0, neginf=0.0)).clip(1e-12)
+    scales = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(sizes))).clip(0)
+    scales[:, 0], scales[:, 1 : 1 + angles] = 1e4, 1e9
+    rows = np.round(rows * scales) / scales
+    if not (is_given := np.isfinite(rows)).all():
+        rows = rows.astype(object)
+        rows[~is_given] = None
+    return rows.tolist()  # type: ignore[no-any-return]
 
 
 def summarize(
@@ -26,6 +35,8 @@ def summarize(
 ) -> Summary:
     health, statuses = navigator.health, {status.name: status for status in navigator.statuses()}
     counted = ("accepted", "rejected", "recoveries", "dropped", "recent_", "last_")
+    trace.flush()
+    events, marks, sources = trace.events(), trace.marks(), sorted(trace.sources.items())
     return {
         "format": FORMAT,
         "input": recording.path.resolve().name,
@@ -53,21 +64,22 @@ def summarize(
                 },
                 **source.statistics(),
             }
-            for name, source in sorted(trace.sources.items())
+            for name, source in sources
         },
+        "events": [event._asdict() for event in events],
         "series": {
-            "track": _listed(trace.track.rows[:, [0, 1, 2, 10, 11, 12, 18]]),
-            "fixes": _listed(trace.fixes.rows),
-            "rejected_fixes": _listed(trace.rejected_fixes.rows),
-            "tests": {name: _listed(source.tests.rows) for name, source in trace.sources.items()},
-            "rejections": {name: _listed(s.rejections.rows) for name, s in trace.sources.items()},
-            "estimates": {name: _listed(sample.rows) for name, sample in trace.estimates.items()},
+            "track": _listed(trace.track.rows(marks), angles=2),
+            "fixes": _listed(trace.fixes.rows(marks), angles=2),
+            "rejected_fixes": _listed(trace.rejected_fixes.rows(marks), angles=2),
+            "tests": {name: _listed(s.tests.rows(marks)) for name, s in sources},
+            "rejections": {name: _listed(s.rejections.rows(marks)) for name, s in sources},
+            "estimates": {name: _listed(s.rows(marks)) for name, s in trace.estimates.items()},
         },
     }
 
 
 def write_summary(summary: Summary, folder: Path) -> None:
-    (folder / FILE).write_text(json.dumps(summary))
+    (folder / FILE).write_text(json.dumps(summary, separators=(",", ":"), check_circular=False))
 
 
 def read_summary(folder: Path) -> Summary | None:

@@ -1,4 +1,4 @@
-"""Keeps a bounded sample of a run for its report."""
+"""Gathers what the report tells of a run, in bounded memory."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -7,41 +7,24 @@ from typing import Any
 import numpy as np
 
 from ...core.kernel import Array
-from ...navigation.records import Fix, Innovation
+from ...navigation.records import Fix, Innovation, Record
+from .events import Event, EventLog, offset_of
+from .sample import MAX_ROWS, Marks, Sample
 
-MAX_POINTS = 1500
 LAGS = 30
 RECENT_FIXES = 4096
-
-
-class Sample:
-    """Every nth row, where n doubles whenever there are too many."""
-
-    def __init__(self, width: int) -> None:
-        self._pieces, self._kept = [np.empty((0, width))], 0
-        self._stride, self._seen = 1, 0
-
-    def add(self, rows: Array) -> None:
-        self._pieces.append(rows[-self._seen % self._stride :: self._stride].copy())
-        self._seen += len(rows)
-        self._kept += len(self._pieces[-1])
-        while self._kept > MAX_POINTS:
-            self._pieces, self._stride = [self.rows[::2].copy()], 2 * self._stride
-            self._kept = len(self._pieces[0])
-        if not len(self._pieces[-1]):
-            self._pieces = [self.rows]
-
-    @property
-    def rows(self) -> Array:
-        return np.concatenate(self._pieces)
+BATCH_TESTS = 4000  # NumPy's cost for each call would outweigh that of a few
+TRACK_RATE = 10.0  # Hz at most
+_TRACK_COLUMNS = [0, 1, 2, 10, 11, 12, 18]  # t, lat, lon, and the stds of position and yaw
 
 
 class SourceTrace:
     """Rows are t, then the innovations, then their stds."""
 
-    def __init__(self, axes: int) -> None:
-        self.tests, self.rejections = Sample(1 + 2 * axes), Sample(1 + 2 * axes)
-        self._axes, self._pending = axes, [np.empty((0, axes))]
+    def __init__(self, axes: int, offset_s: float) -> None:
+        self.tests = Sample(1 + 2 * axes, offset_s)
+        self.rejections = Sample(1 + 2 * axes, offset_s, MAX_ROWS)
+        self._axes = axes
         self._products, self._counts = np.zeros(LAGS + 1), np.zeros(LAGS + 1)
 
     def add(self, tests: Sequence[Innovation]) -> None:
@@ -51,12 +34,9 @@ class SourceTrace:
         if not outcomes.all():
             self.rejections.add(rows[outcomes == 0])
         passed = rows[outcomes == 1]
-        self._pending.append(passed[:, 1 : 1 + self._axes] / passed[:, 1 + self._axes :])
-        if len(self._pending) > 100:
-            self._correlate()
+        self._correlate(passed[:, 1 : 1 + self._axes] / passed[:, 1 + self._axes :])
 
-    def _correlate(self) -> None:
-        normalized, self._pending = np.concatenate(self._pending), [np.empty((0, self._axes))]
+    def _correlate(self, normalized: Array) -> None:
         for lag in range(min(LAGS + 1, len(normalized))):
             products = normalized[lag:] * normalized[: len(normalized) - lag]
             self._products[lag] += np.nansum(products)
@@ -64,7 +44,6 @@ class SourceTrace:
 
     def statistics(self) -> dict[str, Any]:
         """Of the normalized innovations that passed, over all axes."""
-        self._correlate()
         means = self._products / np.maximum(self._counts, 1)
         return {
             "normalized_rms": math.sqrt(means[0]),
@@ -74,44 +53,84 @@ class SourceTrace:
 
 
 class Trace:
-    def __init__(self) -> None:
+    def __init__(self, gnss_offset_s: float) -> None:
         self.epochs = 0
         self.first_row = self.last_row = np.full(19, np.nan)
-        self.track, self.fixes, self.rejected_fixes = Sample(19), Sample(3), Sample(3)
+        self.track, self.fixes = Sample(len(_TRACK_COLUMNS)), Sample(3, gnss_offset_s)
+        self.rejected_fixes = Sample(3, gnss_offset_s, MAX_ROWS)
         self.sources: dict[str, SourceTrace] = {}
         self.estimates: dict[str, Sample] = {}
-        self._recent_fixes: dict[float, tuple[float, float, float]] = {}
+        self._gnss_offset_s, self._log = gnss_offset_s, EventLog()
+        self._recent_fixes: dict[float, Fix] = {}
+        self._waiting_tests: list[Innovation] = []
+
+    def note(self, record: Record) -> Record:
+        """Passes the input through, and remembers where the fixes were."""
+        if isinstance(record, Fix):
+            self._recent_fixes[record.t] = record
+            if len(self._recent_fixes) > 2 * RECENT_FIXES:
+                self.flush()
+                self._recent_fixes = dict(list(self._recent_fixes.items())[-RECENT_FIXES:])
+        return record
+
+    def fixes_of(self, tests: Iterable[Innovation], accepted: bool) -> list[Fix]:
+        return [
+            fix
+            for test in tests
+            if test.accepted == accepted
+            and test.source == "gnss_position"
+            and (fix := self._recent_fixes.get(test.t))
+        ]
 
     def add_table(self, table: Array) -> None:
+        slots = np.floor(np.concatenate([self.last_row[:1], table[:, 0]]) * TRACK_RATE + 1e-3)
         self.first_row = self.first_row if self.epochs else table[0].copy()
         self.last_row = table[-1].copy()
         self.epochs += len(table)
-        self.track.add(table)
-
-    def add_fix(self, fix: Fix) -> None:
-        self._recent_fixes[fix.t] = fix.t, fix.latitude_deg, fix.longitude_deg
-        if len(self._recent_fixes) > 2 * RECENT_FIXES:
-            self._recent_fixes = dict(list(self._recent_fixes.items())[-RECENT_FIXES:])
+        self.track.add(table[slots[1:] != slots[:-1]].take(_TRACK_COLUMNS, axis=1))
+        if self.track.is_full:
+            self.flush()
+            self.track.thin(self.marks())
 
     def add_tests(self, tests: Iterable[Innovation]) -> None:
+        self._waiting_tests += tests
+        if len(self._waiting_tests) >= BATCH_TESTS:
+            self.flush()
+
+    def flush(self) -> None:
+        """Call before reading `sources`, the fixes or the events."""
         by_source: dict[str, list[Innovation]] = {}
-        for test in tests:
+        for test in self._waiting_tests:
             by_source.setdefault(test.source, []).append(test)
+        self._waiting_tests = []
         for name, own in by_source.items():
+            offset_s = offset_of(name, self._gnss_offset_s)
             if name not in self.sources:
-                self.sources[name] = SourceTrace(len(own[0].values))
+                self.sources[name] = SourceTrace(len(own[0].values), offset_s)
             self.sources[name].add(own)
-        known = [
-            test for test in by_source.get("gnss_position", ()) if test.t in self._recent_fixes
-        ]
-        for sample, is_accepted in ((self.fixes, True), (self.rejected_fixes, False)):
-            if rows := [
-                self._recent_fixes[test.t] for test in known if test.accepted == is_accepted
-            ]:
-                sample.add(np.array(rows))
+            self._log.add(own, offset_s)
+        for sample, accepted in ((self.fixes, True), (self.rejected_fixes, False)):
+            if fixes := self.fixes_of(by_source.get("gnss_position", ()), accepted):
+                sample.add(np.array([fix[:3] for fix in fixes]))
+        self._thin([self.fixes, self.rejected_fixes])
+        for source in self.sources.values():
+            self._thin([source.tests, source.rejections])
 
     def add_estimates(self, t: float, estimates: dict[str, tuple[Array, Array]]) -> None:
         for name, (values, stds) in estimates.items():
             if name not in self.estimates:
                 self.estimates[name] = Sample(1 + 2 * len(values))
-            self.estimates[name].add(np.array([[t, *values, *stds]]))
+            self.estimates[name].add(np.array([[t, *values.tolist(), *stds.tolist()]]))
+        self._thin(self.estimates.values())
+
+    def events(self) -> list[Event]:
+        return self._log.events(float(self.first_row[0]), float(self.last_row[0]))
+
+    def marks(self) -> Marks:
+        rejected_t = [source.rejections.times() for source in self.sources.values()]
+        return Marks.of(self.events(), rejected_t)
+
+    def _thin(self, samples: Iterable[Sample]) -> None:
+        for sample in samples:
+            if sample.is_full:
+                sample.thin(self.marks())

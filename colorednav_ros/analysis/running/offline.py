@@ -8,7 +8,7 @@ from typing import Any
 from ...compiler import fastest_engine
 from ...errors import InputError
 from ...navigation.navigator import Navigator, Output
-from ...navigation.records import Fix, Record
+from ...navigation.records import Record
 from ...navigation.solution import Solution
 from ...parameters import Parameters
 from ...recordings.opening import open_recording
@@ -48,6 +48,7 @@ def run(
     smooth: bool = False,
     tum: bool = False,
     mcap: bool = False,
+    geojson: bool = False,
     on_progress: Callable[[float], None] = lambda fraction: None,
 ) -> Summary:
     """What `colorednav run` does. Returns the contents of summary.json; raises InputError.
@@ -60,22 +61,23 @@ def run(
         staged(Path(output), source.files) as stage,
     ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None
-        navigator, trace = offline_navigator(checked, "wheel" in source.chosen, smoother), Trace()
-        with ResultFiles(stage, navigator, tum, mcap) as files:
+        navigator = offline_navigator(checked, "wheel" in source.chosen, smoother)
+        trace, turns = Trace(checked["gnss.time_offset"]), TurnLog(checked["gnss.time_offset"])
+        with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
 
             def write(solution: Solution) -> None:
                 table = solution.table()
                 files.write_solution(solution, table)
                 trace.add_table(table)
 
-            records = _noting_fixes(source.records(navigator.parameters, navigator.health), trace)
-            turns = TurnLog(checked["gnss.time_offset"])
+            records = map(trace.note, source.records(navigator.parameters, navigator.health))
             for solution, tests in outputs(navigator, map(turns.note, records)):
                 if solution:
                     trace.add_estimates(solution.t[-1], navigator.estimates())
                     if not smoother:
                         write(solution)
                 files.write_innovations(tests)
+                files.write_rejected_fixes(trace.fixes_of(tests, accepted=False))
                 trace.add_tests(tests)
                 on_progress(source.fraction_read)
             for solution in smoother.solutions() if smoother else ():
@@ -87,13 +89,6 @@ def run(
         write_summary(summary, stage)
         write_report(stage, summary["input"], summary)
     return summary
-
-
-def _noting_fixes(records: Iterable[Record], trace: Trace) -> Iterator[Record]:
-    for record in records:
-        if isinstance(record, Fix):
-            trace.add_fix(record)
-        yield record
 
 
 def _why_not_started(source: Recording, navigator: Navigator) -> str:

@@ -95,6 +95,7 @@ class Arbiter:
         self._standings[name] = standing._replace(credit=0.0) if source.has_sharpened else standing
         self._observe(name, first.trial, best.passes, t)
 
+        was_disputed = self._is_disputed(name)
         is_barred = any(name in belief.heading.bars for belief in beliefs)
         if self.dispute and len(heard) == len(beliefs) and not is_barred:
             self.dispute.weigh(name, t, standing.spacing, list(heard.values()))
@@ -118,7 +119,11 @@ class Arbiter:
         reported = heard.get(self.leader) or rivals.get(self.leader, first)
         is_used = reported.passes and not (name == "wheel_speed" and self.leader.slip_speed)
         trial = (first if recovered else reported).trial
-        return Innovation(stamp, name, is_used, trial.values, trial.stds, recovered)
+        disputed = was_disputed or self._is_disputed(name)
+        return Innovation(stamp, name, is_used, trial.values, trial.stds, recovered, disputed)
+
+    def _is_disputed(self, name: str) -> bool:
+        return self.dispute is not None and self.dispute.complaint.name == name
 
     def _observe(self, name: str, trial: Trial, fits: bool, t: float) -> None:
         """What a reading shows without a dispute."""

@@ -1,0 +1,57 @@
+"""The scripts that draw the charts in the browser: plotly.js, the data, and report.js.
+
+plotly's Python is never imported: that would take longer than all the rest of a report.
+"""
+
+import base64
+import importlib.util
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ...core.kernel import Array
+from .chart import EVENT_COLORS, Chart, Layer
+from .events import Event
+
+DEBIAN_LIBRARY = Path("/usr/share/python3-plotly/plotly.js")
+
+
+def find_library() -> Path | None:
+    spec = importlib.util.find_spec("plotly")
+    folders = (spec and spec.submodule_search_locations) or []
+    paths = [Path(folder, "package_data", "plotly.min.js") for folder in folders]
+    return next((path for path in [*paths, DEBIAN_LIBRARY] if path.is_file()), None)
+
+
+def _data(charts: Sequence[Chart], events: Sequence[Event]) -> dict[str, Any]:
+    """Layers name their columns by number, since many share one."""
+    numbers: dict[tuple[int, bytes], int] = {}
+
+    def column(values: Array, size: int) -> int:
+        return numbers.setdefault((size, values.astype(f"<f{size}").tobytes()), len(numbers))
+
+    def described(layer: Layer) -> dict[str, Any]:
+        columns = {"x": column(layer.x, 8), "y": column(layer.y, 4 if layer.t is None else 8)}
+        return layer._asdict() | columns | {"t": column(layer.x if layer.t is None else layer.t, 8)}
+
+    return {
+        "charts": [c._asdict() | {"layers": [*map(described, c.layers)]} for c in charts],
+        "columns": [(size, base64.b64encode(raw).decode()) for size, raw in numbers],
+        "events": [event._asdict() for event in events],
+        "colors": EVENT_COLORS,
+    }
+
+
+def scripts(library: Path, charts: Sequence[Chart], events: Sequence[Event]) -> list[bytes]:
+    """They fill the elements of class `plot`, which must be in the order of `charts`."""
+    data = json.dumps(_data(charts, events)).replace("<", "\\u003c")  # no text may end the script
+    return [
+        b'<script type="application/json" id="data">',
+        data.encode(),
+        b"</script><script>",
+        library.read_bytes(),
+        b"</script><script>",
+        Path(__file__).with_name("report.js").read_bytes(),
+        b"</script>",
+    ]

@@ -1,0 +1,165 @@
+"""The report's charts, from a summary and from the errors against truth."""
+
+import math
+
+import numpy as np
+
+from ...core import earth
+from ...core.kernel import Array
+from ..scoring.evaluation import GROUPS, Errors
+from .chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, Layer, Section
+from .events import Event, offset_of
+from .sample import Marks, Sample
+from .summary import Summary
+
+_ENU, _XYZ = ("east", "north", "up"), ("x", "y", "z")
+_COLORS = (BLUE, ORANGE, GREEN)
+_SOURCES = {
+    "gnss_position": ("m", _ENU),
+    "gnss_velocity": ("m/s", _ENU),
+    "zero_velocity": ("m/s", _ENU),
+    "zero_rate": ("rad/s", _XYZ),
+    "no_slip": ("m/s", ("left", "up")),
+    "wheel_speed": ("m/s", ("forward",)),
+    "height_hold": ("m/s", ("up",)),
+    "gnss_heading": ("rad", ("yaw",)),
+    "imu_heading": ("rad", ("yaw",)),
+}
+_ESTIMATES = {
+    "gyro_bias": ("Gyro bias (deg/h)", math.degrees(3600), _XYZ),
+    "accel_bias": ("Accelerometer bias (m/s²)", 1.0, _XYZ),
+    "gyro_scale": ("Gyro scale error (%)", 100.0, _XYZ),
+    "accel_scale": ("Accelerometer scale error (%)", 100.0, _XYZ),
+    "gnss_position": ("GNSS position error (m)", 1.0, _ENU),
+    "gnss_multipath": ("GNSS multipath (m)", 1.0, _ENU),
+    "gnss_velocity": ("GNSS velocity error (m/s)", 1.0, _ENU),
+    "wheel_scale": ("Wheel scale error (%)", 100.0, ("",)),
+    "slip": ("Slip (m/s)", 1.0, ("forward", "left")),
+    "gnss_time_offset": ("GNSS time offset left (s)", 1.0, ("",)),
+}
+
+
+def _array(rows: list[list[float | None]], width: int) -> Array:
+    return np.array(rows, float).reshape(-1, width)
+
+
+def _elapsed(summary: Summary, rows: Array, source: str = "") -> Array:
+    """Seconds from the start, by the IMU's clock."""
+    offset_s = offset_of(source, summary["parameters"].get("gnss.time_offset") or 0.0)
+    return rows[:, 0] + offset_s - summary["start"]
+
+
+def _tests(summary: Summary, key: str, source: str) -> Array:
+    return _array(summary["series"][key][source], 1 + 2 * len(_SOURCES[source][1]))
+
+
+def _rejected_t(summary: Summary) -> list[Array]:
+    sources = summary["sources"]
+    return [_elapsed(summary, _tests(summary, "rejections", name), name) for name in sources]
+
+
+def events(summary: Summary) -> list[Event]:
+    """In seconds from the start. A summary of the first release has none."""
+    start_t = summary["start"]
+    return [
+        Event(event["kind"], event["source"], event["start"] - start_t, event["end"] - start_t)
+        for event in summary.get("events", [])
+    ]
+
+
+def timeline(summary: Summary | None) -> Chart:
+    rejections = zip(summary["sources"], _rejected_t(summary), strict=True) if summary else ()
+    layers = [Layer("crosses", t, 0 * t, RED, name) for name, t in rejections]
+    return Chart("Timeline", layers, "timeline")
+
+
+def track(summary: Summary) -> list[Section]:
+    series, datum_llh = summary["series"], earth.llh_from_degrees(*summary["datum"])
+
+    def place(rows: Array) -> tuple[Array, Array]:
+        llh = np.column_stack([np.radians(rows[:, 1:3]), np.zeros(len(rows))])
+        east, north, _ = earth.offsets_between(np.tile(datum_llh, (len(rows), 1)), llh).T
+        return east, north
+
+    rows = _array(series["track"], 7)
+    fixes, rejected = _array(series["fixes"], 3), _array(series["rejected_fixes"], 3)
+    t = _elapsed(summary, rows)
+    fix_t, rejected_t = (_elapsed(summary, each, "gnss_position") for each in (fixes, rejected))
+    layers = [
+        Layer("dots", *place(fixes), GREY, "fix", fix_t),
+        Layer("line", *place(rows), BLUE, "solution", t),
+        Layer("crosses", *place(rejected), RED, "rejected fix", rejected_t),
+    ]
+    stds = [Layer("line", t, rows[:, 3 + i], _COLORS[i], _ENU[i]) for i in range(3)]
+    charts = [
+        Chart("North against east of the datum (m)", layers, "map"),
+        Chart("Position std (m)", stds, is_log=True),
+        Chart("Yaw std (deg)", [Layer("line", t, rows[:, 6], BLUE, "yaw")], is_log=True),
+    ]
+    reading = "Long series are thinned, and last of all around events and rejections."
+    return [Section("Track", reading, charts)]
+
+
+def against_truth(errors: Errors, summary: Summary | None) -> list[Section]:
+    marks = Marks.of(events(summary), _rejected_t(summary)) if summary else Marks.of([], [])
+    start_t, sample = summary["start"] if summary else errors.t[0], Sample(19)
+    sample.add(np.column_stack([errors.t - start_t, errors.values, 3 * errors.stds]))
+    t, *columns = sample.rows(marks).T
+    labels = [(group, unit, axis) for group, (unit, axes) in GROUPS.items() for axis in axes]
+    charts = [
+        Chart(
+            f"{group.capitalize()}, {axis} ({unit})",
+            [Layer("band", t, bound, GREY, "3σ"), Layer("line", t, error, BLUE, "error")],
+        )
+        for (group, unit, axis), error, bound in zip(labels, columns[:9], columns[9:], strict=True)
+        if np.isfinite(error).any()
+    ]
+    reading = "An honest error fills the band and rarely leaves it."
+    return [Section("Error against truth", reading, charts)]
+
+
+def innovations(summary: Summary) -> list[Section]:
+    charts, correlations = [], []
+    for name, source in summary["sources"].items():
+        unit, axes = _SOURCES[name]
+        tests, rejections = _tests(summary, "tests", name), _tests(summary, "rejections", name)
+        t, rejected_t = _elapsed(summary, tests, name), _elapsed(summary, rejections, name)
+        for i, axis in enumerate(axes, 1):
+            if np.isfinite(tests[:, i]).any():
+                threshold = summary["gate_sigma"] * tests[:, i + len(axes)]
+                layers = [
+                    Layer("band", t, threshold, GREY, "gate"),
+                    Layer("dots", t, tests[:, i], BLUE, "tested"),
+                    Layer("crosses", rejected_t, rejections[:, i], RED, "rejected"),
+                ]
+                charts.append(Chart(f"{name}, {axis} ({unit})", layers))
+        lags = np.arange(len(source["autocorrelation"]) + 1.0)
+        chance = np.full(len(lags), 3 / math.sqrt(max(source["samples"], 9)))
+        layers = [
+            Layer("band", lags, chance, GREY, "chance"),
+            Layer("line", lags, np.array([1.0, *source["autocorrelation"]]), BLUE, "correlation"),
+        ]
+        correlations.append(Chart(name, layers, "lag"))
+    tested = (
+        "Prediction minus measurement. One axis beyond its gate rejects all of a measurement. "
+        "A rejection that is off the scale is drawn on the edge."
+    )
+    white = "With the right model this drops to zero at lag 1 and stays there."
+    return [
+        Section("Innovations", tested, charts),
+        Section("Their autocorrelation", white, correlations),
+    ]
+
+
+def estimates(summary: Summary) -> list[Section]:
+    charts = []
+    for name, (title, gain, axes) in _ESTIMATES.items():
+        rows = _array(summary["series"]["estimates"].get(name, []), 1 + 2 * len(axes))
+        if np.any(rows[:, 1 : 1 + len(axes)]):
+            t = _elapsed(summary, rows)
+            layers = [
+                Layer("line", t, gain * rows[:, 1 + i], _COLORS[i], axis or "estimate")
+                for i, axis in enumerate(axes)
+            ]
+            charts.append(Chart(title, layers))
+    return [Section("Estimated sensor errors", "By the forward filter, every 10 s.", charts)]
