@@ -23,3 +23,7 @@ local_costmap:
   local_costmap:
     ros__parameters:
       global_frame: odom
+      # The controller aborts when the pose is over half of this from the path. Until the heading is
+      # known, single-point fixes can put it metres off, and nav2_bringup's 3 m is too small.
+      width: 10
+      height: 10

@@ -1,9 +1,11 @@
 """The lookups that Nav2's controller makes, over DDS and against the real tf2."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from support import tf2_buffer
 from support.drives import RTK, during, motion, robot
 
@@ -129,3 +131,12 @@ def test_the_filter_status_says_when_no_pose_comes(probe):
         probe.idle(0.015)
     states = [p.value for d in probe.diagnostics[seen:] for s in d.status for p in s.values]
     assert "aligned" in states
+
+
+def test_the_local_costmap_holds_the_path_while_the_heading_is_found():
+    """The controller drops what lies beyond half its side, and aborts if nothing is left."""
+    fragment = yaml.safe_load(Path(ROOT, "config", "nav2.yaml").read_text())
+    costmap = fragment["local_costmap"]["local_costmap"]["ros__parameters"]
+    sides = costmap["width"], costmap["height"]
+    assert all(isinstance(side, int) for side in sides)  # Nav2 refuses 10.0
+    assert min(sides) / 2 >= 5  # m; about what is driven on single-point fixes until aligned
