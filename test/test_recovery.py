@@ -143,13 +143,13 @@ def test_a_slow_drift_is_not_taken_for_multipath_for_ever():
     assert np.abs(result.errors(60).values[:, :2]).max() < 20
 
 
-def test_levels_follow_the_rejections():
+def test_rejections_warn_only_while_the_filter_goes_without_the_source():
     levels = []
     for end in (100, 101.5, 107, 140):
         drive = Drive(duration=end)
         drive.move_fixes(100.1, 108, (0, 0, 40))
         levels.append((status := drive.navigate().status(POSITION)).level)
-    assert levels == [0, 1, 2, 0]
+    assert levels == [0, 0, 1, 0]
     assert float(status.values["recent_normalized_innovation"]) == pytest.approx(1, abs=0.2)
     assert len(status.values["last_rejection_innovation"].split()) == 3
     assert len(status.values["last_rejection_threshold"].split()) == 3

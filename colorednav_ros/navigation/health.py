@@ -1,6 +1,11 @@
-"""Counts, findings and their levels: what diagnostics and the printed summary are made of."""
+"""Counts, findings and their levels: what diagnostics and the printed summary are made of.
+
+A level above OK asks the user to act or to distrust the pose. What the filter met and handled is a
+remark, unless it goes on and on.
+"""
 
 import math
+import operator
 from collections import Counter, deque
 from typing import NamedTuple
 
@@ -9,9 +14,18 @@ from .records import Innovation
 OK, WARN, ERROR = 0, 1, 2  # as in diagnostic_msgs
 RECENT_TESTS = 50
 NOTE_TIME = 10.0  # s for which a passing event colours its status
-WARN_REJECTED_SHARE = 0.1  # a consistent filter rejects 0.01
-WARN_NORMALIZED = 2.0
-ERROR_STREAK_TIME = 5.0  # s
+CLOSE_TIME = 15.0  # s between events that count as one; offline they are told every 10 s
+MEMORY = 60.0  # s over which a source is judged
+LONGEST_STEP = 1.0  # s that one test can stand for
+LASTING = 0.25  # of the time, or of the tests: more is no mishap, but how things are
+MOST_CORRELATED = 0.3  # of the predicted variance
+MOST_RECOVERIES = 2.0  # within the memory
+WARN_STREAK, ERROR_STREAK = 5.0, 30.0  # s
+CORRELATED = (
+    "its innovations are large and keep their sign, so it wanders by more than is allowed for, "
+    "and the covariance is likely too small"
+)
+_POSE_SOURCES = ("gnss_position", "gnss_heading")  # whose wander goes straight into the pose
 
 
 class Finding(NamedTuple):
@@ -45,18 +59,38 @@ class SourceHealth:
     def __init__(self) -> None:
         self.accepted = self.rejected = self.recoveries = 0
         self.last_rejection: Innovation | None = None
-        self.streak_start_t: float | None = None
         self.recent: deque[Innovation] = deque(maxlen=RECENT_TESTS)
+        self._t, self._last_normalized = math.inf, list[float]()
+        self._time = self._streak_time = self._correlated_time = 0.0
+        self._rejected_share = self._recent_recoveries = self._correlated = 0.0  # fading
 
     def add(self, innovation: Innovation) -> None:
         self.recent.append(innovation)
+        step, self._t = innovation.t - self._t, innovation.t
+        step = LONGEST_STEP if step > LONGEST_STEP else step if step > 0 else 0.0
+        fading = step / MEMORY
+        self._rejected_share += fading * ((not innovation.accepted) - self._rejected_share)
+        self._recent_recoveries += innovation.recovered - fading * self._recent_recoveries
         self.recoveries += innovation.recovered
         if innovation.accepted:
-            self.accepted, self.streak_start_t = self.accepted + 1, None
+            self.accepted, self._streak_time = self.accepted + 1, 0.0
         else:
             self.rejected, self.last_rejection = self.rejected + 1, innovation
-            if self.streak_start_t is None:
-                self.streak_start_t = innovation.t
+            self._streak_time += step
+        if innovation.source in _POSE_SOURCES:
+            self._correlate(innovation, step)
+
+    def _correlate(self, innovation: Innovation, step: float) -> None:
+        """The mean product of successive normalized innovations, which is 0 in a true model.
+
+        It is not divided by their variance: small innovations harm nothing, however smooth. Nor do
+        those that were kept out.
+        """
+        new = innovation.normalized if innovation.accepted and not innovation.recovered else []
+        product = sum(map(operator.mul, new, self._last_normalized)) / (len(new) or 1)
+        self._correlated += step / MEMORY * (product - self._correlated)
+        self._last_normalized, self._time = new, self._time + step
+        self._correlated_time += step * (self._correlated > MOST_CORRELATED)
 
     def status(self, name: str, threshold: float) -> Status:
         values = {
@@ -69,26 +103,28 @@ class SourceHealth:
         squares = [z * z for test in self.recent if not test.recovered for z in test.normalized]
         normalized = math.sqrt(sum(squares) / len(squares)) if squares else 0.0
         values["recent_normalized_innovation"] = f"{normalized:.2f}"
+        if self._time:
+            values["correlated_share"] = f"{self._correlated_time / self._time:.2f}"
         if self.last_rejection:
             for key, text in innovation_values(self.last_rejection, threshold).items():
                 values[f"last_rejection_{key}"] = text
+        return Status(name, *self._judge(), values)
 
-        rejected = sum(not test.accepted for test in self.recent)
-        streak_time = (
-            0.0 if self.streak_start_t is None else self.recent[-1].t - self.streak_start_t
-        )
-        if streak_time >= ERROR_STREAK_TIME:
-            return Status(name, ERROR, f"all rejected for {streak_time:.0f} s", values)
-        if rejected > WARN_REJECTED_SHARE * RECENT_TESTS:
-            return Status(name, WARN, f"{rejected} of the last {len(self.recent)} rejected", values)
-        if normalized > WARN_NORMALIZED and len(self.recent) > 5:
-            message = f"recent innovations are {normalized:.1f} times their predicted size"
-            return Status(name, WARN, message, values)
-        return Status(name, OK, "consistent", values)
+    def _judge(self) -> tuple[int, str]:
+        if self._streak_time >= WARN_STREAK:
+            level = ERROR if self._streak_time >= ERROR_STREAK else WARN
+            return level, f"all rejected for {self._streak_time:.0f} s"
+        if self._correlated > MOST_CORRELATED:
+            return WARN, CORRELATED
+        if self._rejected_share > LASTING:
+            return WARN, f"{self._rejected_share:.0%} rejected in the last minute"
+        if self._recent_recoveries > MOST_RECOVERIES:
+            return WARN, "the filter keeps parting from it, and having to yield"
+        return OK, "consistent"
 
 
 class Health:
-    """Outlives resets. `history` keeps the latest finding of each kind, in order of first sight."""
+    """Outlives resets."""
 
     def __init__(self, threshold: float) -> None:
         self.threshold = threshold
@@ -97,9 +133,19 @@ class Health:
         self.dropped: Counter[tuple[str, str]] = Counter()
         self.resets = 0
         self.has_checked_velocity = False
-        self.history: dict[tuple[str, str], Finding] = {}
+        self._history: dict[tuple[str, str], Finding] = {}
+        self._handled_times: dict[tuple[str, str], float] = {}  # s that each kind has taken up
+        self._start_t = math.inf  # of the run, as if it were all on today's timeline
         self._active: dict[tuple[str, str], Finding] = {}
-        self._told: set[tuple[str, str]] = set()
+        self._told: dict[tuple[str, str], int] = {}  # the level
+
+    @property
+    def history(self) -> dict[tuple[str, str], Finding]:
+        """The latest finding of each kind, in order of first sight, at its level for the run."""
+        for key, time in self._handled_times.items():
+            level = OK if time < LASTING * (self.t - self._start_t) else WARN
+            self._history[key] = self._history[key]._replace(level=level)
+        return self._history
 
     def add(self, innovation: Innovation) -> None:
         if innovation.source not in self.sources:
@@ -108,7 +154,7 @@ class Health:
         source.add(innovation)
         if innovation.recovered:
             message = f"yielded to a lasting disagreement ({source.recoveries} so far)"
-            self.note(innovation.source, "recovery", message)
+            self.note(innovation.source, "recovery", message, OK)
 
     def hold(self, subject: str, code: str, message: str, level: int = WARN) -> None:
         """A finding that stands until it is cleared."""
@@ -118,22 +164,39 @@ class Health:
         """A finding that passes."""
         self._put(Finding(subject, code, message, level, self.t + NOTE_TIME))
 
+    def meet(
+        self, subject: str, code: str, message: str, level: int = WARN, time: float | None = None
+    ) -> None:
+        """A passing event that the filter handles. For the run it is a remark, unless it lasts.
+
+        `time` is what it has taken up since the last call. By default, events that follow closely
+        take up the time between them.
+        """
+        key = subject, code
+        if time is None:
+            last = self._active.get(key)
+            time = self.t + NOTE_TIME - last.until_t if last else 0.0
+            time = time if 0 < time <= CLOSE_TIME else 0.0
+        self._handled_times[key] = self._handled_times.get(key, 0.0) + time
+        self.note(subject, code, message, level)
+
     def _put(self, finding: Finding) -> None:
-        self._active[finding[:2]] = self.history[finding[:2]] = finding
+        self._active[finding[:2]] = self._history[finding[:2]] = finding
 
     def clear(self, subject: str, code: str) -> None:
         if self._active.pop((subject, code), None):
-            self._told.discard((subject, code))
+            self._told.pop((subject, code), None)
 
     def news(self) -> list[Finding]:
-        """The findings not yet told: each kind once, and again only if it was cleared between."""
-        fresh = [finding for key, finding in self._active.items() if key not in self._told]
-        self._told.update(self._active)
+        """The findings not yet told: each kind once, and again if it was cleared or got worse."""
+        fresh = [one for key, one in self._active.items() if one.level > self._told.get(key, -1)]
+        self._told.update((finding[:2], finding.level) for finding in fresh)
         return fresh
 
     def drop(self, subject: str, reason: str) -> None:
         self.dropped[subject, reason] += 1
-        self.note(subject, reason, f"{self.dropped[subject, reason]} dropped: {reason}")
+        tell = self.note if subject == "set_pose" else self.meet  # no next message makes up for it
+        tell(subject, reason, f"{self.dropped[subject, reason]} dropped: {reason}")
 
     def move_clock(self, t: float) -> None:
         """Carry passing findings over to a new timeline."""
@@ -142,6 +205,7 @@ class Health:
                 self._active[key] = finding._replace(until_t=t + NOTE_TIME)
             elif finding.until_t < self.t:
                 self._active[key] = finding._replace(until_t=-math.inf)
+        self._start_t = t - max(self.t - self._start_t, 0.0)
         self.t = t
 
     def statuses(

@@ -50,14 +50,17 @@ class Logbook:
     def enter(self, arbiter: Arbiter, t: float, old_state: Array, has_new_leader: bool) -> None:
         """After the measurements of one event."""
         bank = arbiter.leader.bank
-        move, variances = offset_between_states(old_state, bank.state), bank.covariance.diagonal()
-        self.jumps += bool(
-            move[0] ** 2 + move[1] ** 2 > max(variances[0] + variances[1], PLAIN_LENGTH**2)
-            or move[YAW] ** 2 > max(variances[YAW], PLAIN_TURN**2)
-        )
-        is_rushing = not bank.is_aligned and math.hypot(*old_state[VELOCITY:PSI]) > FAST
-        if is_rushing and t > self.placed_t + INFANCY:  # it may now go astray by itself
-            self._youth_t = -math.inf
+        move = offset_between_states(old_state, bank.state)
+        square, turn = move.item(0) ** 2 + move.item(1) ** 2, abs(move.item(YAW))
+        if square > PLAIN_LENGTH**2 or turn > PLAIN_TURN:  # seldom, so the rest costs nothing
+            variances = bank.covariance.diagonal()
+            self.jumps += bool(
+                square > max(variances[0] + variances[1], PLAIN_LENGTH**2)
+                or turn**2 > max(variances[YAW], PLAIN_TURN**2)
+            )
+        is_young = self.placed_t + INFANCY < t < self._youth_t
+        if is_young and not bank.is_aligned and math.hypot(*old_state[VELOCITY:PSI]) > FAST:
+            self._youth_t = -math.inf  # it may now go astray by itself
         if has_new_leader and t < self._youth_t:
             self._yield_enu = self._yield_enu + move[:3]
             limits = np.maximum(FIRST_FIX_STDS * np.sqrt(self._first_variances), 1.0)

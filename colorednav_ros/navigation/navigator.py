@@ -28,6 +28,7 @@ from .timeline import Timeline
 MAX_SHIFT = 1.0  # s
 BATCH = 10.0  # s
 CHECK_SPACING = 30.0  # s between looks at the units of an IMU that has seemed sound
+COSTLY_OUTAGE = 3.0  # the position std, over that of the last fix
 _BAD_DATUM = (
     "the first fix, which is the datum, proved about {:.0f} m off. The map stays where it is: "
     "set datum to choose its origin"
@@ -186,13 +187,10 @@ class Navigator:
                 self._place(self._pose, first_t)
         self._screen.count_early()
         timeline.add_samples(rows)
-        newest_t = self._health.t = timeline.buffer.newest_t
+        newest_t = timeline.buffer.newest_t
+        elapsed, self._health.t = newest_t - self._health.t, newest_t
         if (outage := newest_t - self._screen.newest_fix_t) > self._screen.outage_limit:
-            self._longest_outage = max(self._longest_outage, outage)
-            message = (
-                f"no usable fix for {outage:.0f} s (the longest: {self._longest_outage:.0f} s)"
-            )
-            self._health.note("gnss_position", "outage", message)
+            self._name_outage(outage, min(elapsed, outage - self._screen.outage_limit))
         if newest_t >= self._check_t and timeline.buffer.is_sound(newest_t, imu_check.WINDOW):
             window = timeline.buffer.window(newest_t, imu_check.WINDOW)
             is_clean = self._imu_check.check(window, self._geometry.imu_orientation)
@@ -202,6 +200,16 @@ class Navigator:
         elif newest_t - timeline.reach >= self._batch_t + BATCH:
             self._batch_t = newest_t - timeline.reach
             self._run(self._batch_t)
+
+    def _name_outage(self, length: float, elapsed: float) -> None:
+        """It is a remark for as long as the pose is about as good as the fixes were."""
+        self._longest_outage, level = max(self._longest_outage, length), WARN
+        if arbiter := self._timeline.estimator.arbiter:
+            covariance, fix = arbiter.leader.bank.covariance, arbiter.leader.position.errors.total
+            if covariance[0, 0] + covariance[1, 1] < COSTLY_OUTAGE**2 * (fix[0] + fix[1]):
+                level = OK
+        message = f"no usable fix for {length:.0f} s (the longest: {self._longest_outage:.0f} s)"
+        self._health.meet("gnss_position", "outage", message, level, elapsed)
 
     def _add_measurement(self, measurement: Measurement) -> None:
         if event := self._screen.admit(measurement, self._timeline.buffer.newest_t):
@@ -250,7 +258,8 @@ class Navigator:
         if log.findings is not known:
             for kind, found in log.findings.items():
                 if found != known.get(kind):
-                    self._health.note(found.subject, found.code, found.message, found.level)
+                    tell = self._health.meet if found.is_handled else self._health.note
+                    tell(found.subject, found.code, found.message, found.level)
         if log.realignments > realignments:
             message = "the filter had lost its way, and aligned afresh"
             self._health.note("filter", "realignment", message)

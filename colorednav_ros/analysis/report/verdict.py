@@ -1,20 +1,20 @@
-"""A run in plain sentences: is the filter healthy, and if not, what to change."""
+"""A run in plain sentences: is the filter healthy, and if not, what to change.
 
-import math
+Advice is for what needs action or distrust. What the filter met and handled is a remark.
+"""
+
 from typing import Any
 
-from ...navigation.health import OK
+from ...navigation.health import CORRELATED, LASTING, MEMORY, OK
 from .summary import Summary
 
-MAX_REJECTED = 0.05
-MIN_TESTS = 100
+NOTABLE_REJECTED = 0.05
+MIN_TESTS, MIN_EVENTS = 100, 3  # fewer show nothing
 SMALL_NORMALIZED, LARGE_NORMALIZED = 0.5, 1.25
-MAX_CORRELATION = 0.25
 _MEASURED = ("gnss_position", "gnss_velocity", "wheel_speed", "gnss_heading")
 _CURES = {
-    "gnss_position": "Among buildings that is multipath being kept out. In the open, check "
-    "gnss.lever_arm and the stamps with `colorednav inspect`, then the noise "
-    "with `colorednav calibrate`.",
+    "gnss_position": "Among buildings that is multipath. In the open, check gnss.lever_arm and the "
+    "stamps with `colorednav inspect`, then the noise with `colorednav calibrate`.",
     "gnss_velocity": "Away from buildings, check its axes and lag with `colorednav inspect`.",
     "wheel_speed": "Unless the wheels slip, check imu.mount_rpy and raise wheel.speed_std.",
     "gnss_heading": "Check heading.offset and heading.compass.",
@@ -23,30 +23,49 @@ _CURES = {
 }
 
 
-def _source_advice(name: str, source: dict[str, Any]) -> list[str]:
-    advice, tests = [], source["accepted"] + source["rejected"]
-    if source["rejected"] > max(MAX_REJECTED * tests, 3):
-        share = 100 * source["rejected"] / tests
-        advice.append(f"{name}: {share:.0f}% rejected, where 1% is usual. {_CURES.get(name, '')}")
-    if tests < MIN_TESTS or name not in _MEASURED:
-        return advice
-    size, correlation = source["normalized_rms"], max(source["autocorrelation"][:3])
-    if size > LARGE_NORMALIZED:
-        advice.append(
-            f"{name}: innovations are {size:.1f} times their predicted size, so the covariance is "
-            "too small. Raise its noise or the IMU's, or measure them with `colorednav calibrate`."
+def _rejected_share(source: dict[str, Any]) -> float:
+    rejected = source["rejected"]
+    return rejected / (source["accepted"] + rejected) if rejected > MIN_EVENTS else 0.0
+
+
+def _size(name: str, source: dict[str, Any]) -> float:
+    """Of the innovations over what was predicted, or 1 where that says nothing."""
+    is_known = name in _MEASURED and source["accepted"] >= MIN_TESTS
+    return source["normalized_rms"] if is_known else 1.0
+
+
+def _source_advice(name: str, source: dict[str, Any], duration: float) -> list[str]:
+    """One line, since its symptoms have one cure."""
+    symptoms = []
+    if float(source["model"].get("correlated_share", 0)) > LASTING:
+        symptoms.append(CORRELATED)
+    elif (size := _size(name, source)) > LARGE_NORMALIZED:
+        symptoms.append(
+            f"its innovations are {size:.1f} times their predicted size, so its noise or the IMU's "
+            "is set too low, and the covariance is likely too small"
         )
-    elif size < SMALL_NORMALIZED and source["model"].get("model") in ("given", "white"):
-        advice.append(
+    if (share := _rejected_share(source)) > LASTING:
+        symptoms.append(f"{share:.0%} rejected, where 1% is usual")
+    if source["recoveries"] > max(duration / MEMORY, MIN_EVENTS):
+        symptoms.append(
+            f"the filter parted from it and had to yield {source['recoveries']} times, so the pose "
+            "jumps, and may be further off than its std says"
+        )
+    return [f"{name}: {'; '.join(symptoms)}. {_CURES.get(name, '')}".strip()] if symptoms else []
+
+
+def _source_remarks(name: str, source: dict[str, Any]) -> list[str]:
+    lines = []
+    if NOTABLE_REJECTED < (share := _rejected_share(source)) <= LASTING:
+        lines.append(
+            f"{name}: {share:.0%} rejected, where 1% is usual. {_CURES.get(name, '')}".strip()
+        )
+    if (size := _size(name, source)) < SMALL_NORMALIZED and source["model"].get("model") == "given":
+        lines.append(
             f"{name}: innovations are only {size:.2f} of their predicted size, so blunders can "
             "pass. Lower its white_std, or leave the GNSS noise unset to have it learned."
         )
-    if correlation > MAX_CORRELATION + 3 / math.sqrt(max(source["samples"], 1)):
-        advice.append(
-            f"{name}: successive innovations are correlated ({correlation:.2f}), so an error "
-            "wanders that the model takes for white, and the covariance is likely too small."
-        )
-    return advice
+    return lines
 
 
 def advice(summary: Summary) -> list[str]:
@@ -60,21 +79,24 @@ def advice(summary: Summary) -> list[str]:
     if summary["parameters"].get("gnss.model") == "white":
         lines.append("gnss.model is white, which claims far less error than it has. Use colored.")
     for name, source in summary["sources"].items():
-        lines += _source_advice(name, source)
+        lines += _source_advice(name, source, summary["final"]["t"] - summary["start"])
     return lines
 
 
 def headline(summary: Summary) -> str:
     if count := len(advice(summary)):
         return f"{count} {'thing needs' if count == 1 else 'things need'} a look:"
-    return "The filter is healthy: its innovations are as large and as white as it predicts."
+    return "The filter is healthy: nothing in its tests speaks against its covariance."
 
 
 def remarks(summary: Summary) -> list[str]:
     lines = [f"{f['subject']}: {f['message']}." for f in summary["findings"] if f["level"] == OK]
+    for name, source in summary["sources"].items():
+        lines += _source_remarks(name, source)
     return [
         *lines,
-        "A clock offset under a second can hide from this: `colorednav inspect` finds it.",
+        "No test can show a steady bias in the fixes. A clock offset under a second can hide too: "
+        "`colorednav inspect` finds that.",
     ]
 
 

@@ -107,7 +107,10 @@ class ImuScreen:
         leap = Leap(float(rows[0, 0]), gap, is_gap=True)
         if gap > GAP_TIMES[1]:
             message = f"a gap of {gap:.2f} s was bridged: the covariance grew to cover it"
-            self._health.note("imu", "gap", message)
+            if gap > MAX_GAP:
+                self._health.note("imu", "gap", message)
+            else:
+                self._health.meet("imu", "short gap", message)
         if gap > MAX_GAP:
             ages = np.linspace(0, gap, math.ceil(gap / MADE_UP_SPACING) + 1)[1:-1]
             made_up = np.tile(self._last_row, (len(ages), 1))

@@ -6,7 +6,7 @@ import statistics
 from collections import deque
 
 from ...core.earth import llh_from_degrees, offset_between
-from ..health import OK, WARN, Health
+from ..health import OK, Health
 from ..records import Fix, Velocity
 
 SUBJECT = "gnss_velocity"
@@ -16,7 +16,7 @@ MIN_TRAVEL = 3.0  # m in a window, by the velocity: the fixes also move by multi
 MIN_WINDOWS = 5
 AGREES = 0.4
 FORGETTING = 0.995
-MIN_LAG, NAMED_LAG, MAX_LAG = 0.05, 0.15, 2.0  # s
+MIN_LAG, MAX_LAG = 0.05, 2.0  # s
 SIGNIFICANT = 4.0  # stds
 
 
@@ -133,5 +133,5 @@ class VelocityCheck:
                 "lag",
                 f"the velocity lags the fixes by {self.lag:.2f} s, which is now allowed for. "
                 f"Set gnss.velocity.lag: {self.lag:.2f} to have that from the start",
-                WARN if self.lag > NAMED_LAG else OK,
+                OK,
             )

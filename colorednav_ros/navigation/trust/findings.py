@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from ..heading_trust import GIVEN_POSE
-from ..health import WARN
+from ..health import OK, WARN
 from .arbiter import Arbiter, Verdict
 
-_BLUNDER = "it contradicts the other sensors, and is not used"
+_BLUNDER = "it contradicts the other sensors, and is left out until it agrees"
 _STEP = "it had moved away from the filter's track and stayed there, so the pose followed it"
-_DRIFT = "the inertial track had drifted from {name}: check the IMU's noise, stamps and mounting"
+_DRIFT = "the inertial track had drifted from {name}, and was brought back"
 _POSE = "the pose that was given (initial_pose or set_pose) is wrong by {name}, and was overruled"
 _BARRED = (
     "it is {miss} what the gyro and the fixes show, and is not used. If that lasts, check the "
@@ -32,6 +32,7 @@ class Found(NamedTuple):
     message: str
     t: float
     level: int = WARN
+    is_handled: bool = False  # a mishap that the filter has dealt with, and no fault to mend
 
 
 def of_verdict(verdict: Verdict) -> list[Found]:
@@ -40,9 +41,10 @@ def of_verdict(verdict: Verdict) -> list[Found]:
     if given_by == GIVEN_POSE and cause in ("step", "misled"):
         return [Found("filter", "pose", _POSE.format(name=name), t)]
     if cause in ("drift", "turn"):
-        return [Found("filter", "drift", _DRIFT.format(name=name), t)]
-    message = {"blunder": _BLUNDER, "step": _STEP}.get(cause)
-    return [Found(name, cause, message, t)] if message else []
+        return [Found("filter", "drift", _DRIFT.format(name=name), t, OK)]
+    if cause == "step":  # the pose has jumped, and the old track may be the true one
+        return [Found(name, cause, _STEP, t, is_handled=True)]
+    return [Found(name, cause, _BLUNDER, t, OK)] if cause == "blunder" else []
 
 
 def faults(arbiter: Arbiter, t: float) -> list[Found]:
@@ -57,7 +59,7 @@ def faults(arbiter: Arbiter, t: float) -> list[Found]:
             found.append(Found(subject, "slip", f"the vehicle is sliding, at {speed:.2f} m/s", t))
     if arbiter.is_strained(leader.velocity.name):
         message = "the velocity and the fixes are drifting apart, so one of them is wrong"
-        found.append(Found(leader.velocity.name, "strain", message, t))
+        found.append(Found(leader.velocity.name, "strain", message, t, is_handled=True))
     if leader.shaking.aliasing > NAMED_ALIASING:
         found.append(Found("imu", "aliasing", _ALIASING, t))
     if drift := leader.gyro.drift:
@@ -73,6 +75,6 @@ def faults(arbiter: Arbiter, t: float) -> list[Found]:
     if (apart_enu := arbiter.streams.offset_enu(t)) is not None:
         message = f"two streams of fixes share the topic, {math.hypot(*apart_enu):.1f} m apart"
         found.append(Found(leader.position.name, "streams", message, t))
-    if delay := leader.delay:
+    if arbiter.dispute is None and (delay := leader.delay):  # a rival's guess is no cure to give
         found.append(Found(leader.position.name, "late", _LATE.format(delay), t))
     return found

@@ -1,0 +1,155 @@
+"""A healthy run is called healthy, and trouble is named. Each case first shows which it is."""
+
+import numpy as np
+import pytest
+from support.drives import YARD, Drive, during, robot
+from support.shared import SHARED
+
+from colorednav_ros import run
+from colorednav_ros.analysis.report import verdict
+from colorednav_ros.analysis.report.summary import read_summary
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.analysis.simulation.scenarios import receiver
+from colorednav_ros.navigation.health import ERROR, OK, WARN, Health
+from colorednav_ros.navigation.records import Innovation
+
+POSITION, TOO_SMALL = "gnss_position", "the covariance is likely too small"
+VELOCITY = receiver("velocity", 0.03, 0.06, 150.0)
+SMOOTH = {**receiver("position", 1.0, 0.02, 150.0), **VELOCITY}
+CANYON = {**receiver("position", 6.0, 0.3, 8.0), **VELOCITY}
+
+
+@pytest.fixture
+def told(tmp_path):
+    """The verdict on a drive: its advice and its remarks, each as one text."""
+
+    def tell(drive, changes=None):
+        summary = run(
+            drive.write_csv(tmp_path), tmp_path / "out", drive.parameters | (changes or {})
+        )
+        advice = verdict.advice(summary)
+        assert ("is healthy" in verdict.headline(summary)) == (not advice)
+        return " ".join(advice), " ".join(verdict.remarks(summary))
+
+    return tell
+
+
+def car(**changes):
+    return Drive(duration=300, imu_rate=20, **changes).forget_gnss_model()
+
+
+def test_a_sound_robot_is_healthy(told):
+    assert told(robot(duration=120, imu_rate=20))[0] == ""
+
+
+def test_smooth_fixes_with_an_ample_std_are_healthy(told):
+    drive = car(gnss=SMOOTH)
+    result = drive.navigate()
+    east = np.array([test.normalized[0] for test in result.tests if test.source == POSITION])
+    assert np.corrcoef(east[1:], east[:-1])[0, 1] > 0.5
+    assert result.covered(60) > 0.99
+    assert told(drive)[0] == ""
+
+
+def test_what_was_met_and_handled_is_a_remark(told):
+    drive = car()
+    drive.move_fixes(100, 108, (30, -20, 40))
+    drive.gnss[during(drive.gnss, 130, 135), 4:7] += [3.0, -2.0, 8.0]
+    drive.gnss = drive.gnss[~during(drive.gnss, 200, 230)]
+    drive.imu = drive.imu[~during(drive.imu, 260, 260.4)]
+    drive.imu[500, 2] = np.nan
+    assert drive.navigate().covered(60) > 0.97
+    advice, remarks = told(drive)
+    assert advice == ""
+    assert all(words in remarks for words in ("no usable fix", "a gap of", "1 dropped"))
+
+
+@pytest.mark.parametrize(("rate", "words"), [(1, TOO_SMALL), (5, "had to yield")])
+def test_a_receiver_that_wanders_by_more_than_it_says(told, rate, words):
+    drive = car(gnss=CANYON, gnss_rate=rate)
+    drive.gnss[:, 7:] = 0.7
+    assert drive.navigate().covered(60) < 0.9
+    assert words in told(drive)[0]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"gnss.model": "white"},
+        {"gnss.position.colored_std": 0.3, "gnss.position.white_std": 0.3},
+    ],
+)
+def test_a_model_that_claims_too_much(told, changes):
+    drive = car()
+    assert drive.navigate(changes).covered(60) < 0.9
+    advice = told(drive, changes)[0]
+    assert TOO_SMALL in advice or "rejected, where 1% is usual" in advice
+
+
+def test_a_run_mostly_without_fixes_is_not_healthy(told):
+    drive = car()
+    drive.gnss = drive.gnss[during(drive.gnss, 0, 120)]
+    assert "no usable fix for 180 s" in told(drive)[0]
+
+
+def test_drops_that_go_on_are_not_healthy(told):
+    drive = car()
+    drive.imu[::40, 2] = np.nan
+    assert "dropped: not finite" in told(drive)[0]
+
+
+def test_an_outage_warns_once_it_costs_accuracy():
+    def status(**changes):
+        drive = robot(duration=140, motion=legs(YARD, 1.0), **changes)
+        drive.gnss = drive.gnss[during(drive.gnss, 0, 110)]
+        return drive.navigate().status(POSITION)
+
+    coarse, rtk = status(gnss=SMOOTH), status()
+    assert "no usable fix for 30 s" in coarse.message
+    assert (coarse.level, rtk.level) == (OK, WARN)
+
+
+def level_after(outcomes):
+    """Of a source at 5 Hz whose innovations are white: each is (accepted, recovered)."""
+    health, noise = Health(3.0), np.random.default_rng(0)
+    for index, (accepted, recovered) in enumerate(outcomes):
+        values = tuple(noise.normal(0 if accepted else 50, 1, 3))
+        health.add(Innovation(index / 5, POSITION, accepted, values, (1.0,) * 3, recovered))
+    return health.sources[POSITION].status(POSITION, 3.0).level
+
+
+def test_a_source_warns_when_its_trouble_lasts():
+    good, bad, yielded = [(True, False)], [(False, False)], [(True, True)]
+    assert level_after(300 * good + 15 * bad + good) == OK
+    assert level_after(300 * good + yielded) == OK
+    assert level_after(200 * (bad + good)) == WARN
+    assert level_after(300 * good + 30 * bad) == WARN
+    assert level_after(300 * good + 160 * bad) == ERROR
+    assert level_after(6 * (50 * good + yielded)) == WARN
+
+
+def test_a_clock_jump_does_not_make_a_lasting_event_brief():
+    health = Health(3.0)
+    health.move_clock(0.0)
+    health.t = 100.0
+    health.meet(POSITION, "outage", "no usable fix", time=60.0)
+    health.move_clock(1e6)
+    assert health.history[POSITION, "outage"].level == WARN
+    health.t += 200.0
+    assert health.history[POSITION, "outage"].level == OK
+
+
+def test_a_remark_that_becomes_a_warning_is_logged_again():
+    health, levels = Health(3.0), []
+    for level in (OK, OK, WARN, OK, WARN):
+        health.meet(POSITION, "outage", "no usable fix", level)
+        levels += [finding.level for finding in health.news()]
+    assert levels == [OK, WARN]
+
+
+@pytest.mark.parametrize("result", sorted(SHARED.glob("released/*/result")))
+def test_a_released_summary_has_a_verdict(result):
+    summary = read_summary(result)
+    lines = [*verdict.figures(summary), *verdict.advice(summary), *verdict.remarks(summary)]
+    assert f"{summary['epochs']} epochs" in lines[0]
+    assert TOO_SMALL not in " ".join(lines)
