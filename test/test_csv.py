@@ -1,6 +1,7 @@
 """CSV as people save it gives the clean file's result, or a message that names the trouble."""
 
 import io
+import shutil
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
@@ -97,6 +98,12 @@ def test_imu_times_in_another_unit_are_named(cli, short_drive, tmp_path):
         np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header=header)
     status, text = cli("run", tmp_path, "-o", tmp_path / "out")
     assert (status, "t must be in seconds" in text) == (2, True)
+
+
+def test_a_file_with_only_its_header_is_named(cli, short_drive, tmp_path):
+    shutil.copy(short_drive / "gnss.csv", tmp_path)
+    (tmp_path / "wheel.csv").write_text("t,speed\n")
+    assert "wheel.csv has no rows" in cli("inspect", tmp_path)[1]
 
 
 @pytest.mark.parametrize("count", [5, 3000])

@@ -74,6 +74,13 @@ def test_one_date_serves_both_sides_of_midnight(dated, tmp_path):
     assert read(tmp_path, text, near_t=0.0)[0][:, 0].tolist() == ROWS[:, 0].tolist()
 
 
+@pytest.mark.parametrize("kinds", ["ZDA GGA", "GGA ZDA", "GGA RMC"])
+def test_a_pause_of_days(kinds, tmp_path):
+    rows = ROWS.copy()
+    rows[3:, 0] += 2.7 * 86400
+    assert read(tmp_path, nmea(rows, kinds.split()))[0][:, 0].tolist() == rows[:, 0].tolist()
+
+
 def test_a_log_with_no_date_takes_the_day_that_overlaps(tmp_path):
     rows = np.tile(ROWS[0], (23, 1))
     rows[:, 0] = NEW_YEAR + 3600 * np.arange(-2, 21)
@@ -159,6 +166,13 @@ def test_the_forms_of_rtklib(form, clock, weeks, separator, tmp_path):
     assert remarks == ""
 
 
+def test_a_header_captured_from_a_terminal_still_counts(tmp_path):
+    text = (
+        pos(ROWS, clock="JST").replace("%  JST", "\x1b[1;32m%  JST").replace("sdn(m)", "sdn(m)\0")
+    )
+    check(read(tmp_path, text)[0])
+
+
 @pytest.mark.parametrize("form", ["deg", "dms", "ecef"])
 def test_a_solution_with_no_header(form, tmp_path):
     rows, remarks = read(tmp_path, "\n".join(pos(ROWS, form).splitlines()[4:]))
@@ -196,6 +210,7 @@ def test_solutions_that_are_joined_torn_or_not_measured(chunk, tmp_path, monkeyp
     ("text", "words"),
     [
         (pos(ROWS, "enu").replace("ref pos", "antenna"), "ref pos"),
+        (pos(ROWS).replace("(deg)", "[deg]"), "do not begin with a position"),
         (pos(ROWS).replace("WGS84", "Tokyo"), "datum is Tokyo"),
         (pos(ROWS).replace(" 1 12 ", " 0 12 "), "no usable fix: epochs with no fix (6)"),
         (pos(ROWS).split("2022")[0], "no usable fix"),
@@ -206,7 +221,7 @@ def test_solutions_that_are_joined_torn_or_not_measured(chunk, tmp_path, monkeyp
         ("some notes", "an NMEA log nor"),
         ("", "an NMEA log nor"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_refusals(text, words, cli, tmp_path):
     (tmp_path / "log").write_text(text)

@@ -64,6 +64,7 @@ def _whole_span(file: CsvFile | ReceiverLog) -> Span:
 class CsvFolder(Recording):
     def __init__(self, path: Path, wanted: Mapping[str, str]) -> None:
         self.path, self.losses = path, []
+        self._remarks: dict[Path, list[str]] = {}
         for role, topic in wanted.items():
             if topic != "none" and (role != "fix" or path.is_file()):
                 raise InputError(f"--{role}-topic: a CSV folder has no topics; only 'none' applies")
@@ -93,11 +94,17 @@ class CsvFolder(Recording):
         return next(iter(self._files.values())).fraction_read
 
     def _chunks(self, file: CsvFile | ReceiverLog) -> Iterator[Array]:
-        for rows in itertools.chain(file.chunks(), [None]):  # the end may add to the remarks
-            if isinstance(file, ReceiverLog):
-                self.losses = file.remarks()
-            if rows is not None:
-                yield rows
+        is_empty = True
+        for rows in file.chunks():
+            is_empty = False
+            self._note(file, is_empty)  # a reader may stop before the end
+            yield rows
+        self._note(file, is_empty)
+
+    def _note(self, file: CsvFile | ReceiverLog, is_empty: bool) -> None:
+        remarks = file.remarks() if isinstance(file, ReceiverLog) else []
+        self._remarks[file.path] = [f"{file.path.name} has no rows"] if is_empty else remarks
+        self.losses = list(itertools.chain(*self._remarks.values()))
 
     def _records(self, gnss_time_offset: float) -> Iterator[Record]:
         tables = {name: self._chunks(file) for name, file in self._files.items()}

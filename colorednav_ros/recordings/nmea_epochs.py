@@ -64,7 +64,7 @@ def _groups(
     """The best sentence of each kind, for each time of day."""
     group: dict[str, Sentence] = {}
     group_time: float | None = None
-    waiting: list[Sentence] = []
+    waiting: dict[str, Sentence] = {}  # for the epoch to come
     vtg_leads = None
     for sentence in sentences:
         try:
@@ -74,20 +74,21 @@ def _groups(
             continue
         # A VTG has no time. It closes an epoch, unless the log shows that it opens them.
         vtg_leads = sentence.kind == "VTG" if vtg_leads is None else vtg_leads
-        if sentence.kind == "VTG" and vtg_leads:
-            waiting = [sentence]
+        # A ZDA may be stamped between epochs.
+        if {"VTG": vtg_leads, "ZDA": time != group_time}.get(sentence.kind):
+            waiting[sentence.kind] = sentence
             continue
         if time is None and sentence.kind != "VTG":  # the receiver does not know it yet
             skipped[NO_FIX] += sentence.kind == "GGA"
             continue
-        if time is not None and time != group_time and sentence.kind != "ZDA":
+        if time is not None and time != group_time:
             if group_time is not None:
                 yield group_time, group
                 group = {}
             group_time = time
-        for one in (*waiting, sentence):
+        for one in (*waiting.values(), sentence):
             _keep_best(group, one, skipped)
-        waiting = []
+        waiting.clear()
     if group_time is not None:
         yield group_time, group
 
@@ -118,7 +119,7 @@ def _flaw(sentence: Sentence) -> str | None:
 
 
 def _dated_t(group: dict[str, Sentence]) -> float:
-    for kind in ("ZDA", "RMC"):
+    for kind in ("RMC", "ZDA"):
         if kind in group and not _flaw(sentence := group[kind]):
             t = sentence.midnight_t() + (sentence.time_of_day() or 0.0)
             if not math.isnan(t):

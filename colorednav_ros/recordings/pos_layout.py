@@ -16,6 +16,7 @@ _SEPARATORS = str.maketrans(",;|\"'", "     ")
 _HEADING = re.compile(r"\W*(GPST|UTC|JST)\W+((?:latitude|x.ecef|e.baseline).*)", re.IGNORECASE)
 _BASE = re.compile(r"ref pos\s*:(.*)", re.IGNORECASE)
 _DMS = ["latitude", "lat_min", "lat_s", "longitude", "lon_min", "lon_s"]
+_POSITIONS = (["latitude", "longitude", "height"], _DMS[:3], [*"xyz"], [*"enu"])
 _LLH_TAIL = "height q ns sdn sde sdu sdne sdeu sdun age ratio vn ve vu sdvn sdve sdvu"
 _ECEF = "x y z q ns sdx sdy sdz sdxy sdyz sdzx age ratio vx vy vz sdvx sdvy sdvz sdvxy sdvyz sdvzx"
 _PER_DEGREE = np.array([math.pi / 180, math.pi / 180, 1.0])
@@ -32,7 +33,7 @@ def has_heading(line: str) -> bool:
 
 
 def is_header(line: str) -> bool:
-    return line.lstrip("\ufeff \t\"'").startswith(("%", "#")) or has_heading(line)
+    return line.lstrip(" \t\"'").startswith(("%", "#")) or has_heading(line)
 
 
 def names_by_look(cells: list[str]) -> list[str]:
@@ -71,6 +72,8 @@ class Layout:
             self.names = cells_of(bare)
             if re.match(r"latitude\s*\(d'", heading):
                 self.names[:2] = _DMS
+            if self.names[:3] not in _POSITIONS or "q" not in self.names:
+                raise ValueError("its columns do not begin with a position and Q, as RTKLIB's do")
             if "e" in self.names and not self.base:
                 raise ValueError("it holds baselines, but no `% ref pos` line gives their base")
         elif match := _BASE.search(line):

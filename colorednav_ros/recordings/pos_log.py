@@ -19,10 +19,11 @@ MAX_LINE = 4096
 FIXED, NONE, DEAD_RECKONED = 1, 0, 7  # of the column Q
 _GAP = r"[\s,;|\"']+"
 _TIME = re.compile(
-    r"[\s\0\ufeff\"']*(?:(\d{4})[/-](\d\d?)[/-](\d\d?)"
+    r"[\s\"']*(?:(\d{4})[/-](\d\d?)[/-](\d\d?)"
     r"[\sT,;|\"']+(\d\d?):(\d\d):(\d\d(?:\.\d+|,\d+(?=[\s;]))?)Z?"
     rf"|(\d{{3,4}}){_GAP}(\d{{1,6}}(?:\.\d+|,\d+(?=[\s;]))?))(?={_GAP})"
 )
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\0\x1a\ufeff]")  # as a terminal or a power loss leaves
 _TORN = "torn or unreadable lines"
 _Row = tuple[float, list[str]]
 
@@ -63,7 +64,8 @@ class PosLog(ReceiverLog):
     def _read(self, file: io.TextIOWrapper, tally: Tally) -> Iterator[Array]:
         layout, widths = Layout([]), Counter[int]()
         rows: list[_Row] = []
-        for line in iter(lambda: file.readline(MAX_LINE), ""):
+        while line := file.readline(MAX_LINE):
+            line = _CONTROLS.sub(" ", line)
             row = _split(line)
             # Files joined end to end have a header in the middle, which may change the form.
             if rows and (len(rows) == CHUNK_ROWS or (not row and is_header(line))):
@@ -76,7 +78,7 @@ class PosLog(ReceiverLog):
             elif row and (layout.names or self._guess_names(layout, line)):
                 rows.append(row)
                 widths[len(row[1])] += 1
-            elif line.strip(" \t\n,;\x1a"):
+            elif line.strip(" \t\n,;"):
                 tally.skipped[_TORN] += 1
         if rows:
             yield self._fixes(layout, rows, widths, tally)
@@ -89,8 +91,6 @@ class PosLog(ReceiverLog):
 
     def _fixes(self, layout: Layout, rows: list[_Row], widths: Counter[int], tally: Tally) -> Array:
         """A whole row has as many cells as most do, and they reach at least to Q."""
-        if "q" not in layout.names:
-            raise ValueError("its header has no column Q")
         width = max(max(widths, key=lambda one: (widths[one], one)), layout.names.index("q") + 1)
         whole = []
         for clock_t, cells in rows:
