@@ -77,7 +77,10 @@ def advice(summary: Summary) -> list[str]:
             "The heading is not known at the end. Speed up, brake or turn, or add a heading."
         )
     if summary["parameters"].get("gnss.model") == "white":
-        lines.append("gnss.model is white, which claims far less error than it has. Use colored.")
+        lines.append(
+            "gnss.model is white, which takes correlated errors for noise, and so claims far less "
+            "error than it has. Use colored."
+        )
     for name, source in summary["sources"].items():
         lines += _source_advice(name, source, summary["final"]["t"] - summary["start"])
     return lines

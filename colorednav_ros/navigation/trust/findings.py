@@ -15,6 +15,10 @@ _BARRED = (
     "it is {miss} what the gyro and the fixes show, and is not used. If that lasts, check the "
     "order of the antennas and heading.offset"
 )
+_SLIP = (
+    "the wheels are slipping, or what they stand on moves, at {:.2f} m/s. If they do grip, check "
+    "the lever arm, the IMU's mounting and the stamps with `colorednav inspect`"
+)
 _LATE = "the stamps are {0:.2f} s late, which is allowed for. Take that off gnss.time_offset"
 _BIAS = "the gyro's bias has drifted by {:.2f} deg/s, which is allowed for. Raise imu.gyro_bias_std"
 _SCALE = "the gyro's scale is off by {:+.1%}, which is allowed for. Raise imu.gyro_scale_std"
@@ -52,8 +56,7 @@ def faults(arbiter: Arbiter, t: float) -> list[Found]:
     leader, found = arbiter.leader, []
     if speed := leader.slip_speed:
         if "wheel_speed" in leader.sources and arbiter.silence("wheel_speed", t) < 1:
-            message = f"the wheels are slipping, or what they stand on moves, at {speed:.2f} m/s"
-            found.append(Found("wheel_speed", "slip", message, t))
+            found.append(Found("wheel_speed", "slip", _SLIP.format(speed), t))
         else:
             subject = "no_slip" if "no_slip" in leader.sources else "zero_velocity"
             found.append(Found(subject, "slip", f"the vehicle is sliding, at {speed:.2f} m/s", t))
