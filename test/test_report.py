@@ -126,7 +126,7 @@ def test_ten_hours_are_bounded_and_whole_around_their_events(rejection_spacing):
 
 
 def test_every_chart_is_drawn_and_nothing_is_fetched(page):
-    titles = page.run("return [...document.querySelectorAll('.plot')].map((e) => e.ariaLabel)")
+    titles = page.run("return [...document.querySelectorAll('.drawing')].map((e) => e.ariaLabel)")
     assert len(titles) > 12
     for title in titles:
         assert page.plot(title).find_elements("css selector", ".scatterlayer path"), title
@@ -157,7 +157,7 @@ def test_the_track_zooms_by_itself_and_a_click_on_it_goes_to_that_time(page):
 
 def test_hovering_tells_the_value_even_of_a_rejection_off_the_scale(page, summary):
     label = page.hover(EAST, on_page(summary, BLUNDER)).replace("\N{MINUS SIGN}", "-")
-    assert float(label.split("rejected ")[1]) == pytest.approx(-500, abs=1)
+    assert float(label.split("rejected ")[1].split()[0]) == pytest.approx(-500, abs=1)
 
 
 def test_events_are_marked_on_the_timeline_and_the_track(page, summary):
@@ -217,6 +217,14 @@ def test_a_released_summary_is_drawn_whole(browser, tmp_path):
     for title, name in ((MAP, "fix"), (EAST, "tested"), ("Gyro bias", "z"), ("Attitude", "error")):
         assert page.trace(title, name)["x"]
     assert page.complaints() == []
+
+
+def test_a_summary_without_its_series_is_named(cli, short_drive, tmp_path):
+    summary = run(short_drive, tmp_path)
+    del summary["series"]
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    status, text = cli("evaluate", tmp_path, "--truth", short_drive / "truth.csv")
+    assert (status, "summary.json has no 'series'" in text) == (2, True)
 
 
 def test_without_plotly_the_charts_are_pictures(summary, tmp_path, monkeypatch):

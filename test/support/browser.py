@@ -58,7 +58,7 @@ class Page:
 
     def plot(self, title):
         """The chart whose title starts so, scrolled to and drawn."""
-        element = self.find(f'.plot[aria-label^="{title}"]')
+        element = self.find(f'.drawing[aria-label^="{title}"]')
         self.run("arguments[0].scrollIntoView({block: 'center'})", element)
         self.settle()
         return element
@@ -77,7 +77,7 @@ class Page:
                const {left, top} = plot.getBoundingClientRect();
                return [left + xaxis._offset + xaxis.d2p(x),
                        top + yaxis._offset + (y === null ? yaxis._length / 2 : yaxis.d2p(y))];""",
-            self.find(f'.plot[aria-label^="{title}"]'),
+            self.find(f'.drawing[aria-label^="{title}"]'),
             x,
             y,
         )

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from ...core.kernel import Array
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c1272d", "#8a8f98"
-EVENT_COLORS = {"outage": "#59626e", "dispute": ORANGE, "recovery": "#9b30c9"}
+EVENT_COLORS = {"outage": "#14b0bf", "dispute": ORANGE, "recovery": "#9b30c9"}
 
 
 class Layer(NamedTuple):

@@ -44,7 +44,7 @@ def _data(charts: Sequence[Chart], events: Sequence[Event]) -> dict[str, Any]:
 
 
 def scripts(library: Path, charts: Sequence[Chart], events: Sequence[Event]) -> list[bytes]:
-    """They fill the elements of class `plot`, which must be in the order of `charts`."""
+    """They fill the elements of class `drawing`, which must be in the order of `charts`."""
     data = json.dumps(_data(charts, events)).replace("<", "\\u003c")  # no text may end the script
     return [
         b'<script type="application/json" id="data">',

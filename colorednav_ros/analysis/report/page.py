@@ -52,7 +52,7 @@ def _table(rows: Sequence[Sequence[Any]], name: str) -> str:
 
 
 def _placeholder(chart: Chart) -> str:
-    return f'<div class="plot" role="group" aria-label="{escape(chart.title)}"></div>'
+    return f'<div class="drawing" role="group" aria-label="{escape(chart.title)}"></div>'
 
 
 def _picture(chart: Chart, events: Sequence[Event], end_s: float) -> str:

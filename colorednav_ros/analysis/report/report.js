@@ -16,7 +16,7 @@
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
     return new (size === 8 ? Float64Array : Float32Array)(bytes.buffer);
   });
-  document.querySelectorAll(".plot").forEach((element, index) => {
+  document.querySelectorAll(".drawing").forEach((element, index) => {
     charts[index].element = element;
     for (const layer of charts[index].layers) {
       for (const key of "xyt") layer[key] = arrays[layer[key]];
@@ -202,10 +202,11 @@
         : onePerCell(layer, shown[k], CELL_PX * pixelX, CELL_PX * pixelY, range);
       if (layer.kind === "band") return data.push(...bandTraces(layer, indices));
       const values = pick(layer.y, indices);
+      const when = layer.kind === "crosses" ? " at %{x:.2f} s" : ""; // it may be only the nearest
       data.push({
         ...styled(layer), meta: layer.label, x: pick(layer.x, indices), customdata: values,
         y: layer.kind === "crosses" ? values.map((value) => clamp(value, inside)) : values,
-        hovertemplate: `${plain(layer.label)} %{customdata:.4~g}<extra></extra>`,
+        hovertemplate: `${plain(layer.label)} %{customdata:.4~g}${when}<extra></extra>`,
       });
     });
     const xaxis = isTimed ? timeAxis() : { range: span, fixedrange: true, tickprefix: "lag " };
@@ -217,7 +218,7 @@
     const spike = { spikethickness: 1, spikecolor: "#8a8f98" };
     const note = { text: "nothing in this window", xref: "paper", yref: "paper", showarrow: false };
     const annotations = shown.some((indices) => indices.length) ? [] : [note];
-    const more = { hovermode: "x unified", annotations };
+    const more = { hovermode: "x unified", hoverdistance: 8, annotations };
     return [data, layoutOf(chart, { ...xaxis, ...spike }, yaxis, more)];
   }
 

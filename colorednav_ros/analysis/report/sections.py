@@ -96,7 +96,10 @@ def track(summary: Summary) -> list[Section]:
         Chart("Position std (m)", stds, is_log=True),
         Chart("Yaw std (deg)", [Layer("line", t, rows[:, 6], BLUE, "yaw")], is_log=True),
     ]
-    reading = "Long series are thinned, and last of all around events and rejections."
+    reading = (
+        "Fixes are of the antenna, and the solution is of base_link. Long series are thinned, "
+        "and last of all around events and rejections."
+    )
     return [Section("Track", reading, charts)]
 
 

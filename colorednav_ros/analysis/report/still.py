@@ -28,12 +28,12 @@ def _mark_track(plot: Any, chart: Chart, events: Sequence[Event]) -> None:
         between_t = track.t[(track.t > event.start) & (track.t < event.end)]
         t = np.concatenate([[event.start], between_t, [event.end]])
         east, north = np.interp(t, track.t, track.x), np.interp(t, track.t, track.y)
-        style = {"linewidth": 6, "marker": "o", "markevery": [0], "alpha": 0.5}
+        style = {"linewidth": 6, "marker": "o", "markersize": 10, "markevery": [0], "alpha": 0.5}
         plot.plot(east, north, color=EVENT_COLORS[event.kind], **style)
 
 
 def _mark_times(plot: Any, events: Sequence[Event], has_lanes: bool) -> None:
-    for lane, (kind, color) in enumerate(EVENT_COLORS.items(), 1):
+    for lane, (kind, color) in enumerate(reversed(EVENT_COLORS.items()), 1):
         spans = [(event.start, event.end - event.start) for event in events if event.kind == kind]
         if has_lanes:
             plot.broken_barh(spans, (lane - 0.35, 0.7), color=color, linewidth=1)
@@ -60,10 +60,12 @@ def picture(chart: Chart, events: Sequence[Event], end_s: float) -> str:
     width, height = _SIZES.get(chart.along, (3.7, 2.2))
     figure = Figure(figsize=(width, height), dpi=130)
     plot = figure.add_axes((0.7 / width, 0.42 / height, 1 - 0.8 / width, 1 - 0.55 / height))
-    plot.tick_params(labelsize=8)
+    plot.tick_params(which="both", labelsize=8)
     plot.grid(color="#e6e8eb")
     plot.set_axisbelow(True)
-    plot.set_yscale("log" if chart.is_log else "linear")
+    if chart.is_log:
+        plot.set_yscale("log")
+        plot.yaxis.set_major_formatter("{x:g}")
     for layer in chart.layers:
         if layer.kind == "band":
             plot.fill_between(layer.x, -layer.y, layer.y, color=layer.color, alpha=0.25, lw=0)
@@ -76,7 +78,7 @@ def picture(chart: Chart, events: Sequence[Event], end_s: float) -> str:
         plot.set_xlabel("lag (measurements)", fontsize=8)
     else:
         if is_timeline := chart.along == "timeline":
-            plot.set_yticks(range(len(EVENT_COLORS) + 1), ["rejected", *EVENT_COLORS])
+            plot.set_yticks(range(len(EVENT_COLORS) + 1), ["rejected", *reversed(EVENT_COLORS)])
         low, high = (-0.6, len(EVENT_COLORS) + 0.6) if is_timeline else _frame(plot, chart)
         for layer in (layer for layer in chart.layers if layer.kind == "crosses"):
             plot.plot(layer.x, layer.y.clip(low, high), color=RED, **_STYLES["crosses"])

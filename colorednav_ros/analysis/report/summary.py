@@ -16,6 +16,8 @@ from .trace import Trace
 Summary = dict[str, Any]
 FILE, FORMAT = "summary.json", 1
 _DIGITS = 4
+_NEEDED = ("input", "topics", "parameters", "gate_sigma", "smoothed", "datum", "epochs", "start",
+           "final", "filter", "findings", "losses", "sources", "series")  # fmt: skip
 
 
 def _listed(rows: Array, angles: int = 0) -> list[list[float | None]]:
@@ -93,4 +95,6 @@ def read_summary(folder: Path) -> Summary | None:
         raise InputError(f"{path} is damaged: run again, or remove it") from None
     if version > FORMAT:
         raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT}")
+    if missing := [key for key in _NEEDED if key not in summary]:
+        raise InputError(f"{path} has no {missing[0]!r}: run again, or remove it")
     return summary
