@@ -314,7 +314,9 @@ def test_a_log_as_the_truth_of_evaluate(cli, drive, folder):
     assert cli("run", folder / "csv", "-o", folder / "out")[0] == 0
     (folder / "truth.nmea").write_text(nmea(drive.reference))
     (folder / "truth_sea.pos").write_text(pos(drive.reference, heights="geodetic"))
+    (folder / "truth.gga").write_text(nmea(drive.reference, ["GGA"]))
     expected = scores("truth.csv")
+    assert scores("truth.gga") == pytest.approx(expected, abs=1e-3)
     assert scores("truth.pos") == pytest.approx(expected, abs=1e-3)
     assert scores("truth.nmea") == pytest.approx(expected, abs=1e-3)
     assert scores("truth_sea.pos") == pytest.approx(expected[:2], abs=1e-3)

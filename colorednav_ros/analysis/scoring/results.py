@@ -24,8 +24,10 @@ class Evaluation(NamedTuple):
 
 def evaluate(result: Path, truth_path: Path, skip: float | None = None) -> Evaluation:
     folder, solution = (result.parent, result) if result.is_file() else (result, result / SOLUTION)
-    truth = read_truth(truth_path)
-    errors = errors_of(open_table("solution", solution).chunks(), truth)
+    file = open_table("solution", solution)
+    first_t = next((rows[0, 0] for rows in file.chunks()), 0.0)  # dates a truth that has no date
+    truth = read_truth(truth_path, first_t)
+    errors = errors_of(file.chunks(), truth)
     times = errors.t if is_fixed_point(truth) and len(errors.t) else truth[:, 0]
     skip = default_skip(times) if skip is None else skip
     errors = errors.where(errors.t >= times[0] + skip)
