@@ -116,9 +116,14 @@ class Innovation(NamedTuple):
     values: tuple[float, ...]
     stds: tuple[float, ...]
     recovered: bool = False  # the filter yielded here to a disagreement that had lasted
-    disputed: bool = False  # the filter was weighing this source against its own estimate
 
     @property
     def normalized(self) -> list[float]:
         """Values over stds, for the axes that were given."""
         return [v / s for v, s in zip(self.values, self.stds, strict=True) if not math.isnan(v)]
+
+
+class Disputed(Innovation):
+    """A test made while the filter weighed its source against its own estimate."""
+
+    __slots__ = ()

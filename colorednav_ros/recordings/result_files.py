@@ -64,7 +64,7 @@ class ResultFiles(contextlib.ExitStack):
     def write_innovations(self, tests: Sequence[Innovation]) -> None:
         lines = [
             _INNOVATION_LINES[len(values)] % (t, source, accepted, recovered, *values, *stds)
-            for t, source, accepted, values, stds, recovered, _ in tests
+            for t, source, accepted, values, stds, recovered in tests
         ]
         self._innovations.write("".join(lines).replace("nan", ""))
         if self._bag:

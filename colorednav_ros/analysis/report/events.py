@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...navigation.records import Innovation
+from ...navigation.records import Disputed, Innovation
 from ...navigation.screening.measurement_screen import NAMED_OUTAGE
 
 MAX_EVENTS = 2000
@@ -41,7 +41,7 @@ class EventLog:
                 self._add_fix(t)
             if test.recovered:
                 self._add_span("recovery", source, t, t)
-            if test.disputed:
+            if isinstance(test, Disputed):
                 last_t = self._disputed_t.get(source, t)
                 self._add_span("dispute", source, last_t if 0 < t - last_t < NAMED_OUTAGE else t, t)
                 self._disputed_t[source] = t

@@ -12,7 +12,7 @@ from ..aiding.source import Moment, Trial
 from ..bank import Bank, offset_between_states
 from ..belief import Belief
 from ..heading_trust import Bar
-from ..records import Innovation
+from ..records import Disputed, Innovation
 from .answers import DRIFTS, FAR_OUT, LOG_PRIORS, SLIP_STD, Answer, Cause, rival
 from .dispute import Complaint, Dispute
 from .old_track import OldTrack
@@ -119,8 +119,8 @@ class Arbiter:
         reported = heard.get(self.leader) or rivals.get(self.leader, first)
         is_used = reported.passes and not (name == "wheel_speed" and self.leader.slip_speed)
         trial = (first if recovered else reported).trial
-        disputed = was_disputed or self._is_disputed(name)
-        return Innovation(stamp, name, is_used, trial.values, trial.stds, recovered, disputed)
+        kind = Disputed if was_disputed or self._is_disputed(name) else Innovation
+        return kind(stamp, name, is_used, trial.values, trial.stds, recovered)
 
     def _is_disputed(self, name: str) -> bool:
         return self.dispute is not None and self.dispute.complaint.name == name
