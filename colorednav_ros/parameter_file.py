@@ -1,6 +1,7 @@
 """Reads and writes ROS 2 parameter files, and reads NAME=VALUE settings."""
 
 import codecs
+import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -58,14 +59,18 @@ def _is_dump(names: Iterable[str]) -> bool:
 def format_parameter_file(
     values: Mapping[str, Any], comments: Mapping[str, str], title: str
 ) -> str:
-    lines = [*(f"# {line}" for line in title.splitlines()), "/**:", f"  {_SECTION}:"]
+    lines = [line for paragraph in title.splitlines() for line in _comment(paragraph, "# ")]
+    lines += ["/**:", f"  {_SECTION}:"]
     for name, value in values.items():
-        if name in comments:
-            lines.append(f"    # {comments[name]}")
+        lines += _comment(comments.get(name, ""), "    # ")
         plain = list(value) if isinstance(value, tuple) else value
         text = yaml.safe_dump([plain], default_flow_style=True, width=1000).strip()[1:-1]
         lines.append(f"    {name}: {text}")
     return "\n".join(lines) + "\n"
+
+
+def _comment(text: str, indent: str) -> list[str]:
+    return textwrap.wrap(text, 100, initial_indent=indent, subsequent_indent=indent)
 
 
 def _parse(text: str, where: str) -> Any:

@@ -1,20 +1,30 @@
 """colorednav inspect"""
 
 from argparse import Namespace
+from pathlib import Path
 
-from ..analysis.identification.inspection import inspect
+from ..analysis.identification.inspection import Inspection, inspect
+from ..errors import InputError
+from ..navigation.health import ERROR
+from ..parameter_file import format_parameter_file
 from ..recordings.opening import open_recording
+from ..recordings.staging import staged
 from .common import parameters_of, print_list, print_table, topics_of
 
 _LEVELS = ("note", "WARN", "ERROR")
 
 
 def execute(arguments: Namespace) -> None:
-    parameters = parameters_of(arguments)
+    parameters, file = parameters_of(arguments), arguments.output
+    if file and file.is_dir():
+        raise InputError(f"-o takes the name of the parameter file to write, not {file}")
     with open_recording(
         arguments.input, topics_of(arguments), needs=(), may_guess=True
     ) as recording:
         result = inspect(recording, parameters)
+        if file:
+            with staged(file.parent, [*recording.files, arguments.params]) as stage:
+                (stage / file.name).write_text(_parameter_text(result), encoding="utf-8")
     for table in (result.topics, result.timing):
         print_table(table)
         print()
@@ -23,9 +33,29 @@ def execute(arguments: Namespace) -> None:
     print()
     for finding in result.findings:
         print(f"{_LEVELS[finding.level]:5} {finding.subject}: {finding.message}.")
-    if not result.can_run:
-        print("This recording will not work as it is.")
-    elif any(finding.level for finding in result.findings):
-        print("This recording will run, but see to the findings above.")
+    print(_conclusion(result, file))
+
+
+def _parameter_text(result: Inspection) -> str:
+    proposals = result.proposals
+    # Only the offset can be written as it stands: a mounting would override TF.
+    agreed = {name: 0.0 for name in proposals.comments if name == "gnss.time_offset"}
+    values = {**agreed, **proposals.parameters.given} or {"vehicle.type": "auto"}  # ROS needs one
+    beside = [comment for name, comment in proposals.comments.items() if name in values]
+    title = ["Found by colorednav inspect. +/- is one std."]
+    title += [fact for fact in proposals.facts if fact not in beside]
+    return format_parameter_file(values, proposals.comments, "\n".join(title))
+
+
+def _conclusion(result: Inspection, file: Path | None) -> str:
+    proposals = result.proposals
+    cured = [one for one in proposals.findings if one.code in proposals.values] if file else []
+    levels = {finding.level for finding in result.findings if finding not in cured}
+    if not result.can_run or (not file and any(one.level == ERROR for one in proposals.findings)):
+        verdict = "will not work as it is"
     else:
-        print("This recording will work.")
+        verdict = "will run, but see to the findings above" if any(levels) else "will work"
+    if file:
+        return f"Wrote {file}. With --params {file}, this recording {verdict}."
+    advice = "`inspect -o FILE` writes these settings down.\n" * bool(proposals.values)
+    return f"{advice}This recording {verdict}."

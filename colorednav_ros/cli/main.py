@@ -34,7 +34,10 @@ def _at_least(low: float, kind: Callable[[str], float] = float) -> Callable[[str
 
 def _add_input(command: argparse.ArgumentParser, has_parameters: bool = True) -> None:
     command.add_argument(
-        "input", type=Path, metavar="INPUT", help="a ROS 1 or ROS 2 bag, or a CSV folder"
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a ROS 1 or 2 bag, a CSV folder or a receiver's log",
     )
     if has_parameters:
         command.add_argument(
@@ -83,8 +86,15 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument(
         "--mcap", action="store_true", help="also write a bag of the node's topics"
     )
+    command.add_argument(
+        "--geojson", action="store_true", help="also write the track and rejected fixes for maps"
+    )
 
-    _add_input(add("inspect", "what is in a recording, and what is wrong with it"))
+    command = add("inspect", "what is in a recording, and what is wrong with it")
+    _add_input(command)
+    command.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="write a parameter file with the findings"
+    )
 
     command = add("calibrate", "identify noise, write a parameter file", "FILE")
     _add_input(command)
@@ -94,7 +104,9 @@ def _parser() -> argparse.ArgumentParser:
 
     command = add("evaluate", "errors and consistency of a result")
     command.add_argument("result", type=Path, metavar="DIR", help="what `run` wrote")
-    command.add_argument("--truth", type=Path, metavar="FILE", required=True, help="as truth.csv")
+    command.add_argument(
+        "--truth", type=Path, metavar="FILE", required=True, help="CSV, NMEA or .pos"
+    )
     command.add_argument(
         "--skip", type=_at_least(0), metavar="S", help="seconds to leave out (300)"
     )

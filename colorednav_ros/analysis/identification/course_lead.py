@@ -8,9 +8,9 @@ import numpy as np
 from ...core import earth
 from ...core.kernel import Array
 from ...navigation.health import ERROR, Health
-from ...navigation.records import Fix, ImuSamples, Record, Velocity
+from ...parameters import Parameters
+from .survey import Readings, Survey
 
-MAX_SAMPLES = 400_000  # of the IMU; the first hour or so tells enough
 STEP = 0.25  # s
 SPANS = (3.0, 10.0)  # s over which a course is taken; the slower the vehicle, the longer
 MIN_SPEED, MIN_MOVING_TIME = 0.7, 90.0  # m/s, s
@@ -21,64 +21,35 @@ MIN_CORRELATION, GOOD_CORRELATION, CLEARER = 0.6, 0.9, 1.5
 MIN_LEAD, LONG_ARM = 0.6, 3.0  # s, m
 
 
-def in_order(rows: Array) -> Array:
-    """Finite rows with strictly rising stamps, less those stamped hours away."""
-    rows = rows[np.isfinite(rows).all(axis=1)]
-    if len(rows):
-        rows = rows[np.abs(rows[:, 0] - np.median(rows[:, 0])) < 1e4]
-    return rows[np.unique(rows[:, 0], return_index=True)[1]]
+def turning_lead(readings: Readings) -> float:
+    """By how much the GNSS stamps exceed the IMU's; 0 unless that is plain."""
+    imu, (stamps, track) = readings.imu, _track(readings)
+    if len(imu) < 100 or len(track) < 30:
+        return 0.0
+    t = np.arange(imu[0, 0], imu[-1, 0], STEP)
+    up_b = np.median(imu[:, 4:], axis=0)
+    yaw_rate = imu[:, 1:4] @ up_b / max(np.linalg.norm(up_b), 1e-9)
+    yaw = np.interp(t, imu[:, 0], np.cumsum(yaw_rate * np.gradient(imu[:, 0])))
+    matches = [_best_lead(t, yaw, stamps, track, span) for span in SPANS]
+    return float((matches[0] if matches[0][0] > GOOD_CORRELATION else max(matches))[1])  # sharper
 
 
-class TurnLog:
-    """Keeps a thinned copy of the records that pass, up to MAX_SAMPLES."""
-
-    def __init__(self, time_offset: float) -> None:
-        self._time_offset, self._samples = time_offset, 0
-        self._imu = [np.empty((0, 7))]
-        self._fixes: list[tuple[float, ...]] = []
-        self._velocities: list[tuple[float, ...]] = []
-
-    def note(self, record: Record) -> Record:
-        if self._samples > MAX_SAMPLES:
-            return record
-        if isinstance(record, ImuSamples):
-            self._samples += len(record.rows)
-            self._imu.append(record.rows[:: max(len(record.rows) // 10, 1)].copy())
-        elif isinstance(record, Fix) and record.has_fix and any(record[1:3]):
-            self._fixes.append(record[:3])
-        elif isinstance(record, Velocity):
-            self._velocities.append((record.t, *record.velocity_enu[:2]))
-        return record
-
-    def name_offset(self, health: Health) -> float | None:
-        """Returns the gnss.time_offset that cures it, if there is one."""
-        imu, (stamps, track) = in_order(np.vstack(self._imu)), self._track()
-        if len(imu) < 100 or len(track) < 30:
-            return None
-        t = np.arange(imu[0, 0], imu[-1, 0], STEP)
-        up_b = np.median(imu[:, 4:], axis=0)
-        yaw_rate = imu[:, 1:4] @ up_b / max(np.linalg.norm(up_b), 1e-9)
-        yaw = np.interp(t, imu[:, 0], np.cumsum(yaw_rate * np.gradient(imu[:, 0])))
-        matches = [_best_lead(t, yaw, stamps + self._time_offset, track, span) for span in SPANS]
-        _, lead = matches[0] if matches[0][0] > GOOD_CORRELATION else max(matches)  # the sharper
-        if not lead:
-            return None
-        offset = float(self._time_offset - lead)
+def name_offset(survey: Survey, parameters: Parameters, health: Health) -> None:
+    offset = parameters["gnss.time_offset"]
+    if lead := turning_lead(survey.readings(parameters).shifted(offset)):
         message = f"the fixes turn {lead:+.1f} s from when the gyro does. "
-        message += f"Set gnss.time_offset: {offset:.1f}"
+        message += f"Set gnss.time_offset: {offset - lead:.1f}"
         health.hold("gnss_position", "clock", message, ERROR)
-        return offset
 
-    def _track(self) -> tuple[Array, Array]:
-        """Stamps, and east + north j. Summed velocity is far smoother than fixes."""
-        fixes, velocities = (
-            in_order(np.array(rows).reshape(-1, 3)) for rows in (self._fixes, self._velocities)
-        )
-        if len(velocities) > max(0.5 * len(fixes), 1):
-            steps = np.minimum(np.gradient(velocities[:, 0]), 2.0) * (velocities[:, 1:] @ [1, 1j])
-            return velocities[:, 0], np.cumsum(steps) - 0.5 * steps
-        llh = np.column_stack([np.radians(fixes[:, 1:]), np.zeros(len(fixes))])
-        return fixes[:, 0], earth.offsets_between(np.tile(llh[:1], (len(llh), 1)), llh) @ [1, 1j, 0]
+
+def _track(readings: Readings) -> tuple[Array, Array]:
+    """Stamps, and east + north j. Summed velocity is far smoother than fixes."""
+    fixes, velocities = readings.fixes, readings.velocities
+    if len(velocities) > max(0.5 * len(fixes), 1):
+        steps = np.minimum(np.gradient(velocities[:, 0]), 2.0) * (velocities[:, 1:3] @ [1, 1j])
+        return velocities[:, 0], np.cumsum(steps) - 0.5 * steps
+    llh = np.column_stack([np.radians(fixes[:, 1:3]), np.zeros(len(fixes))])
+    return fixes[:, 0], earth.offsets_between(np.tile(llh[:1], (len(llh), 1)), llh) @ [1, 1j, 0]
 
 
 def _correlate(a: Array, b: Array) -> Array:

@@ -1,34 +1,33 @@
 """What is in a recording, and why it will or will not work.
 
-The faults are found by a Navigator, so the node names the same ones. What needs the whole
-recording, or its times of arrival, is added here.
+The settings that it calls for are found first. A Navigator then runs with them, so what is left
+to name is what the node would name.
 """
 
 import itertools
 import math
 import struct
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.kernel import Array
 from ...messages.topics import SUBJECTS
-from ...navigation.geometry import Geometry
-from ...navigation.health import ERROR, WARN, Finding, Health
+from ...navigation.health import ERROR, Finding, Health
 from ...navigation.navigator import Navigator
-from ...navigation.records import Fix, ImuSamples, Mounting, Pose, Record, Velocity, WheelSpeed
+from ...navigation.records import Fix, Record, Velocity
+from ...navigation.screening.imu_check import axis_name
 from ...navigation.screening.measurement_screen import source_of
 from ...parameters import Parameters
 from ...recordings.csv_folder import CsvFolder
 from ...recordings.recording import Recording
 from ..running.offline import offline_navigator, outputs
-from .clock_offset import fine_offset, opening_records
-from .course_lead import MAX_SAMPLES, TurnLog
-from .forward_axis import name_forward_axis
+from .proposals import Proposals
+from .survey import Survey
 
 GAP = 3.0  # usual spacings
-MIN_OFFSET, MAX_OFFSET_STD = 0.03, 0.05  # s
 LATE = 0.05  # s
 
 
@@ -37,64 +36,30 @@ class Inspection(NamedTuple):
     timing: list[list[str]]
     facts: list[str]
     findings: list[Finding]
-    can_run: bool
-
-
-class _Survey:
-    """Gathers the records as they pass."""
-
-    def __init__(self) -> None:
-        self.imu = [np.empty((0, 7))]
-        self.stamps: dict[str, list[float]] = defaultdict(list)
-        self.fixes: list[tuple[float, ...]] = []
-        self.velocities: list[tuple[float, ...]] = []
-        self.wheels: list[tuple[float, float]] = []
-        self.mounting = Mounting()
-
-    def note(self, record: Record) -> Record:
-        if isinstance(record, ImuSamples):
-            self.imu.append(record.rows)
-        elif isinstance(record, Mounting):
-            self.mounting = record
-        elif not isinstance(record, Pose):
-            self.stamps[source_of(record)].append(record.t)
-            if isinstance(record, Fix) and record.has_fix:
-                self.fixes.append((record.height, *record.std_enu))
-            elif isinstance(record, Velocity):
-                self.velocities.append((record.t, math.hypot(*record.velocity_enu[:2])))
-            elif isinstance(record, WheelSpeed):
-                self.wheels.append(record[:2])
-        return record
+    can_run: bool  # with the proposals
+    proposals: Proposals
 
 
 def inspect(recording: Recording, parameters: Parameters) -> Inspection:
-    navigator = offline_navigator(
-        parameters.with_values({"output.rate": 1.0}), "wheel" in recording.chosen
-    )
-    survey, health = _Survey(), navigator.health
-    turns = TurnLog(parameters["gnss.time_offset"])
-    records = map(
-        turns.note, map(survey.note, opening_records(recording, navigator.parameters, health))
-    )
+    survey = Survey()
+    for _ in _opening(recording, parameters, Health(0.0), survey):
+        pass
+    proposals = Proposals(survey, parameters)
+    trial = proposals.parameters.with_values({"output.rate": 1.0})
+    navigator = offline_navigator(trial, "wheel" in recording.chosen)
+    imu, health, latencies = survey.imu, navigator.health, _latencies(recording)
+    records = _opening(recording, navigator.parameters, health, Survey(is_thinned=True))
     has_run = sum(output.solution is not None for output in outputs(navigator, records)) > 0
-    imu = np.vstack(survey.imu)
-    latencies = _latencies(recording)
 
     facts = [*_imu_facts(imu), *_gnss_facts(survey)]
-    if len(imu) > MAX_SAMPLES:
+    if survey.is_full:
         facts.append(f"Only the first {np.ptp(imu[:, 0]):.0f} s were examined.")
     if (delay := latencies.get("fix", 0.0) - latencies.get("imu", 0.0)) > LATE:
         facts.append(
             f"Fixes arrive {delay:.2f} s after IMU samples of the same stamp. They are applied at "
             f"their stamps, up to input.max_delay ({parameters['input.max_delay']:g} s)."
         )
-    if has_run:
-        facts += _clock_facts(recording, parameters, turns.name_offset(health), health)
-        speeds = np.array(survey.wheels or survey.velocities).reshape(-1, 2)
-        name_forward_axis(
-            imu, speeds, bool(survey.wheels), Geometry.of(survey.mounting, parameters), health
-        )
-    facts += _trial_facts(navigator, has_run)
+    facts += proposals.facts + (_trial_facts(navigator, bool(proposals.values)) if has_run else [])
     for loss in recording.losses:
         health.hold("recording", loss, loss)
     for role in {"imu", "fix"} - recording.chosen.keys():
@@ -105,19 +70,25 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     topics += [
         [t.name, t.type, str(t.count or ""), roles.get(t.name, "")] for t in recording.topics
     ]
-    stamps = {
-        "imu": imu[:, 0],
-        **{name: np.array(values) for name, values in survey.stamps.items()},
-    }
+    stamps = defaultdict(list, imu=imu[:, 0].tolist())
+    for measurement in survey.measurements:
+        stamps[source_of(measurement)].append(measurement.t)
     timing = [
         ["input", "messages", "rate (Hz)", "jitter (ms)", "gaps", "longest (s)", "latency (s)"]
     ]
     for role, subject in SUBJECTS.items():
         if len(stamps.get(subject, ())) > 1:
             latency = f"{latencies[role]:.3f}" if role in latencies else ""
-            timing.append([role, *_timing(stamps[subject]), latency])
-    findings = sorted(health.history.values(), key=lambda finding: -finding.level)
-    return Inspection(topics, timing, facts, findings, has_run)
+            timing.append([role, *_timing(np.array(stamps[subject])), latency])
+    findings = sorted([*proposals.findings, *health.history.values()], key=lambda one: -one.level)
+    return Inspection(topics, timing, facts, findings, has_run, proposals)
+
+
+def _opening(
+    recording: Recording, parameters: Parameters, health: Health, survey: Survey
+) -> Iterator[Record]:
+    records = map(survey.note, recording.records(parameters, health))
+    return itertools.takewhile(lambda _: not survey.is_full, records)
 
 
 def _latencies(recording: Recording) -> dict[str, float]:
@@ -151,18 +122,18 @@ def _imu_facts(imu: Array) -> list[str]:
     if not len(imu):
         return []
     x, y, z = force = np.median(imu[:, 4:], axis=0)
-    axis = int(np.abs(force).argmax())
     return [
         f"The median acceleration is ({x:.2f}, {y:.2f}, {z:.2f}), "
         f"of norm {math.hypot(x, y, z):.2f} m/s^2: "
-        f"the IMU's {'+' if force[axis] > 0 else '-'}{'xyz'[axis]} is up. The largest rate is "
+        f"the IMU's {axis_name(force)} is up. The largest rate is "
         f"{np.abs(imu[:, 1:4]).max():.2f} rad/s."
     ]
 
 
-def _gnss_facts(survey: _Survey) -> list[str]:
+def _gnss_facts(survey: Survey) -> list[str]:
     facts = []
-    heights, east_stds, _, _ = np.array(survey.fixes).reshape(-1, 4).T
+    fixes = [one for one in survey.measurements if isinstance(one, Fix) and one.has_fix]
+    heights, east_stds = np.array([(fix.height, fix.std_enu[0]) for fix in fixes]).reshape(-1, 2).T
     if len(stds := east_stds[east_stds > 0]):
         facts.append(
             f"The fixes report an east std of {np.median(stds):.3g} m "
@@ -170,40 +141,20 @@ def _gnss_facts(survey: _Survey) -> list[str]:
         )
     if len(heights := heights[np.isfinite(heights)]):
         facts.append(f"Their height spans {np.ptp(heights):.1f} m.")
-    if not survey.velocities:
+    if not any(isinstance(one, Velocity) for one in survey.measurements):
         facts.append("There is no GNSS velocity. Fixes alone will do, but give a looser heading.")
     return facts
 
 
-def _clock_facts(
-    recording: Recording, parameters: Parameters, coarse: float | None, health: Health
-) -> list[str]:
-    start = parameters if coarse is None else parameters.with_values({"gnss.time_offset": coarse})
-    offset, std = fine_offset(recording, start)
-    if std > MAX_OFFSET_STD:
-        return ["This drive does not pin down a small offset between the GNSS and IMU clocks."]
-    change = offset - parameters["gnss.time_offset"]
-    if abs(change) > max(MIN_OFFSET, 3 * std):
-        side = "late" if change < 0 else "early"
-        message = (
-            f"the GNSS stamps are {abs(change):.3f} s {side} (+/- {std:.3f}). "
-            f"Set gnss.time_offset: {offset:.3f}"
-        )
-        health.hold("gnss_position", "clock", message, WARN if coarse is None else ERROR)
-        return []
-    return [f"The GNSS and IMU clocks agree: the offset is {change:+.3f} +/- {std:.3f} s."]
-
-
-def _trial_facts(navigator: Navigator, has_run: bool) -> list[str]:
-    if not has_run:
-        return []
+def _trial_facts(navigator: Navigator, is_changed: bool) -> list[str]:
     shares = [
         f"{100 * source.accepted / (source.accepted + source.rejected):.0f}% of {name}"
         for name, source in navigator.health.sources.items()
         if source.recent
     ]
     facts = [
-        f"A trial run accepted {', '.join(shares) or 'nothing'}, "
+        f"A trial run{' with the settings below' * is_changed} "
+        f"accepted {', '.join(shares) or 'nothing'}, "
         f"and ended {navigator.statuses()[0].values['alignment']}."
     ]
     if (

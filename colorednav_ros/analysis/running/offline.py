@@ -15,7 +15,8 @@ from ...recordings.opening import open_recording
 from ...recordings.recording import Recording
 from ...recordings.result_files import ResultFiles
 from ...recordings.staging import staged
-from ..identification.course_lead import TurnLog
+from ..identification.course_lead import name_offset
+from ..identification.survey import Survey
 from ..report.page import write_report
 from ..report.summary import Summary, summarize, write_summary
 from ..report.trace import Trace
@@ -62,7 +63,7 @@ def run(
     ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator = offline_navigator(checked, "wheel" in source.chosen, smoother)
-        trace, turns = Trace(checked["gnss.time_offset"]), TurnLog(checked["gnss.time_offset"])
+        trace, survey = Trace(checked["gnss.time_offset"]), Survey(is_thinned=True)
         with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
 
             def write(solution: Solution) -> None:
@@ -71,7 +72,7 @@ def run(
                 trace.add_table(table)
 
             records = map(trace.note, source.records(navigator.parameters, navigator.health))
-            for solution, tests in outputs(navigator, map(turns.note, records)):
+            for solution, tests in outputs(navigator, map(survey.note, records)):
                 if solution:
                     trace.add_estimates(solution.t[-1], navigator.estimates())
                     if not smoother:
@@ -84,7 +85,7 @@ def run(
                 write(solution)
         if not trace.epochs:
             raise InputError(f"the filter could not start: {_why_not_started(source, navigator)}")
-        turns.name_offset(navigator.health)
+        name_offset(survey, checked, navigator.health)
         summary = summarize(source, navigator, trace, smooth)
         write_summary(summary, stage)
         write_report(stage, summary["input"], summary)

@@ -51,15 +51,19 @@ def looks_like_degrees(window: Array) -> bool:
     return bool(rate_noise > max(0.02, force_noise) or tipping > max(0.15, 4 * felt_tipping))
 
 
+def axis_name(vector: Array) -> str:
+    """Of the nearest axis, such as -z."""
+    axis = int(np.abs(vector).argmax())
+    return f"{'+' if vector[axis] > 0 else '-'}{'xyz'[axis]}"
+
+
 def _mount_advice(force_b: Vector, imu_orientation: Quaternion) -> str:
     force_imu = rotate(conjugate(imu_orientation), force_b)
     axis = int(np.argmax(np.abs(force_imu)))
     sign = math.copysign(1.0, force_imu[axis])
     x, y, z = (sign if index == axis else 0.0 for index in range(3))
     roll, pitch = (round(angle, 4) + 0.0 for angle in tilt_from_force((x, y, z)))
-    up = (
-        "z axis points down" if z < 0 else f"{'-' if sign < 0 else '+'}{'xyz'[axis]} axis points up"
-    )
+    up = "z axis points down" if z < 0 else f"{axis_name(np.array(force_imu))} axis points up"
     return (
         f"the IMU's {up}, which its mounting does not say. Set imu.mount_rpy: "
         f"[{roll}, {pitch}, 0.0], the last being its yaw, or publish the static transform"

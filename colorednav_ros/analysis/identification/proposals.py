@@ -1,0 +1,191 @@
+"""The parameters that a recording calls for: units, axes, clocks and geometry."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...core.kernel import Array
+from ...navigation.geometry import Geometry
+from ...navigation.health import ERROR, OK, WARN, Finding
+from ...navigation.screening.imu_check import axis_name
+from ...navigation.screening.measurement_screen import MAX_LEAD
+from ...parameters import Parameters
+from . import mounting, signals
+from . import stretch as unknown
+from .course_lead import turning_lead
+from .joint_fit import SIGNIFICANT, Fit, fit_receiver, fit_travel
+from .survey import Readings, Survey
+
+LEAST_OFFSET_STD, MAX_OFFSET_STD = 0.004, 0.1  # s
+COARSE_OFFSET_STD = 0.5  # s
+# A smaller change is written down, but is nothing to warn of.
+HARMLESS_OFFSET, HARMLESS_TURN = 0.03, math.radians(3)  # s, rad
+HARMLESS_LAG = 0.15  # s
+_TURNS = "several turns of 90 degrees or more each way, best with RTK or the receiver's velocity"
+_STOPS = "a few minutes of brisk starts, stops and turns"
+
+
+def _listed(values: Array, decimals: int) -> list[float]:
+    return [round(value, decimals) + 0.0 for value in values.tolist()]
+
+
+def _stds(stds: Array, decimals: int) -> str:
+    return ", ".join(f"{std:.{decimals}f}" if std < math.inf else "not shown" for std in stds)
+
+
+class Proposals:
+    """`parameters` are the given ones with `values` over them. A +/- is one std."""
+
+    def __init__(self, survey: Survey, given: Parameters) -> None:
+        self.values: dict[str, Any] = {}
+        self.comments: dict[str, str] = {}  # on what was found or borne out
+        self.facts: list[str] = []  # with what the drive does not show
+        self.findings: list[Finding] = []
+        self._survey, self._given = survey, given
+        self._standing = Geometry.of(survey.mounting, given)
+        readings = self._with_signals_mended()
+        if not len(readings.imu):
+            return
+        mount = Rotation.from_quat(self._standing.imu_orientation)
+        offset = self._coarse_offset(readings)
+        readings = readings.shifted(offset)
+        arm_imu = mount.apply(self._standing.antenna_b, inverse=True)
+        receiver = fit_receiver(readings, given["gnss.velocity.lag"] or 0.0, arm_imu)
+        self._propose_clock(receiver, offset)
+        is_wheeled = len(readings.wheels) > 0 or given["vehicle.type"] in ("car", "differential")
+        shown = mounting.orientation(
+            readings.imu, fit_travel(readings, receiver), is_wheeled, mount
+        )
+        self._propose_orientation(shown)
+        self._propose_arm(
+            mounting.arm(receiver, shown, np.array(self._standing.antenna_b)), readings
+        )
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._given.with_values(self.values)
+
+    def _set(self, name: str, value: Any, subject: str, cause: str, level: int) -> None:
+        if name in self._given.given:
+            old = self._given[name]
+            cause += f", which contradicts the given {list(old) if isinstance(old, tuple) else old}"
+        self.values[name], self.comments[name] = value, f"{cause[0].upper()}{cause[1:]}."
+        self.findings.append(
+            Finding(subject, name, f"{cause}. Set {name}: {value}", level, math.inf)
+        )
+
+    def _bear_out(self, name: str, fact: str) -> None:
+        self.facts.append(fact)
+        self.comments[name] = fact
+
+    def _with_signals_mended(self) -> Readings:
+        readings = self._survey.readings(self._given)
+        for sensor, columns, factor_of, cause in (
+            ("accel", slice(4, 7), signals.accel_factor, "gravity does not read as 9.8 m/s^2"),
+            ("gyro", slice(1, 4), signals.gyro_factor, "the gyro reads in deg/s, not rad/s"),
+        ):
+            if (factor := factor_of(readings.imu)) != 1:
+                readings.imu[:, columns] *= factor
+                name = f"imu.{sensor}_multiplier"
+                self._set(name, float(f"{factor * self._given[name]:.6g}"), "imu", cause, ERROR)
+        if signals.has_swapped_velocity(readings):
+            other = "ned" if self._given["gnss.velocity.axes"] == "enu" else "enu"
+            cause = "the velocity's axes are swapped against the fixes"
+            self._set("gnss.velocity.axes", other, "gnss_velocity", cause, WARN)
+            readings = self._survey.readings(self.parameters)
+        if not signals.has_sound_velocity(readings):
+            return readings._replace(velocities=readings.velocities[:0])
+        return readings
+
+    def _coarse_offset(self, readings: Readings) -> float:
+        offset, leads = self._given["gnss.time_offset"], np.array(self._survey.fix_leads)
+        if len(leads := leads[np.isfinite(leads)]):  # a bag keeps the order of arrival
+            low, lead, high = np.percentile(leads + offset, [25, 50, 75])
+            if abs(lead) > MAX_LEAD > high - low:
+                offset -= lead
+        return float(offset - turning_lead(readings.shifted(offset)))
+
+    def _propose_clock(self, receiver: Fit | None, coarse: float) -> None:
+        name, offset, std = "gnss.time_offset", coarse, math.inf
+        if receiver and receiver.std(unknown.OFFSET) < MAX_OFFSET_STD:
+            offset += receiver.values[unknown.OFFSET]
+            std = math.hypot(receiver.std(unknown.OFFSET), LEAST_OFFSET_STD)
+        elif coarse != self._given[name]:
+            std = COARSE_OFFSET_STD
+        change = offset - self._given[name]
+        if std == math.inf:
+            self.facts.append(f"This drive does not show a small {name}. That takes {_STOPS}.")
+        elif abs(change) > SIGNIFICANT * std or coarse != self._given[name]:
+            side = "late" if change < 0 else "early"
+            cause = f"the GNSS stamps are {abs(change):.3f} s {side} (+/- {std:.3f})"
+            level = ERROR if abs(change) > 1 else WARN if abs(change) > HARMLESS_OFFSET else OK
+            self._set(name, round(float(offset), 3), "gnss_position", cause, level)
+        else:
+            agreed = f"The GNSS and IMU clocks agree: the offset is {change:+.3f} +/- {std:.3f} s."
+            self._bear_out(name, agreed)
+        if receiver:
+            self._propose_lag_and_drift(receiver)
+
+    def _propose_lag_and_drift(self, receiver: Fit) -> None:
+        if receiver.is_free(unknown.LAG) and -1 < (lag := receiver.values[unknown.LAG]) < 2:
+            std = math.hypot(receiver.std(unknown.LAG), LEAST_OFFSET_STD)
+            cause = f"the velocity lags the fixes by {lag:.3f} s (+/- {std:.3f})"
+            level = WARN if abs(lag) > HARMLESS_LAG else OK
+            self._set("gnss.velocity.lag", round(float(lag), 3), "gnss_velocity", cause, level)
+        if receiver.is_free(unknown.DRIFT):
+            drift, std = 6e4 * receiver.values[unknown.DRIFT], 6e4 * receiver.std(unknown.DRIFT)
+            message = (
+                f"its clock {'gains' if drift > 0 else 'loses'} {abs(drift):.0f} ms a minute "
+                f"(+/- {std:.1f}) against the receiver's, so gnss.time_offset holds at the start "
+                "only. Have both stamped by one clock"
+            )
+            self.findings.append(Finding("imu", "drift", message, WARN, math.inf))
+
+    def _propose_orientation(self, shown: mounting.Shown) -> None:
+        name, mount = "imu.mount_rpy", Rotation.from_quat(shown.value)
+        stds = f"+/- {_stds(np.degrees(shown.stds), 1)} deg about base_link's x, y and z"
+        if shown.stds[2] == math.inf:
+            self.facts.append(
+                f"This drive does not show the yaw of {name}. That takes {_STOPS}, going forward."
+            )
+        if not shown.miss:
+            self._bear_out(name, f"The IMU's mounting fits the drive ({stds}).")
+            return
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of gimbal lock, where any of the answers will do
+            rpy = mount.as_euler("xyz")
+        rpy[np.isclose(rpy, -math.pi, atol=1e-4)] = math.pi
+        forward, _, up = mount.as_matrix()
+        cause = f"the IMU's {axis_name(up)} axis is up"
+        if shown.stds[2] < math.inf:
+            cause += f" and its {axis_name(forward)} axis points the way it travels"
+        cause += f": it is turned by {_listed(np.degrees(rpy), 1)} deg ({stds})"
+        if name not in self._given.given and self._survey.mounting.imu_orientation[3] != 1:
+            cause += f", which contradicts TF by {math.degrees(shown.miss):.0f} deg"
+        self._set(name, _listed(rpy, 4), "imu", cause, WARN if shown.miss > HARMLESS_TURN else OK)
+
+    def _propose_arm(self, shown: mounting.Shown, readings: Readings) -> None:
+        name, stds = "gnss.lever_arm", f"+/- {_stds(shown.stds, 3)} m"
+        if math.inf in shown.stds[:2]:
+            self.facts.append(f"This drive does not show {name}. That takes {_TURNS}, or a tape.")
+        elif shown.stds[2] == math.inf:
+            self.facts.append(
+                f"This drive does not show the height of {name}, which is left as it was. That "
+                "takes slopes or bumps with RTK, or a tape."
+            )
+        if not shown.miss:
+            if shown.stds.min() < math.inf:
+                self._bear_out(name, f"The lever arm fits the drive ({stds}).")
+            return
+        cause = f"the lever arm from the IMU to the antenna is {_listed(shown.value, 3)} ({stds})"
+        imu_b, given = -np.array(self._standing.base_b), self._given.given
+        place = imu_b + shown.value
+        if name in given and not any(given[name]):  # base_link is the antenna by choice
+            name, place = "imu.mount_xyz", -shown.value
+        elif name not in given and any(self._survey.mounting.antenna_position):
+            cause += f", which contradicts TF by {shown.miss:.2f} m"
+        is_harmful = shown.miss > 0.5 * np.median(np.nan_to_num(readings.fixes[:, 4], nan=2.5))
+        self._set(name, _listed(place, 3), "gnss_position", cause, WARN if is_harmful else OK)

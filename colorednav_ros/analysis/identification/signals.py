@@ -1,0 +1,75 @@
+"""The units of the IMU and the axes of the velocity, which must be right before any fit."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ...core.earth import STANDARD_GRAVITY
+from ...core.kernel import Array
+from ...navigation.health import Health
+from ...navigation.records import Fix, Velocity
+from ...navigation.screening import imu_check
+from ...navigation.screening.velocity_check import VelocityCheck
+from .survey import Readings
+
+ACCEL_UNITS = (STANDARD_GRAVITY, 1e-3 * STANDARD_GRAVITY)  # m/s^2: g and mg
+UNIT_TOLERANCE = 0.1
+GRAVITY_SHARE = 0.7  # of the force, unless the driver has taken gravity out
+WILD_RATE = 3.0  # rad/s for a whole second
+WINDOWS = 200
+TRUSTED_SHARE = 0.5
+
+
+def _windows(imu: Array) -> list[Array]:
+    if len(imu) < 2:
+        return []
+    starts = np.searchsorted(imu[:, 0], np.arange(imu[0, 0], imu[-1, 0], imu_check.WINDOW))
+    windows = [imu[a:b] for a, b in itertools.pairwise(starts) if b - a > 3]
+    return windows[:: len(windows) // WINDOWS + 1]
+
+
+def accel_factor(imu: Array) -> float:
+    """By which the accelerations are still to be multiplied."""
+    forces = [window[:, 4:] for window in _windows(imu)]
+    if not forces:
+        return 1.0
+    norm = float(np.median([np.linalg.norm(force, axis=1).mean() for force in forces]))
+    steady = float(np.linalg.norm(np.median([force.mean(axis=0) for force in forces], axis=0)))
+    low, high = imu_check.GRAVITY_RANGE
+    if low < norm / STANDARD_GRAVITY < high or not steady > GRAVITY_SHARE * norm:
+        return 1.0
+    factor = STANDARD_GRAVITY / steady
+    if units := [unit for unit in ACCEL_UNITS if abs(unit / factor - 1) < UNIT_TOLERANCE]:
+        return units[0]
+    return float(f"{factor:.3g}") if factor < 5 else 1.0  # more is what is left without gravity
+
+
+def gyro_factor(imu: Array) -> float:
+    """Likewise the rates, given accelerations in m/s^2."""
+    windows = _windows(imu)
+    wild = sum(np.linalg.norm(window[:, 1:4].mean(axis=0)) > WILD_RATE for window in windows)
+    odd = sum(map(imu_check.looks_like_degrees, windows))
+    return math.radians(1) if wild > 0.05 * len(windows) or odd > 0.5 * len(windows) else 1.0
+
+
+def has_swapped_velocity(readings: Readings) -> bool:
+    swapped = readings.velocities[:, [0, 2, 1, 3]]
+    shares = [_trusted_share(readings.fixes, rows) for rows in (readings.velocities, swapped)]
+    return shares[0] < TRUSTED_SHARE < shares[1]
+
+
+def has_sound_velocity(readings: Readings) -> bool:
+    return not _trusted_share(readings.fixes, readings.velocities) < TRUSTED_SHARE
+
+
+def _trusted_share(fixes: Array, velocities: Array) -> float:
+    """Of the time in which the filter's own check can tell; NaN if it never can."""
+    check, verdicts = VelocityCheck(health := Health(0.0), 0.0, "enu"), []
+    for row in sorted([*fixes[:, :4].tolist(), *velocities[:, :3].tolist()]):
+        if len(row) == 3:
+            check.add_velocity(Velocity(row[0], (row[1], row[2], 0.0)))
+        else:
+            check.add_fix(Fix(*row))
+            verdicts += [check.is_trusted] * health.has_checked_velocity
+    return float(np.mean(verdicts)) if verdicts else math.nan

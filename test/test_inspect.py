@@ -1,0 +1,166 @@
+"""From one recording to a working parameter file."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support.drives import RTK, YARD, Drive, motion, robot
+from support.shared import recording
+
+from colorednav_ros import Mounting
+from colorednav_ros.analysis.identification import stretch
+from colorednav_ros.analysis.identification.joint_fit import fit_receiver
+from colorednav_ros.analysis.identification.proposals import Proposals
+from colorednav_ros.analysis.identification.survey import Survey
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.navigation.health import Health
+from colorednav_ros.parameter_file import load_parameters
+from colorednav_ros.parameters import Parameters
+from colorednav_ros.recordings.opening import open_recording
+from colorednav_ros.recordings.tables import merge_tables
+
+ARM = (0.5, -0.2, 0.6)
+
+
+def yard(seed=0, duration=170, **changes):
+    return robot(seed, duration, **{"motion": legs(YARD, 0.4), "lever_arm": ARM, **changes})
+
+
+def turn_imu(drive, rpy_deg):
+    mount = Rotation.from_euler("xyz", rpy_deg, degrees=True)
+    for columns in (slice(1, 4), slice(4, 7)):
+        drive.imu[:, columns] = mount.apply(drive.imu[:, columns], inverse=True)
+    return mount
+
+
+def degrees_between(mount, rpy):
+    return np.degrees((mount.inv() * Rotation.from_euler("xyz", rpy)).magnitude())
+
+
+def survey_of(records):
+    survey = Survey()
+    for record in records:
+        survey.note(record)
+    return survey
+
+
+def proposed(drive, given=None, mounting=None):
+    records = [mounting or Mounting(), *merge_tables(drive.tables(), 0.0)]
+    return Proposals(survey_of(records), Parameters(given))
+
+
+def written(cli, drive, folder, *flags):
+    status, text = cli("inspect", drive.write_csv(folder), "-o", folder / "robot.yaml", *flags)
+    assert status == 0, text
+    return load_parameters(folder / "robot.yaml").given, text
+
+
+def test_a_robot_with_everything_wrong_is_mended_in_one_pass(cli, tmp_path):
+    drive = yard()
+    mount = turn_imu(drive, (180, 0, 97))
+    drive.imu[:, 1:] *= [180 / np.pi] * 3 + [1 / 9.80665] * 3
+    drive.gnss[:, 0] += 0.25
+    drive.gnss[:, 4:7] = drive.gnss[:, [5, 4, 6]] * [1, 1, -1]
+    given, text = written(cli, drive, tmp_path, "--set", "output.rate=10")
+    assert text.endswith("this recording will work.\n")
+    assert (given["output.rate"], given["gnss.velocity.axes"]) == (10, "ned")
+    assert given["imu.gyro_multiplier"] == pytest.approx(np.pi / 180, rel=1e-5)
+    assert given["imu.accel_multiplier"] == 9.80665
+    assert given["gnss.time_offset"] == pytest.approx(-0.25, abs=0.02)
+    assert given["gnss.lever_arm"][:2] == pytest.approx(ARM[:2], abs=0.05)
+    assert degrees_between(mount, given["imu.mount_rpy"]) < 1
+    assert (tmp_path / "robot.yaml").read_text().count("+/-") >= 4
+    drive.parameters = given
+    result = drive.navigate()
+    assert result.level_rms(60) < 0.06
+    assert np.sqrt(np.mean(result.errors(60).values[:, 8] ** 2)) < 2
+
+
+@pytest.mark.parametrize("rpy_deg", [(3, -4, 6), (0, 90, 0), (0, 0, 180), (-90, 20, -135)])
+def test_a_car_without_wheel_odometry_shows_any_mounting(rpy_deg):
+    drive = Drive(duration=200, gnss_rate=2)
+    mount = turn_imu(drive, rpy_deg)
+    assert degrees_between(mount, proposed(drive).values["imu.mount_rpy"]) < 1.5
+
+
+def test_a_sound_recording_changes_nothing(cli, tmp_path):
+    given, text = written(cli, yard(), tmp_path, "--set", f"gnss.lever_arm={list(ARM)}")
+    assert given == {"gnss.lever_arm": ARM, "gnss.time_offset": 0.0}
+    assert "WARN" not in text
+
+
+@pytest.mark.parametrize("velocity_b", [(0, 0, 0), (1, 0, 0)])
+def test_what_a_drive_without_turns_cannot_show_is_left_unset(cli, tmp_path, velocity_b):
+    given, text = written(cli, yard(duration=90, motion=motion(velocity_b)), tmp_path)
+    assert not given.keys() & {"gnss.lever_arm", "imu.mount_rpy", "imu.mount_xyz"}
+    assert given.get("gnss.time_offset", 0) == 0
+    for page in (text, (tmp_path / "robot.yaml").read_text()):
+        assert "does not show gnss.lever_arm. That takes several turns" in page
+
+
+def test_flat_ground_does_not_show_the_antennas_height():
+    def flat(t):
+        rpy, velocity_b = legs(YARD, 0.4)(t)
+        return rpy * [0, 0, 1], velocity_b
+
+    proposals = proposed(yard(motion=flat))
+    assert proposals.values["gnss.lever_arm"] == pytest.approx([*ARM[:2], 0.0], abs=0.05)
+    assert proposals.values["gnss.lever_arm"][2] == 0
+    assert any("the height of gnss.lever_arm" in fact for fact in proposals.facts)
+
+
+@pytest.mark.parametrize(
+    ("given", "mounting", "words"),
+    [
+        ({"gnss.lever_arm": (-0.5, -0.2, 0.6)}, Mounting(), "the given [-0.5, -0.2, 0.6]"),
+        ({}, Mounting(antenna_position=(-0.5, -0.2, 0.6)), "TF by 1.0"),
+        ({}, Mounting((0.0, 0.0, 1.0, 0.0), antenna_position=ARM), "TF by 180 deg"),
+    ],
+)
+def test_a_value_that_the_data_contradict_is_named(given, mounting, words):
+    (finding,) = proposed(yard(), given, mounting).findings
+    assert (finding.level, f"contradicts {words}" in finding.message) == (1, True)
+
+
+def test_base_link_stays_on_the_antenna_if_it_was_put_there():
+    values = proposed(yard(), {"gnss.lever_arm": (0, 0, 0)}).values
+    assert list(values) == ["imu.mount_xyz"]
+    assert values["imu.mount_xyz"][:2] == pytest.approx([-0.5, 0.2], abs=0.05)
+
+
+def test_a_clock_that_drifts_is_named_and_its_offset_is_that_at_the_start():
+    drive = Drive(duration=300, gnss=RTK)
+    drive.gnss[:, 0] += 0.1 + 5e-4 * (drive.gnss[:, 0] - drive.imu[0, 0])
+    proposals = proposed(drive, drive.parameters)
+    assert proposals.values == {"gnss.time_offset": pytest.approx(-0.1, abs=0.01)}
+    assert re.search(r"loses (29|30|31) ms a minute", proposals.findings[-1].message)
+
+
+def test_stated_uncertainties_are_true():
+    ratios = []
+    for seed in range(8):
+        drive = Drive("car", seed, 240, 25, gnss_rate=1, has_velocity=seed % 2)
+        readings = survey_of(merge_tables(drive.tables(), 0.0)).readings(Parameters())
+        fit = fit_receiver(readings.shifted(0.3), 0.0, np.zeros(3))
+        truths = {stretch.OFFSET: -0.3, stretch.ARM.start: 0.4, stretch.ARM.start + 1: 0.2}
+        ratios += [(fit.values[index] - true) / fit.std(index) for index, true in truths.items()]
+    assert 0.5 < np.sqrt(np.mean(np.square(ratios))) < 1.3
+
+
+@pytest.mark.parametrize(
+    ("name", "added"), [("tokyo_rtk", 0.7), ("tokyo_car", -1.0), ("boulder_outages", 0.4)]
+)
+def test_an_offset_added_to_a_real_drive_is_found(name, added):
+    with open_recording(recording(f"drives/{name}"), {}) as source:
+        readings = survey_of(source.records(Parameters(), Health(0.0))).readings(Parameters())
+    fit = fit_receiver(readings.shifted(added), 0.0, np.zeros(3))
+    assert fit.values[stretch.OFFSET] == pytest.approx(-added, abs=0.04)
+
+
+def test_the_given_file_is_never_overwritten(cli, tmp_path):
+    (file := tmp_path / "robot.yaml").write_text(text := "/**: {ros__parameters: {tf.wait: 1.0}}")
+    folder = Drive(duration=5).write_csv(tmp_path)
+    assert cli("inspect", folder, "--params", file, "-o", file)[0] == 2
+    assert cli("inspect", folder, "-o", tmp_path)[0] == 2
+    assert file.read_text() == text
