@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 
 from ..analysis.scoring.evaluation import interpolated, llh_of, read_truth
 from ..analysis.simulation.files import PARAMETERS, TRUTH
@@ -22,6 +24,31 @@ from .player import Player
 from .session import Session
 
 RATE = 8.0
+MAX_LEAD = 0.8  # s of the drive; within the node's input.max_delay
+PATIENCE = 5.0  # s
+
+
+class _Pacer:
+    """Holds the player back on a slow or busy computer, where the node would lose its input."""
+
+    def __init__(self, session: Session, player: Player) -> None:
+        self._session, self._clock_t = session, 0.0
+        self._pose_t: float | None = None
+        player.create_subscription(Clock, "/clock", self._on_clock, 1)
+
+    def _on_clock(self, message: Any) -> None:
+        self._clock_t = seconds(message.clock)
+
+    def note_pose(self, t: float) -> None:
+        self._pose_t = t
+
+    def wait(self) -> None:
+        self._session.spin_once(0.0)
+        deadline = time.monotonic() + PATIENCE
+        while self._pose_t is not None and self._clock_t - self._pose_t > MAX_LEAD:
+            self._session.spin_once(0.05)
+            if time.monotonic() > deadline or not self._session.is_running:
+                self._pose_t = None  # a node that has fallen silent is not waited for
 
 
 def run_live_demo(drive: Path, on_progress: Callable[[float], None]) -> str:
@@ -40,13 +67,19 @@ def run_live_demo(drive: Path, on_progress: Callable[[float], None]) -> str:
     def on_odometry(message: Any) -> None:
         variance = sum(message.pose.covariance[0:15:7])
         rows.append([seconds(message.header.stamp), *xyz(message.pose.pose.position), variance])
+        pacer.note_pose(rows[-1][0])
+
+    def on_tick(fraction: float) -> None:
+        on_progress(fraction)
+        pacer.wait()
 
     with subprocess.Popen(command) as node:
         try:
             with Session([]) as session, open_recording(drive) as recording:
                 player = session.add(Player(recording))
+                pacer = _Pacer(session, player)
                 player.create_subscription(Odometry, ODOMETRY_OUT, on_odometry, 1000)
-                player.play(session, RATE, on_progress)
+                player.play(session, RATE, on_tick)
         finally:
             node.terminate()
     if not session.is_running:
