@@ -243,10 +243,23 @@ def test_a_smoothed_rtk_run_serves_as_truth(cli, tmp_path):
     )
 
 
-def test_the_demo_shows_the_difference(cli, tmp_path):
+def test_the_demo_shows_the_difference_and_names_the_faults(cli, tmp_path):
     status, text = cli("demo", "-o", tmp_path)
     white, colored = map(int, re.findall(r"claims (\d+)%", text))
     assert (status, white < 35, 75 < colored < 130) == (0, True, True)
+    spans = {
+        name: (int(start), int(end), rest)
+        for start, end, name, rest in re.findall(r"(\d+) to +(\d+) s  ([\w ]+): (.*)", text)
+    }
+    for trouble, subject, words in (
+        ("wheels slip", "wheel_speed", "slipping"),
+        ("no fixes", "gnss_position", "no usable fix"),
+    ):
+        (start, end, figures), (named_s, cleared_s, message) = spans[trouble], spans[subject]
+        assert start <= named_s < end <= cleared_s < end + 20
+        assert words in message
+        error, std = map(float, re.findall(r"([\d.]+) m", figures))
+        assert error < 3 * std < 1.5
     assert (tmp_path / "comparison.png").read_bytes().startswith(b"\x89PNG")
     assert "data:image/png" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

@@ -3,22 +3,31 @@
 import base64
 import dataclasses
 import tempfile
+import textwrap
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 from ..analysis.report import page
-from ..analysis.report.figures import MODEL_NAMES, draw_comparison
+from ..analysis.report.figures import MODEL_NAMES, draw_demo
 from ..analysis.running.offline import run
-from ..analysis.scoring.evaluation import score
+from ..analysis.scoring.evaluation import Errors, score
 from ..analysis.scoring.results import evaluate
 from ..analysis.simulation.files import PARAMETERS, TRUTH, write_simulation
-from ..analysis.simulation.scenarios import SCENARIOS
+from ..analysis.simulation.scenarios import SCENARIOS, TROUBLED_MOWER, TROUBLED_OUTAGE
+from ..analysis.simulation.trials import Alarm, watch_diagnostics
 from ..parameter_file import load_parameters
 from ..recordings.staging import staged
 from .common import progress
 
 PICTURE = "comparison.png"
 LIVE_DURATION = 120.0  # s
+TROUBLES = {
+    "wheels slip": TROUBLED_MOWER.slips[0][:2],
+    "no fixes": TROUBLED_OUTAGE,
+    "RTK float": TROUBLED_MOWER.modes[0][:2],
+}
 
 
 def execute(arguments: Namespace) -> None:
@@ -29,6 +38,7 @@ def execute(arguments: Namespace) -> None:
         drive.mkdir()
         with progress("simulating") as on_progress:
             write_simulation(SCENARIOS["paper"], 0, drive, on_progress=on_progress)
+        print("An hour's drive with a single-point receiver:")
         for model, title in MODEL_NAMES.items():
             parameters = load_parameters(
                 drive / PARAMETERS, [f"gnss.model={model}", "output.rate=5"]
@@ -38,15 +48,36 @@ def execute(arguments: Namespace) -> None:
             errors[model] = evaluate(stage / model, drive / TRUTH).errors
             position = score(errors[model])["position"]
             print(
-                f"{title}: off by {position['rms']:.2f} m, "
+                f"  {title}: off by {position['rms']:.2f} m, "
                 f"claims {position['consistency']:.0f}% of that."
             )
-        draw_comparison(errors, stage / PICTURE, axis_count=2)
+        robot, alarms = watch_diagnostics(TROUBLED_MOWER, 0, TROUBLED_OUTAGE)
+        _print_troubles(robot, alarms)
+        draw_demo(errors, robot, TROUBLES, alarms, stage / PICTURE)
         picture = (
             "data:image/png;base64," + base64.b64encode((stage / PICTURE).read_bytes()).decode()
         )
         page.write_report(stage, "One drive under both models", summary, errors["colored"], picture)
     print(f"Picture: {arguments.output / PICTURE}\nReport: {arguments.output / page.FILE}")
+
+
+def _print_troubles(errors: Errors, alarms: list[Alarm]) -> None:
+    print("An RTK mower in trouble:")
+    for name, (start, end) in TROUBLES.items():
+        during = errors.where((errors.t >= start) & (errors.t < end))
+        error, std = (np.hypot(*part[:, :2].T).max() for part in (during.values, during.stds))
+        print(
+            f"{_span(start, end)}{name}: off by up to {error:.2f} m, at a std of up to {std:.2f} m"
+        )
+    print("What its diagnostics warned of:")
+    for subject, start, end, message in alarms:
+        span = _span(start, end)
+        text = f"{span}{subject}: {message}"
+        print(textwrap.fill(text, 100, subsequent_indent=" " * len(span)))
+
+
+def _span(start: float, end: float) -> str:
+    return f"  {start:3.0f} to {end:3.0f} s  "
 
 
 def _run_node() -> None:

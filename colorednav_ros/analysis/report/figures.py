@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ...core.kernel import Array
 from ..identification.allan import Fit
 from ..scoring.evaluation import Errors, score
+from ..simulation.trials import Alarm
 from .chart import BLUE, GREEN, GREY, ORANGE, RED
 
 MODEL_NAMES = {
@@ -19,14 +20,18 @@ MODEL_NAMES = {
 _AXES = ("East", "North", "Up")
 
 
-def _grid(rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=size, dpi=110, constrained_layout=True)
-    axes = figure.subplots(rows, columns, squeeze=False, **sharing)
+def _plots(figure: Any, rows: int, columns: int, **layout: Any) -> Any:
+    axes = figure.subplots(rows, columns, squeeze=False, **layout)
     for plot in axes.flat:
         plot.grid(color="#e6e8eb")
         plot.set_axisbelow(True)
         plot.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return axes
+
+
+def _grid(rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=size, dpi=110, constrained_layout=True)
+    return figure, _plots(figure, rows, columns, **sharing)
 
 
 def draw_allan(fits: Mapping[str, Mapping[str, Fit]], path: Path) -> None:
@@ -44,29 +49,66 @@ def draw_allan(fits: Mapping[str, Mapping[str, Fit]], path: Path) -> None:
     figure.savefig(path, format="png")
 
 
-def draw_comparison(errors: Mapping[str, Errors], path: Path, axis_count: int = 3) -> None:
-    """Position error against the claimed bound, a column for each model."""
-    figure, axes = _grid(
-        axis_count, len(errors), (11, 0.9 + 1.6 * axis_count), sharex=True, sharey=True
-    )
-    for column, (model, (t, values, stds)) in zip(axes.T, errors.items(), strict=True):
-        minutes = (t - t[0]) / 60
+def _draw_error(plot: Any, x: Array, errors: Errors, axis: int) -> None:
+    error, bound = errors.values[:, axis], 3 * errors.stds[:, axis]
+    plot.fill_between(x, -bound, bound, color=GREY, alpha=0.3, linewidth=0, label="claimed 3σ")
+    plot.plot(x, error, color=BLUE, linewidth=1, label="true error")
+    outside = np.where(np.abs(error) > bound, error, np.nan)
+    plot.plot(x, outside, color=RED, linewidth=1.2, label="outside the claim")
+
+
+def _leave_headroom(plot: Any, factor: float) -> None:
+    limit = factor * max(map(abs, plot.get_ylim()))
+    plot.set_ylim(-limit, limit)
+
+
+def _draw_models(axes: Any, errors: Mapping[str, Errors]) -> None:
+    """Position error against the claimed bound: a row for each axis, a column for each model."""
+    for column, (model, own) in zip(axes.T, errors.items(), strict=True):
         for axis, plot in enumerate(column):
-            error, bound = values[:, axis], 3 * stds[:, axis]
-            plot.fill_between(
-                minutes, -bound, bound, color=GREY, alpha=0.3, linewidth=0, label="claimed 3σ"
-            )
-            plot.plot(minutes, error, color=BLUE, linewidth=1, label="true error")
-            outside = np.where(np.abs(error) > bound, error, np.nan)
-            plot.plot(minutes, outside, color=RED, linewidth=1.2, label="outside the claim")
+            _draw_error(plot, (own.t - own.t[0]) / 60, own, axis)
             axes[axis, 0].set_ylabel(f"{_AXES[axis]} (m)")
-        position = score(errors[model])["position"]
         facts = "claims {consistency:.0f}% of its error; {within_3_sigma:.0f}% within 3σ"
-        column[0].set_title(f"{MODEL_NAMES[model]}\n{facts.format(**position)}", fontsize=11)
+        title = f"{MODEL_NAMES[model]}\n{facts.format(**score(own)['position'])}"
+        column[0].set_title(title, fontsize=11)
         column[-1].set_xlabel("time (min)")
-    low, high = axes[0, 0].get_ylim()
-    axes[0, 0].set_ylim(min(low, -high) * 1.2, max(high, -low) * 1.2)
+    _leave_headroom(axes[0, 0], 1.2)
     axes[0, 0].legend(ncol=3, fontsize=8, loc="upper center", frameon=False)
+
+
+def draw_comparison(errors: Mapping[str, Errors], path: Path) -> None:
+    figure, axes = _grid(len(_AXES), len(errors), (11, 5.7), sharex=True, sharey=True)
+    _draw_models(axes, errors)
+    figure.savefig(path, format="png")
+
+
+def draw_demo(
+    models: Mapping[str, Errors],
+    robot: Errors,
+    troubles: Mapping[str, tuple[float, float]],
+    alarms: Sequence[Alarm],
+    path: Path,
+) -> None:
+    """Above, one drive under each model. Below, a robot's troubles and what it said of them."""
+    figure = Figure(figsize=(11, 7), dpi=110, constrained_layout=True)
+    cells = figure.add_gridspec(2, 1, height_ratios=(2, 3))
+    upper, lower = figure.add_subfigure(cells[0]), figure.add_subfigure(cells[1])
+    _draw_models(_plots(upper, 1, len(models), sharey=True), models)
+    plot, lanes = _plots(lower, 2, 1, sharex=True, gridspec_kw={"height_ratios": (3, 2)})[:, 0]
+    _draw_error(plot, robot.t, robot, 0)
+    _leave_headroom(plot, 1.1)
+    within = score(robot)["position"]["within_3_sigma"]
+    plot.set_title(f"colorednav on an RTK mower in trouble: {within:.0f}% within 3σ", fontsize=11)
+    plot.set(ylabel=f"{_AXES[0]} (m)", xlim=(0, robot.t[-1]))
+    for name, (start, end) in troubles.items():
+        plot.axvspan(start, end, facecolor=ORANGE, edgecolor="white", linewidth=2, alpha=0.15)
+        place = plot.get_xaxis_transform()
+        plot.text((start + end) / 2, 0.9, name, ha="center", fontsize=9, transform=place)
+    for row, (subject, start, end, message) in enumerate(alarms):
+        lanes.barh(row + 0.25, end - start, 0.2, start, color=ORANGE)
+        lanes.text(start, row, f"{subject}: {message.partition('. ')[0]}", fontsize=9)
+    lanes.set(xlabel="time (s)", yticks=[], ylim=(len(alarms) - 0.4, -0.6))
+    lanes.set_title("What its diagnostics warned of, in their first words", fontsize=11)
     figure.savefig(path, format="png")
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ...core.kernel import Vector
@@ -97,3 +97,11 @@ SCENARIOS = {
     ),
     "static": Scenario(motion=standing, duration=7200.0, gnss_rate=1),
 }
+# The demo's mower: its wheels slip, then it has no fixes, and then RTK comes back by way of float.
+TROUBLED_OUTAGE = (150.0, 210.0)  # s
+TROUBLED_MOWER = replace(
+    SCENARIOS["mower"],
+    duration=290.0,
+    slips=(Slip(85.0, 105.0, gain=2.0),),
+    modes=(Mode(TROUBLED_OUTAGE[1], 250.0, RTK_FLOAT),),
+)

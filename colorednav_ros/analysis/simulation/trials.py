@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...compiler import fastest_engine
 from ...core.kernel import Array
+from ...navigation.health import OK
+from ...navigation.navigator import Navigator
 from ...navigation.records import Innovation
 from ...parameters import Parameters
 from ..running.offline import offline_navigator, outputs
@@ -22,6 +25,42 @@ MODELS: dict[str, dict[str, Any]] = {
 class Outcome(NamedTuple):
     errors: Errors  # once a second, after the settling time
     fixes: Array  # t, the largest normalized innovation, accepted, is a blunder
+
+
+class Alarm(NamedTuple):
+    """A spell for which a status was above OK, in seconds of the drive, and its first message."""
+
+    subject: str
+    start: float
+    end: float
+    message: str
+
+
+def watch_diagnostics(
+    scenario: Scenario, seed: int, outage: tuple[float, float]
+) -> tuple[Errors, list[Alarm]]:
+    """Runs the filter as the node does, with no hindsight, and no GNSS during `outage`."""
+    parameters = {**scenario.parameters(), "output.rate": TRUTH_RATE}
+    navigator = Navigator(parameters, engine=fastest_engine())
+    tables, truths = [], []
+    alarms: dict[tuple[str, float], Alarm] = {}
+    raised: dict[str, Alarm] = {}
+    for piece in Simulation(scenario, seed):
+        fix_s = piece["gnss"][:, 0] - START_T
+        piece["gnss"] = piece["gnss"][(fix_s < outage[0]) | (fix_s >= outage[1])]
+        truths.append(piece["truth"])
+        for record in records_of(piece):
+            if solution := navigator.add(record).solution:
+                tables.append(solution.table())
+                now = float(solution.t[-1]) - START_T
+                raised = {
+                    name: raised.get(name, Alarm(name, now, now, message))._replace(end=now)
+                    for name, level, message, _ in navigator.statuses()
+                    if level > OK
+                }
+                alarms |= {(alarm.subject, alarm.start): alarm for alarm in raised.values()}
+    errors = errors_of([np.vstack(tables)], np.vstack(truths))
+    return errors._replace(t=errors.t - START_T), list(alarms.values())
 
 
 def try_filters(
