@@ -43,7 +43,9 @@ docs: $(VENV)/installed
 benchmark: $(VENV)/test-tools $(INTERFACES)
 	$(RUN) PYTHONPATH=test:$$PYTHONPATH python -m measure.speed $(KF_GINS)
 
+# make results ONLY="real robots"
 results: $(VENV)/test-tools
+	$(PIP) mujoco pandas  # for the referee
 	$(RUN) PYTHONPATH=test:$$PYTHONPATH python -m measure.accuracy $(ONLY)
 
 $(VENV)/installed: setup.py

@@ -1,4 +1,4 @@
-"""The figures of docs/results.md. Give section names to run only those."""
+"""The tables of docs/results.md, as Markdown. Name some parts to run only those."""
 
 import multiprocessing
 import os
@@ -10,18 +10,43 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+import pytest
 from support.drives import scenario
 from support.shared import recording, referee
 
 from colorednav_ros import run
 from colorednav_ros.analysis.running.offline import offline_navigator
 from colorednav_ros.analysis.scoring.evaluation import errors_of, pooled, score
-from colorednav_ros.analysis.simulation.simulator import START_T, Simulation, is_outage, records_of
-from colorednav_ros.analysis.simulation.trials import try_filters
+from colorednav_ros.analysis.simulation.simulator import START_T, Simulation, records_of
 from colorednav_ros.parameter_file import read_parameter_file
 from colorednav_ros.parameters import Parameters
 
-SEEDS = {"paper": 8, "outage": 4, "car": 4, "rover": 4, "fix-only": 4, "blunder": 2}
+# The number of seeds, and the models to try beside the given and the learned one.
+SYNTHETIC = {"paper": (8,), "outage": (4, "smoothed"), "car": (4,), "rover": (4,),
+             "fix-only": (4,), "blunder": (2, "white")}  # fmt: skip
+ERROR_TITLES = "Position, m", "Velocity, m/s", "Attitude, deg"
+BOARD = {
+    "fix_h": ("Fixes' h", ".3g"),
+    "h": ("h", ".3g"),
+    "fix_v": ("Fixes' v", ".3g"),
+    "v": ("v", ".3g"),
+    "spoiled": ("Spoiled, %", ".1f"),
+    "worst_h": ("Worst h", ".3g"),
+    "in_3s": ("Within 3 sigma, %", ".1f"),
+    "size": ("Size, %", ".0f"),
+    "gain": ("Gain", ".2f"),
+    "yaw": ("Yaw", ".1f"),
+}
+HELD_OUT = "mountain_view", "xuzhou", "xuzhou_dgnss"
+TOKYO = {"as a `car`": "vehicle.type=car", "fixes alone": "gnss.velocity.enabled=false"}
+ROBOTS = {
+    "mower": "RTK",
+    "trees": "RTK, with float and 60 s outages",
+    "stuck": "RTK; held fast with spinning wheels, once in an outage",
+    "courier": "Single point, with outages",
+    "cheap": "Single point, no velocity",
+    "barn": "RTK, with a 300 s outage",
+}
 
 
 def navigate(drive, variant):
@@ -47,48 +72,42 @@ def print_row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
+def print_head(*titles):
+    print_row(*titles)
+    print("|---" * len(titles) + "|")
+
+
+def error_cells(figures):
+    groups = [figures[group] for group in ("position", "velocity", "attitude")]
+    return [f"{group['rms']:.3g}, {group['consistency']:.0f}%" for group in groups]
+
+
 def synthetic(pool):
-    print_row(
-        "drive (seeds)",
-        "model",
-        "position",
-        "velocity",
-        "attitude",
-        "good fixes rejected",
-        "blunders caught",
-    )
-    for name, count in SEEDS.items():
+    score_pairs = referee("score").score
+    print_head("Drive (seeds)", "Model", *ERROR_TITLES)
+    rejected, caught = [], {}
+    for name, (count, *variants) in SYNTHETIC.items():
         drives = pool.starmap(make_drive, [(name, seed) for seed in range(count)])
-        for variant in ["given", "learned", "white"] + ["smoothed"] * (name == "outage"):
-            figures = referee("score").score(pool.starmap(navigate, [(d, variant) for d in drives]))
-            groups = [figures[group] for group in ("position", "velocity", "attitude")]
-            cells = [f"{group['rms']:.3g}, {group['consistency']:.0f}%" for group in groups]
-            shares = [
-                f"{figures[key]:.1f}%" if key in figures else ""
-                for key in ("good_fixes_rejected", "blunders_caught")
-            ]
-            print_row(f"{name} ({count})", variant, *cells, *shares)
+        for variant in ("given", "learned", *variants):
+            figures = score_pairs(pool.starmap(navigate, [(d, variant) for d in drives]))
+            if name == "blunder":
+                caught[variant] = figures["blunders_caught"], figures["good_fixes_rejected"]
+            else:
+                rejected.append(figures["good_fixes_rejected"])
+                print_row(f"`{name}` ({count})", variant, *error_cells(figures))
+    print(f"\nThe gate rejects {min(rejected):.1f} to {max(rejected):.1f}% of the good fixes.")
+    for variant, shares in caught.items():
+        print("On `blunder`, {}: {:.1f}% caught, {:.1f}% rejected.".format(variant, *shares))
 
 
 def board_row(name, seed, settings=()):
     scoreboard = referee("scoreboard")
-    work = Path(tempfile.mkdtemp())
-    return scoreboard.board(work, [name], seed=seed, settings=settings).iloc[0]
+    with tempfile.TemporaryDirectory() as work:
+        return scoreboard.board(Path(work), [name], seed=seed, settings=settings).iloc[0]
 
 
-def print_board(pool, jobs):
-    print_row(
-        "recording", "fixes' h", "h", "fixes' v", "v", "spoiled", "worst h", "within 3 sigma",
-        "size", "gain", "yaw",
-    )  # fmt: skip
-    rows = pool.starmap(board_row, jobs, 1)
-    for (name, seed, settings), row in zip(jobs, rows, strict=True):
-        label = f"`{name}`" + f", seed {seed}" * (seed > 1) + "".join(f", `{s}`" for s in settings)
-        errors = [f"{row[key]:.3g}" for key in ("fix_h", "h", "fix_v", "v")]
-        cells = *errors, f"{row.spoiled:.1f}%", f"{row.worst_h:.3g}", f"{row.in_3s:.1f}%"
-        cells += f"{row['size']:.0f}%", f"{row.gain:.2f}", f"{row.yaw:.1f}"
-        print_row(label, *("" if cell.startswith("nan") else cell for cell in cells))
-    return rows
+def board_cells(row, *keys):
+    return ["" if np.isnan(row[key]) else format(row[key], BOARD[key][1]) for key in keys]
 
 
 def real(pool):
@@ -96,31 +115,36 @@ def real(pool):
         path for kind in ("drives", "receivers") for path in sorted(recording(kind).iterdir())
     ]
     names = [path.name for path in folders if path.name not in referee("scoreboard").NOT_SCORED]
-    jobs = [(name, 1, ()) for name in names]
-    variants = "vehicle.type=car", "gnss.velocity.enabled=false", "gnss.model=white"
-    rows = print_board(pool, jobs + [("tokyo_car", 1, (setting,)) for setting in variants])
-    print(f"\nMean gain {np.nanmean([row.gain for row in rows[: len(jobs)]]):.2f}")
+    jobs = {f"`{name}`" + " (held out)" * (name in HELD_OUT): (name, 1) for name in names}
+    jobs |= {f"`tokyo_car`, {text}": ("tokyo_car", 1, [one]) for text, one in TOKYO.items()}
+    rows = pool.starmap(board_row, jobs.values(), 1)
+    print_head("Recording", *(title for title, _ in BOARD.values()))
+    for label, row in zip(jobs, rows, strict=True):
+        print_row(label, *board_cells(row, *BOARD))
+    print(f"\nThe mean gain is {np.nanmean([row.gain for row in rows[: len(names)]]):.2f}.")
 
 
 def robots(pool):
-    print_board(pool, [(n, seed, ()) for n in referee("scoreboard").ROBOTS for seed in (1, 2, 3)])
+    def span(values, style):
+        return f"{min(values):{style}} to {max(values):{style}}"
 
-
-def wheels(pool):
-    unaided = {"vehicle.type": "none", "vehicle.detect_rest": False}
-    variants = {
-        "neither": {**unaided, "wheel.enabled": False},
-        "wheels and constraint": {"vehicle.detect_rest": False},
-        "those and rest updates": {},
-    }
-    rover = scenario("rover", has_wheels=True, has_outages=True, imu_rate=50)
-    runs = pool.starmap(try_filters, [(rover, seed, variants) for seed in range(16)])
-    print_row("aiding", "horizontal RMS at outage ends", "position consistency")
-    for name in variants:
-        errors = pooled([each[name].errors for each in runs])
-        ends = errors.where(is_outage(errors.t - START_T) & ~is_outage(errors.t + 1 - START_T))
-        drift = np.hypot(*score(ends)["position"]["actual"][:2])
-        print_row(name, f"{drift:.1f}", f"{score(errors)['position']['consistency']:.0f}%")
+    referee("scoreboard")  # a worker that finds it absent would hang the pool
+    rows = pool.starmap(board_row, [(name, seed) for name in ROBOTS for seed in (1, 2, 3)], 1)
+    first = "Seed 1: fixes' h, h, worst h"
+    print_head("Robot", "Receiver", first, "h over the fixes'", "Worst h", "Size, %", "Yaw")
+    for index, (name, receiver) in enumerate(ROBOTS.items()):
+        own = rows[3 * index : 3 * index + 3]
+        print_row(
+            f"`{name}`",
+            receiver,
+            ", ".join(board_cells(own[0], "fix_h", "h", "worst_h")),
+            span([row.h / row.fix_h for row in own], ".2f"),
+            span([row.worst_h for row in own], ".2f"),
+            span([row["size"] for row in own], ".0f"),
+            span([row.yaw for row in own], ".1f"),
+        )
+    spoiled, within = max(row.spoiled for row in rows), min(row.in_3s for row in rows)
+    print(f"\nAt worst {spoiled:.1f}% are spoiled, and {within:.1f}% lie within 3 sigma.")
 
 
 def one_day(is_learned):
@@ -138,25 +162,31 @@ def one_day(is_learned):
             int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
         )
     errors = pooled(parts)
-    figures = score(errors.where(errors.t > START_T + 300))
-    cells = [f"{group['rms']:.3g}, {group['consistency']:.0f}%" for group in figures.values()]
+    cells = error_cells(score(errors.where(errors.t > START_T + 300)))
     return "learned" if is_learned else "given", *cells, f"{megabytes[30]:.0f}, {megabytes[-1]:.0f}"
 
 
 def day(pool):
-    print_row("model", "position", "velocity", "attitude", "MB after 1 h, 24 h")
+    print_head("Model", *ERROR_TITLES, "MB after 1 h, 24 h")
     for row in pool.map(one_day, [False, True]):
         print_row(*row)
 
 
 def main(names):
+    parts = {part.__name__: part for part in (real, robots, synthetic, day)}
+    if unknown := set(names) - set(parts):
+        sys.exit(f"There is no part {min(unknown)!r}: choose among {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["TMPDIR"] = tempfile.tempdir = scratch
-        for section in (real, robots, synthetic, wheels, day):
-            if section.__name__ in names or not names:
-                print(f"\n{section.__name__}\n")
-                with multiprocessing.get_context("spawn").Pool() as pool:
-                    section(pool)
+        for name in names or parts:
+            print(f"\n## {name}\n", flush=True)
+            start = sum(os.times()[:4])
+            with multiprocessing.get_context("spawn").Pool() as pool:
+                try:
+                    parts[name](pool)
+                except pytest.skip.Exception as reason:
+                    print(f"Skipped: {reason}")
+            print(f"\n({sum(os.times()[:4]) - start:.0f} s of CPU)", file=sys.stderr)
 
 
 if __name__ == "__main__":
