@@ -1,4 +1,4 @@
-"""Compiles the kernels with Numba for offline work, and keeps the result in the user's cache."""
+"""Compiles the kernels with Numba, and keeps the result in the user's cache."""
 
 import functools
 import hashlib
@@ -8,12 +8,15 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
-from .core.engine import PLAIN, Engine
-from .core.kernel import KERNELS, floats, put
+from .core.kernel import ENTRIES, KERNELS, PLAIN, Engine, add_to, floats, put
 
 _registered: set[Callable[..., Any]] = set()
+
+
+class NotCachedError(Exception):
+    pass
 
 
 def can_compile() -> bool:
@@ -23,6 +26,11 @@ def can_compile() -> bool:
 def _put(target, start, values):  # type: ignore[no-untyped-def]  # Numba matches signatures
     for index in range(len(values)):
         target[start + index] = values[index]
+
+
+def _add_to(target, values, gain):  # type: ignore[no-untyped-def]
+    for index in range(len(values)):
+        target[index] += gain * values[index]
 
 
 @functools.cache
@@ -36,43 +44,82 @@ def _numba() -> Any:
         return None
     numba.extending.overload(floats)(lambda values: lambda values: values)
     numba.extending.overload(put)(lambda target, start, values: _put)
+    numba.extending.overload(add_to)(lambda target, values, gain: _add_to)
     return numba
 
 
 @functools.cache
 def _cache_folder() -> Path | None:
     """Named after the kernels' source: Numba itself misses changes in the functions called."""
-    sources = sorted((Path(__file__).parent / "core").glob("*.py"))
+    package = Path(__file__).parent
+    sources = sorted([*package.glob("core/*.py"), *package.glob("navigation/**/*.py")])
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     digest.update(f"{__file__} {sys.version} {_numba().__version__}".encode())
     try:
         root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         folder = root / "colorednav" / digest.hexdigest()[:16]
-        is_new = not any(folder.glob("*/*propagate*.nbi"))
         folder.mkdir(parents=True, exist_ok=True)
-        is_writable = os.access(folder, os.W_OK)
     except (OSError, RuntimeError):
-        is_writable = False
-    if not is_writable or is_new:
-        when = "once" if is_writable else "each run, as XDG_CACHE_HOME cannot be written to"
-        logging.getLogger(__name__).warning("Compiling the filter (%s): about 20 s", when)
-    return folder if is_writable else None
+        return None
+    return folder if os.access(folder, os.W_OK) else None
 
 
 @functools.cache
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` under Numba. Call only if `can_compile()`."""
+def _announce() -> None:
+    when = "once" if _cache_folder() else "each run, as XDG_CACHE_HOME cannot be written to"
+    logging.getLogger(__name__).warning("Compiling the filter (%s): up to a minute", when)
+
+
+def _refuse() -> None:
+    raise NotCachedError
+
+
+def _type_of(annotation: Any) -> Any:
+    numba, parts = _numba(), get_args(annotation)
+    if get_origin(annotation) is Annotated:
+        return numba.types.Array(getattr(numba, [*parts, "float64"][2]), parts[1], "C")
+    if parts:
+        return numba.types.Tuple([_type_of(part) for part in parts])
+    return {float: numba.float64, int: numba.int64}[annotation]
+
+
+@functools.cache
+def compiled(
+    function: Callable[..., Any], before_compiling: Callable[[], None] = _announce
+) -> Callable[..., Any]:
+    """`function` under Numba, for the types that it is annotated with. Needs `can_compile()`."""
     numba = _numba()
     for helper in set(KERNELS) - _registered:
         numba.extending.register_jitable(error_model="numpy")(helper)
         _registered.add(helper)
+    kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
+    hooks = {"on_start": lambda *_: before_compiling(), "on_end": lambda *_: None}
+    listener = type("Listener", (numba.core.event.Listener,), hooks)()
     folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return numba.njit(cache=folder is not None, error_model="numpy")(function)
+        with numba.core.event.install_listener("numba:compile", listener):
+            compile_for = numba.njit(
+                tuple(map(_type_of, kinds)), cache=bool(folder), error_model="numpy"
+            )
+            return compile_for(function)
     finally:
         numba.config.CACHE_DIR = users_folder
 
 
 def fastest_engine() -> Engine:
-    return Engine(*map(compiled, PLAIN)) if can_compile() else PLAIN
+    return Engine(compiled) if can_compile() else PLAIN
+
+
+def cached_entries() -> dict[Callable[..., Any], Callable[..., Any]] | None:
+    """All of the filter's, if none has to be compiled."""
+    try:
+        return {function: compiled(function, _refuse) for function in ENTRIES}
+    except NotCachedError:
+        return None
+
+
+def fill_cache() -> None:
+    importlib.import_module(".navigation.navigator", __package__)
+    for function in ENTRIES if _cache_folder() else ():
+        compiled(function)

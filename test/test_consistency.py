@@ -6,7 +6,7 @@ from support.drives import Drive, scenario
 
 from colorednav_ros.analysis.scoring.evaluation import pooled, score
 from colorednav_ros.analysis.simulation.trials import MODELS, try_filters
-from colorednav_ros.core.engine import PLAIN
+from colorednav_ros.core.kernel import PLAIN
 
 LEARNED = {
     f"gnss.{quantity}.{term}": None

@@ -1,15 +1,17 @@
 """CSV as people save it gives the clean file's result, or a message that names the trouble."""
 
 import io
+import re
 import shutil
 from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
 
-from colorednav_ros import InputError
+from colorednav_ros import InputError, compiler
 from colorednav_ros.recordings import csv_reader
 from colorednav_ros.recordings.csv_writer import CsvWriter
+from colorednav_ros.recordings.digits import parse_decimals
 from colorednav_ros.recordings.tables import open_table
 
 CLEAN = "t,speed,std\n1700000000.25,1.5,0.1\n1700000000.5,-2.25,\n"
@@ -116,3 +118,17 @@ def test_the_writer_rounds_as_printf_does(count):
     lines = file.getvalue().decode().splitlines()
     assert lines[:6] == expected[:6]
     assert np.mean(np.array(lines) == expected) > 0.999  # a tie in the last digit may go either way
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["", "0", "-0.0", "12.", ".5", "-2.697948555e-05", "1e+22", "1700000000.010", "0.1e-21", "-",
+     ".", "1e", "1e+", "1e5", "1.2.3", "+1", " 1", "nan", "1e+400", "9007199254740993", "1,2", "é"],
+)  # fmt: skip
+def test_the_quick_parser_is_exact_or_declines(cell):
+    parse = compiler.compiled(parse_decimals) if compiler.can_compile() else pytest.skip("no Numba")
+    text, values = np.frombuffer(bytearray(f"1,{cell}\n\0".encode()), np.int8), np.empty((1, 2))
+    if parse(text, ord(","), values):
+        assert repr(values.item(1)) == repr(float(cell or "nan"))
+    else:
+        assert not re.fullmatch(r"-?\d{1,10}\.\d{0,9}(e-0\d)?|", cell)

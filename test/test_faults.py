@@ -7,7 +7,8 @@ from support.drives import YARD, Drive, during, robot
 from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.analysis.simulation.scenarios import RTK_FIXED
 from colorednav_ros.analysis.simulation.simulator import START_T
-from colorednav_ros.core.engine import PLAIN
+from colorednav_ros.core import samples
+from colorednav_ros.core.kernel import PLAIN
 from colorednav_ros.messages.poses import MapView
 
 GYRO, ACCEL, YAW = slice(1, 4), slice(4, 7), 8
@@ -236,3 +237,13 @@ def test_fixes_pinned_at_rest():
     result = drive.navigate()
     assert result.findings.startswith("the receiver pins") and " | " not in result.findings
     assert result.covered(54) > 0.95
+
+
+@pytest.mark.parametrize("step", [1e-9, 1e-3])
+def test_a_steady_turn_on_the_spot_is_no_end_of_the_gyros_range(step):
+    for seed in range(20):
+        rows = np.random.default_rng(seed).normal([0, 0, 0, 1.8, 0, 0, 9.8], 0.002, (3000, 7))
+        rows = (rows / step).round() * step
+        rows[:, 0] = 0.01 * np.arange(3000)
+        marked = samples.mark_faults(rows, np.zeros(samples.WATCH_SHAPE), 1.0, 12.0)
+        assert not marked[:, samples.GYRO_CLIPPED].any()

@@ -8,7 +8,8 @@ from scipy.linalg import expm
 
 from colorednav_ros import Fix, Heading, Velocity, WheelSpeed
 from colorednav_ros.core import increments as inc
-from colorednav_ros.core.error_model import dynamics, gauss_markov_step, transition_matrix
+from colorednav_ros.core.error_model import dynamics, gauss_markov_step, transition_rows
+from colorednav_ros.core.kalman import predict
 from colorednav_ros.core.propagation import OUT_POSE, output_covariance, write_output
 from colorednav_ros.core.rotations import quat_from_rpy
 from colorednav_ros.core.state import error_between, pose_of, put_pose, remove_error
@@ -101,7 +102,11 @@ def test_transition_is_the_matrix_exponential():
     rows = dynamics(21, *pose_of(some_state(21)), RATE_B, FORCE_B)
     full = np.vstack([rows, -np.diag(inverse_tau)[9:]])
     decay, _ = gauss_markov_step(inverse_tau, np.zeros(21), 0.02)
-    assert transition_matrix(rows, decay, 0.02) == pytest.approx(expm(0.02 * full), abs=2e-5)
+    transition = np.vstack([transition_rows(rows, 0.02), np.diag(decay)[9:]])
+    assert transition == pytest.approx(expm(0.02 * full), abs=2e-5)
+    root = np.random.default_rng(0).normal(size=(21, 21))
+    predict(covariance := root @ root.T, transition[:9], decay)
+    assert covariance == pytest.approx(transition @ root @ root.T @ transition.T)
 
 
 @pytest.mark.parametrize("dt", [0.01, 50.0, 5000.0])

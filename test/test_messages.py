@@ -1,5 +1,6 @@
 """Conversions, and the shortcuts around the real coders, held against those coders."""
 
+import itertools
 import math
 
 import numpy as np
@@ -49,6 +50,22 @@ def test_the_imu_shortcut_reads_what_the_decoder_reads(decode, frame_id):
         }
     data = serialize(topics.IMU, fields)
     assert incoming.unpack_imu(data) == incoming.imu_reading(decode(data, topics.IMU))
+
+
+@pytest.mark.parametrize(("frame", "child"), itertools.product(range(5), range(9)))
+def test_the_wheel_shortcut_reads_what_the_decoder_reads(frame, child):
+    twist = {
+        "linear": outgoing.vector((1.0, 2.0, 3.0)),
+        "angular": outgoing.vector((4.0, 5.0, 6.0)),
+    }
+    fields = {
+        "header": outgoing.header((1700000000, 123456789), "x" * frame),
+        "child_frame_id": "y" * child,
+        "twist": {"twist": twist, "covariance": np.arange(4.0, 40.0)},
+    }
+    data = serialize(topics.ODOMETRY, fields)
+    assert incoming.unpack_wheels(data) == incoming.wheel_record(message(topics.ODOMETRY, **fields))
+    assert incoming.unpack_wheels(data[:-1]) is None
 
 
 def test_the_imu_shortcut_declines_what_it_does_not_know():

@@ -1,6 +1,8 @@
 """Parses the command line, and turns bad input into exit status 2 and one line."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import logging
 import math
@@ -15,6 +17,7 @@ from .. import __version__
 from ..errors import InputError
 
 ROLES = ("imu", "fix", "velocity", "wheel", "heading")
+GARBAGE_THRESHOLD = 100_000  # objects
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "std_srvs")
 
 
@@ -76,7 +79,12 @@ def _parser() -> argparse.ArgumentParser:
             )
         return command
 
-    command = add("demo", "simulate, run both models, write the report", "DIR", "colorednav_demo")
+    command = add(
+        "demo",
+        "simulate a car and a mower with faults, and write the report",
+        "DIR",
+        "colorednav_demo",
+    )
     command.add_argument("--live", action="store_true", help="first run the real node over ROS 2")
 
     command = add("run", "navigate a recording, without ROS", "DIR")
@@ -146,6 +154,9 @@ def _cure(package: str) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours, and most of its objects are Numba's, which stay
+        gc.set_threshold(GARBAGE_THRESHOLD)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--ros-args") if "--ros-args" in words else len(words)
     arguments = _parser().parse_args(words[:split])

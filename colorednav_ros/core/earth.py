@@ -90,6 +90,7 @@ def displace_all(llh: Array, offsets_enu: Array) -> Array:
     return moved
 
 
+@kernel
 def llh_from_degrees(latitude_deg: float, longitude_deg: float, height: float) -> Vector:
     return math.radians(latitude_deg), math.radians(longitude_deg), height
 

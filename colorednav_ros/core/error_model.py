@@ -54,16 +54,14 @@ def diagonal_of(matrix: Array) -> Array:
 
 
 @kernel
-def transition_matrix(rows: Array, decay: Array, dt: float) -> Array:
-    """exp(F dt) to second order; `decay` is exp(-dt / tau) for each state."""
-    size = len(decay)
+def transition_rows(rows: Array, dt: float) -> Array:
+    """Those rows of exp(F dt), to second order. The rest of it is diagonal: exp(-dt / tau)."""
     half_step = rows[:, :NAVIGATION_SIZE] * (0.5 * dt * dt)
     for i in range(NAVIGATION_SIZE):
         half_step[i, i] += dt
-    transition = np.zeros((size, size))
-    np.dot(half_step, rows, transition[:NAVIGATION_SIZE])
-    diagonal = diagonal_of(transition)
-    diagonal += decay
+    transition = np.dot(half_step, rows)
+    for i in range(NAVIGATION_SIZE):
+        transition[i, i] += 1.0
     return transition
 
 

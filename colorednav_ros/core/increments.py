@@ -6,7 +6,7 @@ of about STEP seconds. The sums are raw, so one pass serves every heading hypoth
 
 import numpy as np
 
-from .kernel import Array, Vector, floats, kernel, put
+from .kernel import Array, Matrix, Row, Vector, entry, floats, kernel, put
 from .rotations import add, dot
 from .samples import ACCEL_CLIPPED, BLIND, GYRO_CLIPPED, IS_MADE_UP
 from .state import vector_at
@@ -138,15 +138,15 @@ def _is_due(schedule: Array, t: float) -> bool:
     return True
 
 
-@kernel
+@entry
 def integrate(
-    integrator: Array,
-    samples: Array,
+    integrator: Row,
+    samples: Matrix,
     first: int,
     end: int,
     stop_t: float,
-    schedule: Array,
-    stand_in: Array,
+    schedule: Row,
+    stand_in: Row,
 ) -> Array:
     """The increments over samples[first:end], where first >= 2.
 

@@ -4,44 +4,67 @@ import math
 
 import numpy as np
 
-from .kernel import Array, kernel
+from .kernel import Array, Matrix, Row, Stack, add_to, entry, kernel
 from .state import remove_error
 
 
-@kernel
-def innovation_variances(covariance: Array, jacobian: Array, noise: Array) -> Array:
-    """The diagonal of H P H' + R."""
-    spread = np.dot(jacobian, covariance)
-    variances = noise.copy()
+@entry
+def innovation_stds(
+    covariance: Matrix, innovation: Row, jacobian: Matrix, noise: Row
+) -> tuple[Array, float]:
+    """From the diagonal of H P H' + R; and the largest ratio of an innovation to its std."""
+    spread, stds, worst = np.dot(jacobian, covariance), np.empty(len(noise)), 0.0
     for axis in range(len(noise)):
-        variances[axis] += np.dot(spread[axis], jacobian[axis])
-    return variances
+        stds[axis] = math.sqrt(noise[axis] + np.dot(spread[axis], jacobian[axis]))
+        if abs(innovation[axis]) > worst * stds[axis]:  # never for NaN
+            worst = float(abs(innovation[axis]) / stds[axis])
+    return stds, worst
 
 
-@kernel
-def update(
-    state: Array, covariance: Array, innovation: Array, jacobian: Array, noise: Array
-) -> float:
+@entry
+def update(state: Row, covariance: Matrix, innovation: Row, jacobian: Matrix, noise: Row) -> float:
     """Apply a measurement an axis at a time, leaving out NaN axes. Returns its log likelihood."""
-    size = len(covariance)
-    error = np.zeros(size)
-    log_likelihood = 0.0
+    error, log_likelihood = np.zeros(len(covariance)), 0.0
+    roots = np.dot(jacobian, covariance)  # in the end, of what each axis takes off the covariance
     for axis in range(len(noise)):
+        row, root = jacobian[axis], roots[axis]
         if math.isnan(innovation[axis]):
+            root[:] = 0.0
             continue
-        row = jacobian[axis]
-        gain = np.dot(covariance, row)
-        variance = max(np.dot(row, gain), 0.0) + noise[axis]
+        for earlier in range(axis):
+            add_to(root, roots[earlier], -np.dot(roots[earlier], row))
+        variance = max(np.dot(row, root), 0.0) + noise[axis]
         left = innovation[axis] - np.dot(row, error)
-        error += gain * (left / variance)
-        gain *= 1 / math.sqrt(variance)
-        covariance -= np.dot(gain.reshape(size, 1), gain.reshape(1, size))
+        add_to(error, root, left / variance)
+        root *= 1 / math.sqrt(variance)
         log_likelihood -= 0.5 * (left * left / variance + math.log(variance))
-    # Unchecked, the asymmetry that rounding leaves grows with the unstable vertical channel.
-    covariance += covariance.T.copy()
-    covariance *= 0.5
+    covariance -= np.dot(roots.T, roots)
     remove_error(state, error)
     return log_likelihood
+
+
+@kernel
+def predict(covariance: Array, rows: Array, decay: Array) -> None:
+    """F P F', where F has `rows` on top and is diagonal below."""
+    count, top = len(rows), np.dot(rows, covariance)
+    corner = np.dot(top, rows.T)
+    covariance *= np.outer(decay, decay)
+    top *= decay
+    # Unchecked, the asymmetry that rounding leaves grows with the unstable vertical channel.
+    top[:, :count] = 0.5 * (corner + corner.T)
+    covariance[:count] = top
+    covariance[:, :count] = top.T
+
+
+@entry
+def rescale(states: Matrix, covariances: Stack, index: int, kept: float, added: float) -> None:
+    """A sensor's error becomes `kept` times itself, plus a new part of variance `added`."""
+    for k in range(len(states)):
+        if kept != 1:
+            states[k, index + 1] *= kept
+            covariances[k, index] *= kept
+            covariances[k, :, index] *= kept
+        covariances[k, index, index] += added
 
 
 def smoother_gain(posterior: Array, transition: Array, next_prior: Array) -> Array:

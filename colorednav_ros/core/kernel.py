@@ -1,22 +1,45 @@
 """Marks the functions that run as plain Python and, unchanged, under Numba."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
 Array = np.ndarray
+# Contiguous arrays of floats, by their number of axes.
+Row, Matrix, Stack = Annotated[Array, 1], Annotated[Array, 2], Annotated[Array, 3]
+Bytes = Annotated[Array, 1, "int8"]
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 KERNELS: list[Callable[..., Any]] = []
+ENTRIES: list[Callable[..., Any]] = []
 
 
 def kernel(function: _Function) -> _Function:
     """Register `function` for compilation. It must keep to what Numba's nopython mode takes."""
     KERNELS.append(function)
     return function
+
+
+def entry(function: _Function) -> _Function:
+    """A kernel that Python calls, as `engine[function]`. It is compiled for its annotations."""
+    ENTRIES.append(function)
+    return kernel(function)
+
+
+class Engine(dict[Callable[..., Any], Callable[..., Any]]):
+    """What runs in the place of each entry."""
+
+    def __init__(self, translate: Callable[[Any], Any] = lambda function: function) -> None:
+        self._translate = translate
+
+    def __missing__(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return self.setdefault(function, self._translate(function))
+
+
+PLAIN = Engine()
 
 
 def floats(values: Array) -> Any:
@@ -27,3 +50,8 @@ def floats(values: Array) -> Any:
 def put(target: Any, start: int, values: Any) -> None:
     """Write a tuple, list or array into another. Compiled, a loop."""
     target[start : start + len(values)] = values
+
+
+def add_to(target: Array, values: Array, gain: float) -> None:
+    """Add `gain` times a row to another. Compiled, a loop."""
+    target += gain * values

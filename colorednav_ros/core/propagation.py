@@ -8,11 +8,12 @@ from .error_model import (
     diagonal_of,
     dynamics,
     gauss_markov_step,
-    transition_matrix,
+    transition_rows,
 )
-from .kernel import Array, Vector, floats, kernel, put
+from .kalman import predict
+from .kernel import Array, Matrix, Stack, Vector, entry, floats, kernel, put
 from .rotations import add, cross, dot, multiply, put_skew, quat_from_rotvec, rotate, scale
-from .state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, vector_at
+from .state import GYRO_BIAS, OUT_STATES, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, vector_at
 from .strapdown import mechanize, true_angle, true_delta_v
 
 # Of gyro and accelerometer: the shares of the roughness that count as noise, then more intensities.
@@ -36,7 +37,6 @@ PLAIN_MANOEUVRE = 0.15  # m/s^2; more than this counts, however unsure the filte
 # the leader's own variance of the level velocity.
 OUT_TIME, OUT_POSE, OUT_RATE, OUT_RATE_VARIANCE, OUT_SPEED_VARIANCE = 0, 1, 11, 14, 15
 OUT_COLUMNS = 16
-OUT_STATES = 12  # the output covariance spans position, velocity, psi and gyro bias
 
 
 @kernel
@@ -105,8 +105,8 @@ def _step(
     increment: Array,
     imu_noise: ImuNoise,
     nonlinearity: float,
-) -> Array:
-    """Move one filter over a whole step. Returns the transition matrix."""
+) -> tuple[Array, Array]:
+    """Move one filter over a whole step. Returns the transition's top rows and its diagonal."""
     dt = increment[inc.DURATION]
     values = floats(state)
     _, old_velocity_enu, old_attitude = pose_of(values)
@@ -139,12 +139,12 @@ def _step(
         added[PSI + axis], added[VELOCITY + axis] = half_gyro, half_accel
         variances[PSI + axis] += half_gyro
         variances[VELOCITY + axis] += half_accel
-    transition = transition_matrix(rows, decay, dt)
-    np.dot(np.dot(transition, covariance), transition.T, covariance)
+    rows = transition_rows(rows, dt)
+    predict(covariance, rows, decay)
     variances += added
     appended = state[GYRO_BIAS + 1 :]
     appended *= decay[GYRO_BIAS:]
-    return transition
+    return rows, decay
 
 
 @kernel
@@ -176,18 +176,18 @@ def output_covariance(state: Array, covariance: Array, increment: Array, base_b:
     return np.dot(np.dot(move, block), move.T)
 
 
-@kernel
+@entry
 def propagate(
-    states: Array,
-    covariances: Array,
-    motions: Array,
-    transitions: Array,
-    model: Array,
+    states: Matrix,
+    covariances: Stack,
+    motions: Matrix,
+    transitions: Stack,
+    model: Matrix,
     imu_noise: ImuNoise,
-    increments: Array,
+    increments: Matrix,
     leader: int,
     base_b: Vector,
-    spread: Array,
+    spread: Matrix,
 ) -> tuple[Array, Array, Array]:
     """Advance every filter. `transitions`, unless empty, gather the transition matrices.
 
@@ -203,7 +203,7 @@ def propagate(
         if increment[inc.IS_OUTPUT] == 0:
             nonlinearity = _nonlinearity(covariances, motions[leader])
             for k in range(len(states)):
-                transition = _step(
+                top, decay = _step(
                     states[k],
                     covariances[k],
                     motions[k],
@@ -213,7 +213,9 @@ def propagate(
                     nonlinearity,
                 )
                 if len(transitions):
-                    np.dot(transition, transitions[k].copy(), transitions[k])
+                    top = np.dot(top, transitions[k])
+                    transitions[k] *= decay.reshape(-1, 1)
+                    transitions[k, : len(top)] = top
             is_stale = True
             continue
         state = floats(states[leader])

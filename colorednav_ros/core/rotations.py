@@ -101,6 +101,7 @@ def rotvec_from_quat(quaternion: Quaternion) -> Vector:
     return scale((x, y, z), math.copysign(2 * math.atan2(sine, abs(w)) / sine if sine else 2.0, w))
 
 
+@kernel
 def yaw_of(q: Quaternion) -> float:
     forward_enu = rotate(q, (1.0, 0.0, 0.0))
     return math.atan2(forward_enu[1], forward_enu[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .kernel import Array, floats, kernel, put
+from .kernel import Array, Matrix, entry, floats, kernel, put
 
 MAX_RATE = 70.0  # rad/s; 4000 deg/s is the widest range that gyros are sold with
 MAX_FORCE = 400.0  # m/s^2
@@ -11,6 +11,7 @@ MAX_FORCE = 400.0  # m/s^2
 GYRO_CLIPPED, ACCEL_CLIPPED, BLIND, IS_MADE_UP = 7, 8, 9, 10
 SAMPLE_COLUMNS = 11
 CLIP_HITS = 4  # of one extreme value, by samples that otherwise differ
+NEAR_MISS = 0.995  # of that value
 CLIP_MEMORY = 1.0  # s
 FROZEN_TIME, FROZEN_COUNT = 0.3, 5
 NOISY = 0.1  # the share of samples that turn back; a simulated IMU without noise may stand still
@@ -31,8 +32,8 @@ def is_in_range(sample: Array) -> bool:
     )
 
 
-@kernel
-def count_regular(samples: Array, last_t: float, max_spacing: float) -> int:
+@entry
+def count_regular(samples: Matrix, last_t: float, max_spacing: float) -> int:
     """How many leading samples are in range and follow one another within `max_spacing`."""
     for index in range(len(samples)):
         sample = floats(samples[index])
@@ -48,8 +49,10 @@ def _is_clipped(triad: Array, axis: int, size: float) -> bool:
     if size > 1.0001 * peak:  # the two ends of a range differ by one count
         triad[_PEAK + axis], triad[_HITS + axis] = size, 1.0
         return False
-    triad[_HITS + axis] += size > 0.9999 * peak
-    return bool(size > 0.9999 * peak and triad[_HITS + axis] >= CLIP_HITS)
+    is_hit = size > 0.9999 * peak
+    if is_hit or size > NEAR_MISS * peak:  # a steady turn comes near its peak far more often
+        triad[_HITS + axis] = max(triad[_HITS + axis] + (1.0 if is_hit else -1.0), 0.0)
+    return bool(is_hit and triad[_HITS + axis] >= CLIP_HITS)
 
 
 @kernel
@@ -76,8 +79,8 @@ def _follow(triad: Array, t: float, x: float, y: float, z: float, least_range: f
     return 0.0
 
 
-@kernel
-def mark_faults(samples: Array, watch: Array, least_rate: float, least_force: float) -> Array:
+@entry
+def mark_faults(samples: Matrix, watch: Matrix, least_rate: float, least_force: float) -> Array:
     """The samples, in the IMU's own axes and units, with the further columns filled in.
 
     No sensor's range ends below `least_rate` or `least_force`.

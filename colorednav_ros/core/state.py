@@ -11,12 +11,23 @@ The state holds llh, velocity_enu and the quaternion, so a later entry sits one 
 import numpy as np
 
 from .earth import displace, frame_turn, offset_between
-from .kernel import Array, Quaternion, Vector, floats, kernel, put
-from .rotations import add, conjugate, multiply, quat_from_rotvec, rotate, rotvec_from_quat, scale
+from .kernel import Array, Quaternion, Row, Vector, entry, floats, kernel, put
+from .rotations import (
+    add,
+    conjugate,
+    multiply,
+    quat_from_rotvec,
+    rotate,
+    rotvec_from_quat,
+    scale,
+    wrap,
+    yaw_of,
+)
 
 POSITION, VELOCITY, PSI, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
 YAW = PSI + 2
 INERTIAL_SIZE = 21
+OUT_STATES = 12  # the output covariance spans position, velocity, psi and gyro bias
 
 
 @kernel
@@ -62,6 +73,19 @@ def remove_error(state: Array, error: Array) -> None:
     )
     appended = state[GYRO_BIAS + 1 :]
     appended += error[GYRO_BIAS:]
+
+
+@entry
+def offset_between_states(state: Row, other: Row) -> Array:
+    """How far `other` lies from `state`, in the errors that are published."""
+    llh, velocity_enu, attitude = pose_of(floats(state))
+    other_llh, other_velocity_enu, other_attitude = pose_of(floats(other))
+    east, north, _ = rotate(attitude, rotate(conjugate(other_attitude), (0.0, 0.0, 1.0)))
+    offset = np.zeros(OUT_STATES)
+    put(offset, POSITION, offset_between(llh, other_llh))
+    put(offset, VELOCITY, add(other_velocity_enu, velocity_enu, -1.0))
+    put(offset, PSI, (-north, east, wrap(yaw_of(attitude) - yaw_of(other_attitude))))
+    return offset
 
 
 def error_between(estimate: Array, truth: Array) -> Array:

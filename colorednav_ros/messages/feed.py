@@ -8,7 +8,7 @@ import numpy as np
 from ..core.rotations import conjugate, multiply, yaw_of
 from ..navigation.geometry import Geometry
 from ..navigation.health import OK, WARN, Health
-from ..navigation.records import Heading, ImuSamples, Mounting, Record, Velocity
+from ..navigation.records import Heading, ImuSamples, Mounting, Record, Velocity, WheelSpeed
 from ..parameters import Parameters
 from . import incoming
 from .frames import StaticTree, Transform, frame_name
@@ -67,6 +67,10 @@ class Feed:
         if self._uses_compass and abs(t - self._compass_t) >= COMPASS_SPACING:
             self._compass_t = t
             self._hold(reading)
+
+    def add_wheels(self, wheels: WheelSpeed) -> None:
+        if len(self._held) < 2 * MAX_HELD:
+            self._hold(wheels)
 
     def add(self, role: str, message: Any) -> None:
         """Any message but an Imu on the IMU's topic."""

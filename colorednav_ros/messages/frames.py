@@ -43,9 +43,11 @@ def frame_name(frame_id: str) -> str:
 class StaticTree:
     def __init__(self) -> None:
         self._parents: dict[str, tuple[str, Transform]] = {}
+        self._found: dict[tuple[str, str], Transform | None] = {}
 
     def add(self, message: Any) -> None:
         """Take in a TFMessage."""
+        self._found.clear()
         for stamped in message.transforms:
             transform, child = Transform.of(stamped.transform), frame_name(stamped.child_frame_id)
             if transform and (child in self._parents or len(self._parents) < MAX_FRAMES):
@@ -56,6 +58,13 @@ class StaticTree:
 
     def lookup(self, parent: str, child: str) -> Transform | None:
         """The pose of `child` in `parent`, by way of any common ancestor."""
+        if (parent, child) not in self._found:
+            if len(self._found) > MAX_FRAMES:
+                self._found.clear()
+            self._found[parent, child] = self._walk(parent, child)
+        return self._found[parent, child]
+
+    def _walk(self, parent: str, child: str) -> Transform | None:
         parent_poses = self._in_ancestors(parent)
         for ancestor, child_pose in self._in_ancestors(child).items():
             if ancestor in parent_poses:

@@ -75,6 +75,7 @@ def imu_reading(message: Any) -> ImuReading:
 
 _HEADER = struct.Struct("<HxxiII")
 _IMU_BODY = struct.Struct("<5d56xd4d64x4d64x")
+_ODOMETRY_BODY = struct.Struct("<344x2d24x2d280x")
 _LITTLE_ENDIAN_CDR = 0x0100
 
 
@@ -118,6 +119,21 @@ def wheel_record(message: Any) -> WheelSpeed:
         std_of(message.twist.covariance[0]),
     )
     return WheelSpeed(t, twist.linear.x, std, twist.linear.y, twist.angular.z)
+
+
+def unpack_wheels(data: bytes) -> WheelSpeed | None:
+    """`wheel_record` straight from little-endian CDR. None for anything else."""
+    try:
+        encoding, sec, nanosec, length = _HEADER.unpack_from(data)
+        if encoding != _LITTLE_ENDIAN_CDR:
+            return None
+        child_at = (19 + length) // 4 * 4
+        (child_length,) = struct.unpack_from("<I", data, child_at)
+        body_at = 4 + (child_at + child_length + 7) // 8 * 8
+        speed, sideways, turn_rate, variance = _ODOMETRY_BODY.unpack_from(data, body_at)
+    except struct.error:
+        return None
+    return WheelSpeed(sec + nanosec * 1e-9, speed, std_of(variance), sideways, turn_rate)
 
 
 def pose_record(message: Any) -> Pose:

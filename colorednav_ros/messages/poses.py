@@ -14,11 +14,10 @@ from ..core.propagation import (
     OUT_RATE,
     OUT_RATE_VARIANCE,
     OUT_SPEED_VARIANCE,
-    OUT_STATES,
     OUT_TIME,
 )
 from ..core.rotations import conjugate, matrix_rows, multiply, quat_from_rpy, rotate, skew, yaw_of
-from ..core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
+from ..core.state import GYRO_BIAS, OUT_STATES, POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
 from ..navigation.solution import Solution
 
 

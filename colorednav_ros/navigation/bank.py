@@ -1,15 +1,13 @@
 """A stack of filters that differ in heading. Once the heading is known it holds just one."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from ..core import earth
-from ..core.engine import Engine
-from ..core.kernel import Array, Vector
+from ..core import earth, kalman
+from ..core.kernel import Array, Engine, Matrix, Stack, Vector, add_to, entry, floats
 from ..core.propagation import (
     BODY_AID_TIME,
     INTENSITY,
@@ -17,21 +15,29 @@ from ..core.propagation import (
     LAST_BODY_AID,
     LAST_MANOEUVRE,
     MOTION_SIZE,
-    OUT_STATES,
 )
 from ..core.rotations import (
     add,
-    conjugate,
     cross,
     multiply,
     quat_from_rotvec,
     rotate,
     skew,
     wrap,
-    yaw_of,
 )
-from ..core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
+from ..core.state import (
+    GYRO_BIAS,
+    OUT_STATES,
+    POSITION,
+    PSI,
+    VELOCITY,
+    YAW,
+    offset_between_states,
+    pose_of,
+    put_pose,
+)
 from ..core.strapdown import true_angle
+from .copying import shallow_copy
 from .layout import Layout
 
 HYPOTHESES = 8
@@ -61,18 +67,25 @@ class Tape(Protocol):
     def begin(self, bank: "Bank", base_b: Vector) -> Track: ...
 
 
-def offset_between_states(state: Array, other: Array) -> Array:
-    """How far `other` lies from `state`, in the errors that are published."""
-    llh, velocity_enu, attitude = pose_of(state.tolist())
-    other_llh, other_velocity_enu, other_attitude = pose_of(other.tolist())
-    east, north, _ = rotate(attitude, rotate(conjugate(other_attitude), (0.0, 0.0, 1.0)))
-    offset = np.zeros(OUT_STATES)
-    offset[: PSI + 3] = (
-        *earth.offset_between(llh, other_llh),
-        *add(other_velocity_enu, velocity_enu, -1.0),
-        *(-north, east, wrap(yaw_of(attitude) - yaw_of(other_attitude))),
-    )
-    return offset
+@entry
+def _keep_yaw_unobserved(
+    old_states: Matrix, states: Matrix, covariances: Stack, transitions: Stack, largest: float
+) -> None:
+    """A velocity in body axes says nothing of the heading: turn both, and it stays the same.
+
+    The covariance must keep that direction as the estimate moves, or the next such measurement
+    passes for a compass. A correction of `largest` or more is left alone.
+    """
+    changes = states[:, VELOCITY : VELOCITY + 2] - old_states[:, VELOCITY : VELOCITY + 2]
+    if not np.abs(changes).max() < largest:
+        return
+    for k in range(len(states)):
+        east, north = floats(changes[k])
+        for row, gain in ((VELOCITY, north), (VELOCITY + 1, -east)):
+            add_to(covariances[k, row], covariances[k, YAW], gain)
+            add_to(covariances[k, :, row], covariances[k, :, YAW], gain)
+            if len(transitions):
+                add_to(transitions[k, row], transitions[k, YAW], gain)
 
 
 class Bank:
@@ -94,21 +107,18 @@ class Bank:
         self.transitions = np.tile(np.eye(self.size), (int(is_taped), 1, 1))
         self.model = np.array([layout.inverse_tau, layout.intensity])
         self.log_weights = np.zeros(1)
-        self.leader = 0
+        self.leader, self.is_aligned = 0, True
         self.heading_shown_t = -math.inf
         self.imu_noise = (0.0, 0.0, 0.0, 0.0)  # see propagation.ImuNoise
         # Of a constant position error. No measurement shows it, so it needs no state.
-        self.unseen_variance = [0.0, 0.0, 0.0]
+        self.unseen_variance: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     def copy(self) -> "Bank":
-        twin = copy.copy(self)
-        for name in ("states", "covariances", "motions", "transitions", "model", "log_weights"):
-            setattr(twin, name, getattr(self, name).copy())
+        twin = shallow_copy(self)
+        twin.states, twin.covariances = self.states.copy(), self.covariances.copy()
+        twin.motions, twin.transitions = self.motions.copy(), self.transitions.copy()
+        twin.model, twin.log_weights = self.model.copy(), self.log_weights.copy()
         return twin
-
-    @property
-    def is_aligned(self) -> bool:
-        return len(self.states) == 1
 
     @property
     def state(self) -> Array:
@@ -121,7 +131,13 @@ class Bank:
     @property
     def speed(self) -> float:
         """Over the ground."""
-        return math.hypot(*self.states[self.leader, VELOCITY : VELOCITY + 2])
+        value, k = self.states.item, self.leader
+        return math.hypot(value(k, VELOCITY), value(k, VELOCITY + 1))
+
+    def estimate(self, index: int) -> tuple[float, float]:
+        """Of a sensor's error, with its variance."""
+        k = self.leader
+        return self.states.item(k, index + 1), self.covariances.item(k, index, index)
 
     def plausible(self) -> list[int]:
         """The hypotheses still in the running, the likeliest first."""
@@ -137,34 +153,25 @@ class Bank:
         if self.track:
             self.track.link()
         if is_body:
-            self.motions[:, LAST_BODY_AID] = t
+            for k in range(len(observations)):
+                self.motions[k, LAST_BODY_AID] = t
             if self.speed > MOVING_SPEED:
                 self.heading_shown_t = t
-        is_body_aided = t - self.motions[0, LAST_BODY_AID] <= BODY_AID_TIME
-        old_velocities = self.states[:, VELOCITY : VELOCITY + 2].copy() if is_body_aided else None
+        is_body_aided = is_body or t - self.motions.item(0, LAST_BODY_AID) <= BODY_AID_TIME
+        old_states, update = self.states.copy(), self.engine[kalman.update]
         likelihoods = [
-            self.engine.update(self.states[k], self.covariances[k], innovation, jacobian, noise)
+            update(self.states[k], self.covariances[k], innovation, jacobian, noise)
             for k, (innovation, jacobian) in enumerate(observations)
         ]
         if not self.is_aligned:
             self._weigh(t, np.array(likelihoods))
         if self.track:
             self.track.mark()
-        if old_velocities is not None:
-            changes = self.states[:, VELOCITY : VELOCITY + 2] - old_velocities
-            if is_body or np.abs(changes).max() < SMALL_CORRECTION:
-                self._keep_yaw_unobserved(changes)
-
-    def _keep_yaw_unobserved(self, velocity_changes: Array) -> None:
-        """A velocity in body axes says nothing of the heading: turn both, and it stays the same.
-
-        The covariance must keep that direction as the estimate moves, or the next such
-        measurement passes for a compass.
-        """
-        gains = (velocity_changes[:, ::-1] * [1.0, -1.0])[:, :, None]
-        for matrices in (self.covariances, self.covariances.transpose(0, 2, 1), self.transitions):
-            if len(matrices):
-                matrices[:, VELOCITY : VELOCITY + 2] += gains * matrices[:, YAW, None]
+        if is_body_aided:
+            self.engine[_keep_yaw_unobserved](
+                old_states, self.states, self.covariances, self.transitions,
+                math.inf if is_body else SMALL_CORRECTION,
+            )  # fmt: skip
 
     def doubt_evidence(self) -> None:
         """No hypothesis fits, so the model is at fault, and its likelihoods are worth less."""
@@ -192,7 +199,7 @@ class Bank:
     def review(self) -> None:
         """Keep the likeliest alone once it has won; spread out again when the heading is lost."""
         likeliest = 0 if self.is_aligned else int(self.log_weights.argmax())
-        yaw_variance = self.covariances[likeliest, YAW, YAW]
+        yaw_variance = self.covariances.item(likeliest, YAW, YAW)
         if yaw_variance > LOST_YAW_STD**2:
             self.spread_out()
         elif not self.is_aligned and yaw_variance < ALIGNED_YAW_STD**2:
@@ -220,7 +227,7 @@ class Bank:
         parents = [self.leader] * len(turns)
         self.states, self.covariances = self.states[parents], self.covariances[parents]
         self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
-        self.leader = 0
+        self.leader, self.is_aligned = 0, len(turns) == 1
         if self.track:
             self.transitions = self.transitions[parents]
         if yaw_std is not None:
@@ -255,9 +262,14 @@ class Bank:
 
     def _offsets(self, k: int) -> tuple[Array, Array]:
         """Each hypothesis's weight, and how far it lies from number `k`."""
-        offsets = np.array([offset_between_states(self.states[k], other) for other in self.states])
+        offset_of, state = self.engine[offset_between_states], self.states[k]
+        offsets = np.array([offset_of(state, other) for other in self.states])
         weights = np.exp(self.log_weights)
         return weights / weights.sum(), offsets
+
+    def offset_from(self, state: Array) -> Array:
+        """Of the leader."""
+        return self.engine[offset_between_states](state, self.states[self.leader])  # type: ignore[no-any-return]
 
     def spread(self, base_b: Vector) -> Array:
         """What the other hypotheses add to the leader's covariance at the point `base_b`."""
@@ -289,15 +301,11 @@ class Bank:
 
     def resize(self, index: int, old_variance: float, variance: float) -> None:
         """An error has gained or lost an independent part: let its state follow at once."""
-        if variance >= old_variance:
-            self.covariances[:, index, index] += variance - old_variance
-            return
-        kept = variance / old_variance
-        self.states[:, index + 1] *= kept
-        self.covariances[:, index] *= kept
-        self.covariances[:, :, index] *= kept
-        self.covariances[:, index, index] += (1 - kept) * variance
-        self.transitions[:, index] *= kept
+        kept = 1.0 if variance >= old_variance else variance / old_variance
+        added = variance - old_variance if kept == 1 else (1 - kept) * variance
+        self.engine[kalman.rescale](self.states, self.covariances, index, kept, added)
+        if self.track:
+            self.transitions[:, index] *= kept
 
     def process_variance(self, index: int) -> float:
         return float(0.5 * self.model[INTENSITY, index] / self.model[INVERSE_TAU, index])

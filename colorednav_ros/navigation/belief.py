@@ -1,17 +1,19 @@
 """One whole account of the vehicle and its sensors: a bank of filters, and what it has learned."""
 
-import copy
 import math
 from typing import Any, NamedTuple
 
+from ..core.kalman import innovation_stds
 from ..core.kernel import Array
+from ..core.propagation import INTENSITY
 from ..core.state import POSITION, VELOCITY
 from .aiding.gnss_position import GnssPosition
 from .aiding.gnss_velocity import GnssVelocity
 from .aiding.source import Moment, Source, Trial
 from .aiding.traction import Traction
 from .bank import Bank
-from .gyro_watch import GyroWatch
+from .copying import shallow_copy
+from .gyro_watch import INDICES, GyroWatch
 from .heading_trust import HeadingTrust
 from .shaking import Shaking
 
@@ -43,15 +45,21 @@ class Belief:
         self, bank: Bank, sources: list[Source[Any]], traction: Traction | None, threshold: float
     ) -> None:
         self.bank, self.traction, self.threshold = bank, traction, threshold
-        self.sources = {source.name: source for source in sources}
-        self.heading, self.gyro, self.shaking = HeadingTrust(), GyroWatch.of(bank), Shaking()
+        self._adopt({source.name: source for source in sources})
+        self.heading, self.shaking = HeadingTrust(), Shaking()
+        self.gyro = GyroWatch.of(bank.model[INTENSITY].take(INDICES))
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
 
     def copy(self) -> "Belief":
-        twin = copy.copy(self)
-        twin.bank, twin.traction = self.bank.copy(), copy.copy(self.traction)
-        twin.sources = {name: source.copy() for name, source in self.sources.items()}
+        twin = shallow_copy(self)
+        twin.bank, twin.traction = self.bank.copy(), self.traction and shallow_copy(self.traction)
+        twin._adopt({name: source.copy() for name, source in self.sources.items()})
         return twin
+
+    def _adopt(self, sources: dict[str, Any]) -> None:
+        self.sources: dict[str, Source[Any]] = sources
+        self.position: GnssPosition = sources[GnssPosition.name]
+        self.velocity: GnssVelocity = sources[GnssVelocity.name]
 
     def fork(self) -> "Belief":
         """A copy that goes its own way, on the smoother's tape too."""
@@ -59,14 +67,6 @@ class Belief:
         if self.bank.track:
             twin.bank.track = self.bank.track.fork(twin.bank)
         return twin
-
-    @property
-    def position(self) -> GnssPosition:
-        return self.sources[GnssPosition.name]  # type: ignore[return-value]
-
-    @property
-    def velocity(self) -> GnssVelocity:
-        return self.sources[GnssVelocity.name]  # type: ignore[return-value]
 
     @property
     def velocity_error(self) -> Array:
@@ -78,8 +78,8 @@ class Belief:
         """By which the receiver's stamps are late, or 0 unless that is plain."""
         if (clock := self.position.clock) is None:
             return 0.0
-        delay, variance = -float(self.bank.state[clock + 1]), self.bank.covariance[clock, clock]
-        return delay if delay > PLAIN_DELAY and delay * delay > 25 * variance else 0.0
+        offset, variance = self.bank.estimate(clock)
+        return -offset if -offset > PLAIN_DELAY and offset * offset > 25 * variance else 0.0
 
     @property
     def slip_speed(self) -> float:
@@ -99,7 +99,7 @@ class Belief:
 
     def _level_variance(self, east: int) -> float:
         covariance = self.bank.covariance
-        return float(covariance[east, east] + covariance[east + 1, east + 1])
+        return float(covariance.item(east, east) + covariance.item(east + 1, east + 1))
 
     def hear(self, name: str, measurement: Any, moment: Moment) -> Hearing | None:
         source = self.sources[name]
@@ -121,16 +121,17 @@ class Belief:
 
     def test(self, name: str, measurement: Any, moment: Moment, noise: Array) -> Hearing:
         bank, observe = self.bank, self.sources[name].observe
+        states, motions, trials = bank.states, bank.motions, []
         observations = [
-            observe(measurement, moment, state, bank.motions[k])
-            for k, state in enumerate(bank.states.tolist())
+            observe(measurement, moment, states[k], motions[k]) for k in range(len(states))
         ]
-        trials = []
         for k in bank.plausible():
             innovation, jacobian = observations[k]
-            variances = bank.engine.innovation_variances(bank.covariances[k], jacobian, noise)
-            trials.append(Trial.of(innovation.tolist(), variances.tolist()))
-            if trials[-1].worst <= self.threshold:
+            stds, worst = bank.engine[innovation_stds](
+                bank.covariances[k], innovation, jacobian, noise
+            )
+            trials.append(Trial(tuple(innovation.tolist()), tuple(stds.tolist()), worst))
+            if worst <= self.threshold:
                 return Hearing(noise, observations, trials[-1], True, trials[0])
         return Hearing(noise, observations, trials[0], False, trials[0])
 
@@ -139,12 +140,12 @@ class Belief:
         if not hearing.passes:
             return
         bank, leader = self.bank, self.bank.leader
-        before = Shaking.glance(bank) if bank.imu_noise[0] and not moment.is_blind else None
+        before = bank.state.copy(), bank.covariance.diagonal().copy()
         bank.update(
             moment.t, hearing.observations, hearing.noise, self.sources[name].is_body_velocity
         )
-        if before and bank.leader == leader:
-            self.shaking = self.shaking.after(before, Shaking.glance(bank))
+        if bank.imu_noise[0] and not moment.is_blind and bank.leader == leader:
+            self.shaking = self.shaking.after(*before, bank)
             bank.imu_noise = self.shaking.noise
         if name == GnssPosition.name:
             self._fixed_variance = self._level_variance(POSITION)
@@ -156,7 +157,7 @@ class Belief:
             is_murky = is_disputed or self.velocity.strain(self.bank) > SOUND_STRAIN
             self.gyro = self.gyro.after(t, self.bank, is_murky)
         if self.position.is_clock_on_demand and (clock := self.position.clock):
-            offset, variance = self.bank.state[clock + 1], self.bank.covariance[clock, clock]
+            offset, variance = self.bank.estimate(clock)
             if variance and math.sqrt(variance) - offset < 0.5 * PLAIN_DELAY:  # it was none
                 self.bank.fix_at_zero(clock, t)
         if self.heading.given_by and not self.bank.is_aligned:

@@ -9,8 +9,17 @@ from ..core import samples
 from ..core.earth import gravity
 from ..core.kernel import Array
 from ..core.rotations import add, conjugate, rotate
-from ..core.state import ACCEL_BIAS, GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, estimate_of, pose_of
-from ..core.strapdown import true_angle
+from ..core.state import (
+    ACCEL_BIAS,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    POSITION,
+    PSI,
+    VELOCITY,
+    YAW,
+    estimate_of,
+    pose_of,
+)
 from .bank import Bank
 from .health import ERROR
 from .records import Leap
@@ -37,8 +46,12 @@ class Blindness:
         """`is_still` by the other sensors, which miss a turn on the spot: so once is for good."""
         self.is_blind = sample[samples.BLIND] > 0
         if not self.is_blind:
-            self._turn_rate = abs(true_angle(bank.state, (0.0, 0.0, sample[3]), 1.0)[2])
-            self._top_turn_rate = min(max(self._top_turn_rate, self._turn_rate), TURN_RATES[1])
+            value, k = bank.states.item, bank.leader
+            self._turn_rate = abs(
+                (sample[3] - value(k, GYRO_BIAS + 3)) / (1 + value(k, GYRO_SCALE + 3))
+            )
+            if self._turn_rate > self._top_turn_rate:
+                self._top_turn_rate = min(self._turn_rate, TURN_RATES[1])
             self._is_standing = self._turn_rate < QUIET_RATE
         self._is_standing &= is_still
 

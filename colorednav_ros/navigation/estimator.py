@@ -1,15 +1,13 @@
 """The filter as a function of the input in time order. It can be copied, and so rewound."""
 
-import copy
 import math
 from typing import Any
 
 import numpy as np
 
 from ..core import increments as inc
-from ..core.engine import Engine
-from ..core.kernel import Array, floats
-from ..core.propagation import noise_intensities
+from ..core.kernel import Array, Engine, floats
+from ..core.propagation import noise_intensities, propagate
 from ..core.rotations import yaw_of
 from ..core.state import POSITION, PSI, VELOCITY, pose_of, vector_at
 from ..parameters import Parameters
@@ -18,6 +16,7 @@ from .aiding.source import Moment
 from .bank import NO_SPREAD, Bank, Tape
 from .belief import Belief
 from .blindness import Blindness
+from .copying import shallow_copy
 from .geometry import Geometry
 from .ground import Ground
 from .heading_trust import GIVEN_POSE, HeadingTrust
@@ -29,7 +28,7 @@ from .screening.measurement_screen import Event
 from .solution import Solution, Unplaced
 from .start import Starter, inherit
 from .trust.arbiter import Arbiter
-from .trust.repeats import Repeats
+from .trust.repeats import LIMITS, Repeats
 from .trust.standing import OUTAGE
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
@@ -65,11 +64,11 @@ class Estimator:
         self._heightless_since_t = math.inf
 
     def copy(self) -> "Estimator":
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.arbiter = self.arbiter.copy() if self.arbiter else None
         twin._integrator = self._integrator.copy()
         for name in ("starter", "log", "repeats", "_ground", "_blindness"):
-            setattr(twin, name, copy.copy(getattr(self, name)))
+            setattr(twin, name, shallow_copy(getattr(self, name)))
         return twin
 
     @property
@@ -132,7 +131,7 @@ class Estimator:
             stand_in = self._blindness.stand_in(arbiter.leader.bank)
             if end > first and self.is_placed:
                 self.log.find(self._blindness.findings(buffer.between(first, end)))
-        increments = self._engine.integrate(
+        increments = self._engine[inc.integrate](
             self._integrator, buffer.storage, first - buffer.first, end - buffer.first, stop_t,
             schedule, stand_in,
         )  # fmt: skip
@@ -140,13 +139,13 @@ class Estimator:
             return []
         for belief in reversed(arbiter.beliefs):  # the leader's output is the one that is left
             bank = belief.bank
-            output = self._engine.propagate(
+            output = self._engine[propagate](
                 bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
                 bank.imu_noise, increments, bank.leader, self._geometry.base_b, self._spread,
             )  # fmt: skip
             if bank.track:
                 bank.track.add_increments(increments)
-        if not bank.covariances[bank.leader, POSITION, POSITION] < LOST_POSITION_STD**2:
+        if not bank.covariances.item(bank.leader, POSITION, POSITION) < LOST_POSITION_STD**2:
             self._give_up()
             return []
         return [(Solution if self.is_placed else Unplaced)(*output)] if len(output[0]) else []
@@ -181,29 +180,27 @@ class Estimator:
 
     def _test(self, event: Event, buffer: ImuBuffer, arbiter: Arbiter) -> list[Innovation]:
         t, leader = event.t, arbiter.leader
-        is_stale = leader.bank.covariance[PSI, PSI] > STALE_TILT_STD**2
         if (
-            is_stale
-            and event.source == "gnss_position"
+            event.source == "gnss_position"
             and arbiter.silence(event.source, t) > OUTAGE
+            and leader.bank.covariance[PSI, PSI] > STALE_TILT_STD**2
         ):
             self._give_up()
             return []
         self._watch(event, buffer, arbiter)
         moment, old_state, tests = self._moment(event, leader), leader.bank.state.copy(), []
         for name, measurement in self._measurements(event, buffer, leader.bank):
-            is_withheld, found = self.repeats.judge(
-                name, measurement, moment, leader, self._ground.wheel_speed(t)
-            )
-            self.log.find(found)
-            if not is_withheld and (
-                test := arbiter.apply(name, measurement, event.measurement.t, moment)
-            ):
+            if leader.sources[name].shows in LIMITS:
+                speed = self._ground.wheel_speed(t)
+                is_withheld, found = self.repeats.judge(name, measurement, moment, leader, speed)
+                self.log.find(found)
+                if is_withheld:
+                    continue
+            if test := arbiter.apply(name, measurement, event.measurement.t, moment):
                 tests.append(test)
+        is_disputed = bool(arbiter.dispute and arbiter.dispute.complaint.is_miss)
         for belief in arbiter.beliefs:
-            belief.review(
-                t, is_disputed=bool(arbiter.dispute and arbiter.dispute.complaint.is_miss)
-            )
+            belief.review(t, is_disputed)
         if track := arbiter.leader.bank.track:
             track.lead(is_alone=arbiter.dispute is None)
         self._renew_spread(arbiter, t)
@@ -222,7 +219,8 @@ class Estimator:
         self._blindness.follow(buffer.row(self.next_sample), is_still, leader_bank)
         if event.source != "tick":
             self._blindness.hear(t)
-        for bank in (belief.bank for belief in arbiter.beliefs):
+        for belief in arbiter.beliefs:
+            bank = belief.bank
             if bank.track and event.source == "tick":
                 bank.track.link()
             if not bank.is_aligned and (
@@ -245,8 +243,9 @@ class Estimator:
         elif event.source in ("tick", "wheel_speed") and ground.is_due(t):
             if (sideways_speed := ground.sideways_speed(t)) is not None:
                 measurements.append(("no_slip", sideways_speed))
-            if ground.detects_rest(t) and buffer.is_sound(t, rest.WINDOW):
-                window = buffer.window(t, rest.WINDOW)
+            may_rest = ground.detects_rest(t) and ground.wheels_are_still(t) is not False
+            if may_rest and buffer.is_sound(t, rest.WINDOW):
+                window = buffer.marked_window(t, rest.WINDOW)
                 if stillness := rest.detect_rest(window, ground.wheels_are_still(t), bank):
                     measurements += [("zero_velocity", stillness), ("zero_rate", stillness)]
         return measurements
@@ -262,7 +261,8 @@ class Estimator:
         rate_variance = gyro_intensity / step[inc.PERIOD] + blindness.rate_variance
         degradation = belief.position.errors.degradation
         rate_b = vector_at(step, inc.RATE)
-        return Moment(event.t, rate_b, rate_variance, degradation, blindness.is_blind, event.shift)
+        is_blind, shift = blindness.is_blind, event.shift
+        return Moment(event.t, rate_b, rate_variance, degradation, is_blind, shift, self._engine)
 
     def _give_up(self) -> None:
         if self.is_placed:

@@ -12,6 +12,7 @@ from ..core.samples import GYRO_CLIPPED, SAMPLE_COLUMNS
 class ImuBuffer:
     def __init__(self) -> None:
         self.storage = np.empty((1024, SAMPLE_COLUMNS))
+        self._times: list[float] = []
         self.first = 0  # the number of the sample in storage[0]
         self.end = 0  # the number that the next sample will have
         self.newest_t = self.fault_t = -math.inf  # the second: of the newest that may be marked
@@ -25,32 +26,37 @@ class ImuBuffer:
             self.first, used = self.first + dropped, len(kept)
             self.storage = np.empty((max(1024, 3 * (used + len(rows))), SAMPLE_COLUMNS))
             self.storage[:used] = kept
+            del self._times[:dropped]
         self.storage[used : used + len(rows)] = rows
         self.end += len(rows)
-        self.newest_t = float(rows[-1, 0])
+        self._times += rows[:, 0].tolist()
+        self.newest_t = self._times[-1]
         if np.count_nonzero(rows[:, GYRO_CLIPPED:]):
             self.fault_t = self.newest_t
 
     def row(self, number: int) -> list[float]:
-        return list(self.storage[min(number, self.end - 1) - self.first].tolist())
+        return self.storage[min(number, self.end - 1) - self.first].tolist()  # type: ignore[no-any-return]
 
     def between(self, first: int, end: int) -> Array:
         return self.storage[first - self.first : end - self.first]
 
     def is_sound(self, t: float, duration: float) -> bool:
         """Whether no sample in the window is marked."""
-        return t - duration > self.fault_t or not self._window(t, duration)[:, GYRO_CLIPPED:].any()
+        return (
+            t - duration > self.fault_t
+            or not self.marked_window(t, duration)[:, GYRO_CLIPPED:].any()
+        )
 
     def number_at(self, t: float) -> int:
         """The number of the first sample at or after `t`."""
-        return self.first + bisect.bisect_left(self.storage[:, 0], t, 0, self.end - self.first)
+        return self.first + bisect.bisect_left(self._times, t)
 
     def number_after(self, t: float) -> int:
-        return self.number_at(math.nextafter(t, math.inf))
+        return self.first + bisect.bisect_right(self._times, t)
 
     def window(self, t: float, duration: float) -> Array:
         """The samples over the `duration` before `t`, and the first at or after it."""
-        return self._window(t, duration)[:, :GYRO_CLIPPED]
+        return self.marked_window(t, duration)[:, :GYRO_CLIPPED]
 
-    def _window(self, t: float, duration: float) -> Array:
+    def marked_window(self, t: float, duration: float) -> Array:
         return self.between(self.number_at(t - duration), min(self.number_at(t) + 1, self.end))

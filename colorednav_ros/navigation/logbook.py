@@ -6,7 +6,6 @@ import numpy as np
 
 from ..core.kernel import Array
 from ..core.state import PSI, VELOCITY, YAW
-from .bank import offset_between_states
 from .belief import Belief
 from .records import Fix
 from .trust import findings
@@ -50,7 +49,7 @@ class Logbook:
     def enter(self, arbiter: Arbiter, t: float, old_state: Array, has_new_leader: bool) -> None:
         """After the measurements of one event."""
         bank = arbiter.leader.bank
-        move = offset_between_states(old_state, bank.state)
+        move = bank.offset_from(old_state)
         square, turn = move.item(0) ** 2 + move.item(1) ** 2, abs(move.item(YAW))
         if square > PLAIN_LENGTH**2 or turn > PLAIN_TURN:  # seldom, so the rest costs nothing
             variances = bank.covariance.diagonal()

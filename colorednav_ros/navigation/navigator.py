@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.earth import degrees_from_llh, llh_from_degrees
-from ..core.engine import PLAIN, Engine
-from ..core.kernel import Array, Vector
+from ..core.kernel import PLAIN, Array, Engine, Vector
 from ..core.state import YAW
 from ..errors import InputError
 from ..parameters import Parameters
@@ -278,6 +277,9 @@ class Navigator:
                 self._health.note("filter", "datum", _BAD_DATUM.format(self._datum_error))
 
     def _take_output(self) -> Output:
+        if not (self._solutions or self._tests):
+            self._motions = []
+            return Output(None, [])
         placed = [part for part in self._solutions if not isinstance(part, Unplaced)]
         output = Output(concatenate(placed), self._tests)
         self._motions, self._solutions, self._tests = self._solutions, [], []

@@ -51,27 +51,28 @@ class Solution(NamedTuple):
 
     def table(self) -> Array:
         """The columns of solution.csv: POSE_COLUMNS, then STD_COLUMNS. Angles are in degrees."""
-        rpy = rpy_from_quats(self.quat_xyzw)
-        variances = np.diagonal(self.blocks, axis1=1, axis2=2)[self.block_of_row, :9]
-        variances[:, PSI:] = _euler_variances(rpy, self.blocks[self.block_of_row, PSI:9, PSI:9])
-        table = np.hstack([self.rows[:, :7], rpy, np.sqrt(np.abs(variances))])
-        table[:, [1, 2, 7, 8, 9, 16, 17, 18]] *= 180 / np.pi
-        return table
+        table = np.empty((19, len(self.rows)))
+        table[:7], table[7:10] = self.rows[:, :7].T, rpy_from_quats(self.quat_xyzw).T
+        table[10:] = self.blocks.diagonal(0, 1, 2)[self.block_of_row, :9].T
+        crossed = self.blocks[:, [PSI, PSI, PSI + 1], [PSI + 1, YAW, YAW]][self.block_of_row].T
+        table[16:] = _euler_variances(table[8], table[9], table[16:], crossed)
+        table[10:] = np.sqrt(np.abs(table[10:]))
+        table[[1, 2, 7, 8, 9, 16, 17, 18]] *= 180 / np.pi
+        return table.T.copy()
 
 
 class Unplaced(Solution):
     """From before a fix or a pose has told where on Earth the vehicle is: only the motion holds."""
 
 
-def _euler_variances(rpy: Array, psi_covariance: Array) -> Array:
-    cos_yaw, sin_yaw = np.cos(rpy[:, 2]), np.sin(rpy[:, 2])
-    cos_pitch = np.maximum(np.cos(rpy[:, 1]), 1e-6)
-    jacobian = np.zeros((len(rpy), 3, 3))
-    jacobian[:, 0, 0], jacobian[:, 0, 1] = cos_yaw / cos_pitch, sin_yaw / cos_pitch
-    jacobian[:, 1, 0], jacobian[:, 1, 1] = -sin_yaw, cos_yaw
-    jacobian[:, 2] = jacobian[:, 0] * np.sin(rpy[:, 1:2])
-    jacobian[:, 2, YAW - PSI] = 1.0
-    return ((jacobian @ psi_covariance) * jacobian).sum(axis=2)
+def _euler_variances(pitch: Array, yaw: Array, variances: Array, crossed: Array) -> Array:
+    """From the variances of psi, and its covariances east-north, east-up and north-up."""
+    (ee, nn, uu), (en, eu, nu) = variances, crossed
+    c, s, sine = np.cos(yaw), np.sin(yaw), np.sin(pitch)
+    square = np.maximum(1 - sine * sine, 1e-12)
+    about_forward = c * c * ee + 2 * c * s * en + s * s * nn
+    roll, roll_with_up = about_forward / square, (c * eu + s * nu) / np.sqrt(square)
+    return np.array([roll, ee + nn - about_forward, uu + sine * (sine * roll + 2 * roll_with_up)])
 
 
 def concatenate(solutions: Sequence[Solution]) -> Solution | None:

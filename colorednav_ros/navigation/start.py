@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.earth import EARTH_RATE, STANDARD_GRAVITY, displace, llh_from_degrees
-from ..core.engine import Engine
-from ..core.kernel import Array, Vector
+from ..core.kernel import Array, Engine, Vector
 from ..core.rotations import quat_from_rpy, rotate, scale, skew, tilt_from_force
 from ..core.state import (
     ACCEL_BIAS,

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import operator
 from typing import NamedTuple
 
 from ..core.increments import output_schedule
@@ -18,6 +19,7 @@ from .solution import Solution
 CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.2, 25  # s; a replay starts at most this far back
 TICK_SPACING = 0.2  # s
 AFTER_EVENTS = len(RANKS)  # the rank of an IMU sample
+_order = operator.itemgetter(0, 1)  # of an event
 
 
 class _Checkpoint(NamedTuple):
@@ -108,7 +110,3 @@ class Timeline:
             self._reported.difference_update(map(_order, self._events[:count]))
         del self._events[:count]
         self._next_event -= count
-
-
-def _order(event: Event) -> tuple[float, int]:
-    return event[:2]

@@ -10,7 +10,7 @@ import yaml
 
 from ..errors import InputError
 from ..messages.feed import Feed
-from ..messages.incoming import imu_reading, unpack_imu
+from ..messages.incoming import imu_reading, unpack_imu, unpack_wheels
 from ..messages.topics import INPUTS, SUBJECTS
 from ..navigation.health import Health
 from ..navigation.records import Record
@@ -70,7 +70,9 @@ class Bag(Recording):
             parameters = parameters.with_values({"gnss.velocity.enabled": False})
         feed = Feed(parameters, health, has_tf="tf_static" in self.chosen)
         for count, (_, role, type_name, data) in enumerate(self.raw_messages()):
-            if role == "imu" and (reading := unpack_imu(data)):
+            if role == "wheel" and (wheels := unpack_wheels(data)):
+                feed.add_wheels(wheels)
+            elif role == "imu" and (reading := unpack_imu(data)):
                 feed.add_imu(reading)
                 if count % MAX_BLOCK == 0:
                     yield from feed.take()

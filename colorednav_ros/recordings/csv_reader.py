@@ -11,12 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import compiler
 from ..core.kernel import Array
 from ..errors import InputError
+from .digits import parse_decimals
 from .text_files import open_text
 from .times import CALENDAR_TIMES
 
-CHUNK_CHARACTERS = 1 << 20
+CHUNK_CHARACTERS, COMPILE_FROM_BYTES = 1 << 20, 300_000
 HEADER_SEARCH_LINES, MAX_HEADER_CHARACTERS = 30, 100_000
 NOT_GIVEN = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #REF! is no comment
@@ -59,13 +61,16 @@ class CsvFile:
     def chunks(self) -> Iterator[Array]:
         """Rows in the order of `columns`, with NaN for what is not given, and times in seconds."""
         size, line_number, ticks_per_second = self.path.stat().st_size, self._header_lines + 1, 0.0
+        is_compiled = size > COMPILE_FROM_BYTES and compiler.can_compile()
         targets = [self._columns.index(name) for name in self._places]
         self.fraction_read = 0.0
         with open_text(self.path) as file:
             for _ in range(self._header_lines):
                 file.readline()
             while lines := file.readlines(CHUNK_CHARACTERS):
-                values = self._parse_plain(lines)
+                values = self._parse_compiled(lines) if is_compiled else None
+                if values is None:
+                    values = self._parse_plain(lines)
                 if values is None:
                     values = self._parse_any(lines, line_number)
                 line_number += len(lines)
@@ -79,6 +84,14 @@ class CsvFile:
 
     def read(self) -> Array:
         return np.vstack([np.empty((0, len(self._columns))), *self.chunks()])
+
+    def _parse_compiled(self, lines: list[str]) -> Array | None:
+        text = np.frombuffer(bytearray("".join([*lines, "\0"]), "ascii", "replace"), np.int8)
+        values = np.empty((len(lines), self._width))
+        if not compiler.compiled(parse_decimals)(text, ord(self._delimiter), values):
+            return None
+        values = values[:, list(self._places.values())]
+        return None if np.isnan(values[:, 0]).any() else values  # empty rows are to be left out
 
     def _parse_plain(self, lines: list[str]) -> Array | None:
         """NumPy's reader is ten times as fast, where every cell is a plain number."""

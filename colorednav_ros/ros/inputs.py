@@ -31,7 +31,7 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any
 
 
 class Input:
-    """The IMU comes as CDR bytes. While a topic is silent, its type follows its publisher's.
+    """The IMU and the wheels come as CDR bytes. While a topic is silent, its type follows its publisher's.
 
     A required one is subscribed to at once in its usual type, so as to lose no first messages.
     """
@@ -53,7 +53,7 @@ class Input:
             self._name,
             self._receive,
             best_effort(QUEUE_DEPTH),
-            raw=self._role == "imu",
+            raw=self._role in ("imu", "wheel"),
         )
         self._type = type_name
 

@@ -13,10 +13,11 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 from std_srvs.srv import Trigger
 
+from ..core.kernel import Engine
 from ..errors import InputError
 from ..messages import outgoing, topics
 from ..messages.feed import Feed
-from ..messages.incoming import ImuReading, imu_reading, unpack_imu
+from ..messages.incoming import ImuReading, imu_reading, unpack_imu, unpack_wheels, wheel_record
 from ..messages.local import DeadReckoning
 from ..messages.poses import Epoch, MapView
 from ..navigation.health import ERROR, OK, WARN, Status
@@ -28,6 +29,7 @@ from .inputs import DISCOVERY_PERIOD, Input, steady_timer
 from .parameters import declare_parameters
 from .services import serve_conversions
 from .session import Session
+from .speedup import speed_up
 
 OUTPUT_DEPTH = 500  # takes the burst that follows a wait for TF
 STALLED_TIME = 1.5  # s of wall time
@@ -42,7 +44,7 @@ class NavigatorNode(Node):
         super().__init__(topics.NODE_NAME, automatically_declare_parameters_from_overrides=True)
         self._settings = settings = declare_parameters(self)
         self._label = self.get_fully_qualified_name().lstrip("/")
-        self._navigator = Navigator(settings)
+        self._navigator = Navigator(settings, engine=(engine := Engine()))
         self._health = self._navigator.health
         self._packer = outgoing.Packer(settings["frames.map"], settings["frames.base_link"])
         self._local_packer = outgoing.Packer(settings["frames.odom"], settings["frames.base_link"])
@@ -79,6 +81,7 @@ class NavigatorNode(Node):
         steady_timer(self, DISCOVERY_PERIOD, self._discover)
         steady_timer(self, 1.0, self._diagnose)
         self.get_logger().info(f"listening on {', '.join(each.topic for each in self._inputs)}")
+        speed_up(engine, self.get_logger().info)
 
     def _set_up_tf(self) -> None:
         tf_message = interface(topics.TRANSFORMS)
@@ -102,6 +105,10 @@ class NavigatorNode(Node):
                 deserialize_message(message, Imu)
             )
             self._feed.add_imu(self._last_reading)
+        elif role == "wheel":
+            self._feed.add_wheels(
+                unpack_wheels(message) or wheel_record(deserialize_message(message, Odometry))
+            )
         else:
             self._feed.add(role, message)
         for record in self._feed.take():

@@ -11,14 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
-from support.drives import Drive
+from support.drives import YARD, Drive, robot
 from support.ros import Probe, node_command
+from support.shared import ROOT
 
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.messages.frames import Transform
 from colorednav_ros.messages.sensors import TYPES, sensor_messages
+from colorednav_ros.messages.transforms import Link, pack_links
 from colorednav_ros.recordings.serializing import serialize
 
 EMPTY = [sys.executable, str(Path(__file__).with_name("empty_node.py"))]
-WARM_UP = 36.0  # s of the drive, sent faster: by then the heading is found
+WARM_UP, WARM_UP_PACE = 36.0, 3  # s of the drive, sent faster: by then the heading is found
 
 
 class Load(NamedTuple):
@@ -32,22 +36,50 @@ def cpu_seconds(process):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def load(command, imu_rate, gnss_rate, duration, warm_up=WARM_UP):
-    """Plays a drive in real time, with the fixes 150 ms late."""
-    drive, messages, due = (
-        Drive(duration=warm_up + duration, imu_rate=imu_rate, gnss_rate=gnss_rate),
-        [],
-        0.0,
-    )
+def car(imu_rate, gnss_rate, duration):
+    return Drive(duration=duration, imu_rate=imu_rate, gnss_rate=gnss_rate)
+
+
+def disputed_car(duration):
+    """Its fixes step away for three seconds in every five."""
+    drive = car(400, 5, duration)
+    for start in np.arange(WARM_UP, duration, 5):
+        drive.move_fixes(start, start + 3, (25, 0, 0))
+    return drive
+
+
+def ground_robot(duration):
+    """With 50 Hz wheel odometry."""
+    drive = robot(duration=duration, imu_rate=100, motion=legs(YARD, 0.4))
+    t = np.arange(drive.wheel[0, 0], drive.wheel[-1, 0], 0.02)
+    drive.wheel = np.column_stack([np.interp(t, drive.wheel[:, 0], one) for one in drive.wheel.T])
+    return drive
+
+
+def messages_of(drive):
+    """Each with the time at which it is due. The fixes are 150 ms late."""
+    due, way = 0.0, 0.0
     for record in drive.arrivals({"gnss": 0.15}):
         for t, role, fields in sensor_messages(record):
             due = t - drive.imu[0, 0] if role == "imu" else due
-            messages.append((due - warm_up, role, serialize(TYPES[role], fields)))
+            fields["header"]["frame_id"] = "base_link"
+            yield due, role, serialize(TYPES[role], fields)
+            if role == "wheel":
+                pose = Transform((way := way + 0.02 * record.speed, 0.0, 0.0))
+                yield (
+                    due,
+                    "tf",
+                    pack_links([Link(round(t * 1e6) * 1000, "odom", "base_link", pose)]),
+                )
+
+
+def load(command, drive, warm_up=WARM_UP, is_compiled=True):
+    """Plays a drive, in real time once `warm_up` is over."""
+    messages = [(due - warm_up, role, data) for due, role, data in messages_of(drive)]
+    roles = {"imu"} if command is EMPTY else {role for _, role, _ in messages}
+    environment = {**os.environ, "COLOREDNAV_NO_NUMBA": "" if is_compiled else "1"}
     with Probe() as probe:
-        node, roles = (
-            probe.start(command),
-            ["imu"] if command is EMPTY else ["imu", "fix", "velocity"],
-        )
+        node = probe.start(command, environment)
         for subscription in list(probe.node.subscriptions):
             probe.node.destroy_subscription(subscription)
         for role in roles:
@@ -58,7 +90,7 @@ def load(command, imu_rate, gnss_rate, duration, warm_up=WARM_UP):
         )
         probe.executor.remove_node(probe.node)
         time.sleep(1)
-        sent, start, cpu = {}, time.monotonic() + 0.5 * warm_up + 2, None
+        sent, start, cpu = {}, time.monotonic() + warm_up / WARM_UP_PACE + 2, None
         received = {}
 
         def drain():
@@ -67,7 +99,9 @@ def load(command, imu_rate, gnss_rate, duration, warm_up=WARM_UP):
 
         gc.disable()
         for due, role, data in messages:
-            time.sleep(max(start + (due if due >= 0 else 0.5 * due - 2) - time.monotonic(), 0))
+            time.sleep(
+                max(start + (due if due >= 0 else due / WARM_UP_PACE - 2) - time.monotonic(), 0)
+            )
             if due >= 0 and role == "imu":
                 cpu, sent[data[4:12]] = cpu or cpu_seconds(node), time.time_ns()
             if role in roles:
@@ -90,21 +124,47 @@ def start_up():
         return time.monotonic() - start
 
 
-def report():
-    ours = node_command({"output.rate": 0, "tf.mode": "map_to_base"})
-    pairs = [(load(EMPTY, 400, 5, 15, 0.0), load(ours, 400, 5, 15)) for _ in range(3)]
-    for name, loads in zip(("empty node", "navigator"), zip(*pairs, strict=True), strict=True):
-        cpu_us, latency_ms, lost = map(statistics.median, zip(*loads, strict=True))
-        print(
-            f"400 Hz, {name}: {cpu_us:.0f} us CPU a message, "
-            f"p99 latency {latency_ms:.1f} ms, {lost} lost"
+def tell(label, loads):
+    cpu_us, latency_ms, lost = map(statistics.median, zip(*loads, strict=True))
+    print(f"{label}: {cpu_us:.0f} us a message, p99 latency {latency_ms:.1f} ms, {lost} lost")
+
+
+def side_by_side(label, runs, repeats):
+    rounds = [[run() for run in runs.values()] for _ in range(repeats)]
+    for number, (name, loads) in enumerate(zip(runs, zip(*rounds, strict=True), strict=True)):
+        ratio = statistics.median(row[number].cpu_us / row[0].cpu_us for row in rounds)
+        tell(f"{label}, {name} ({ratio:.2f} of the first)", loads)
+
+
+def robot_load(other_checkout, repeats=3):
+    drive = ground_robot(WARM_UP + 15)
+    ours = node_command(drive.parameters, "--params-file", f"{ROOT}/config/ground_robot.yaml")
+    runs = {
+        "compiled": lambda: load(ours, drive),
+        "plain": lambda: load(ours, drive, WARM_UP, False),
+    }
+    if other_checkout:
+        code = (
+            f"import sys; sys.path.insert(0, {other_checkout!r}); import {ours[2]} as n; n.main()"
         )
-    for label, figures in (
-        ("400 Hz, heading unknown", load(ours, 400, 5, 20, 2.0)),
-        ("1000 Hz with 20 Hz fixes for 60 s", load(ours, 1000, 20, 60)),
-    ):
-        print(
-            f"{label}: {figures.cpu_us:.0f} us, "
-            f"p99 {figures.latency_ms:.1f} ms, {figures.lost} lost"
-        )
+        runs = {other_checkout: lambda: load([ours[0], "-c", code, *ours[3:]], drive), **runs}
+    side_by_side("ground robot", runs, repeats)
+
+
+def fast_load(repeats=3):
+    ours, drive = node_command({"output.rate": 0, "tf.mode": "map_to_base"}), car(400, 5, 51)
+    runs = {
+        "empty node": lambda: load(EMPTY, car(400, 5, 15), 0.0),
+        "compiled": lambda: load(ours, drive),
+        "plain": lambda: load(ours, drive, WARM_UP, False),
+    }
+    side_by_side("400 Hz", runs, repeats)
+    for name, is_compiled in (("compiled", True), ("plain", False)):
+        tell(f"400 Hz, heading unknown, {name}", [load(ours, car(400, 5, 22), 8.0, is_compiled)])
+        tell(f"400 Hz, disputes, {name}", [load(ours, disputed_car(51), WARM_UP, is_compiled)])
+
+
+def report(other_checkout):
+    robot_load(other_checkout)
+    fast_load()
     print(f"node subscribed after {statistics.median(start_up() for _ in range(3)):.2f} s")

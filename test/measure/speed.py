@@ -17,10 +17,7 @@ from support.drives import Drive
 from support.loopback import stay_on_loopback
 
 from colorednav_ros import Navigator
-from colorednav_ros.compiler import fastest_engine
-from colorednav_ros.core.engine import Engine
 from colorednav_ros.parameter_file import load_parameters
-from colorednav_ros.recordings.tables import merge_tables
 
 from .kf_gins import kf_gins_config
 
@@ -105,31 +102,9 @@ def seconds_to_add(navigator, records):
 
 
 def engine_alone():
-    drive = Drive("paper", duration=3600, imu_rate=100)
-    parameters = {**drive.parameters, "wheel.enabled": False, "output.rate": 0}
-    records, inside = list(merge_tables(drive.tables(), 0.0)), []
-
-    def clocked(kernel):
-        def call(*arguments):
-            start = time.perf_counter()
-            result = kernel(*arguments)
-            inside.append(time.perf_counter() - start)
-            return result
-
-        return call
-
-    def compiled(engine):
-        navigator = Navigator(parameters, batch=True, engine=engine)
-        return 1e6 * seconds_to_add(navigator, records) / len(drive.imu)
-
-    whole = statistics.median([compiled(fastest_engine()) for _ in range(REPEATS + 1)][1:])
-    compiled(Engine(*map(clocked, fastest_engine())))
-    print(
-        f"Navigator, compiled: {whole:.2f} us a sample, "
-        f"{1e6 * sum(inside) / len(drive.imu):.2f} in the kernels"
-    )
-
-    singles = Drive("paper", duration=300, imu_rate=100).arrivals()
+    drive = Drive("paper", duration=300, imu_rate=100)
+    parameters = {**drive.parameters, "wheel.enabled": False}
+    singles = drive.arrivals()
 
     def plain(rate):
         navigator = Navigator({**parameters, "output.rate": rate})

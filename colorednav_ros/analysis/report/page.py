@@ -113,7 +113,7 @@ def _opening(name: str, summary: Summary | None, errors: Errors | None, picture:
             _list(verdict.figures(summary) + verdict.remarks(summary)),
         ]
     if picture:
-        parts.append(f'<img alt="Both models against truth" src="{picture}">')
+        parts.append(f'<img alt="Errors against truth" src="{picture}">')
     return parts
 
 

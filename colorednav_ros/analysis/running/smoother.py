@@ -13,10 +13,9 @@ import numpy as np
 
 from ...core import earth
 from ...core import increments as inc
-from ...core.engine import Engine
 from ...core.kalman import smoother_gain
-from ...core.kernel import Array, Vector
-from ...core.propagation import MOTION_SIZE, OUT_POSE, OUT_TIME, output_covariance
+from ...core.kernel import Array, Engine, Vector
+from ...core.propagation import MOTION_SIZE, OUT_POSE, OUT_TIME, output_covariance, propagate
 from ...core.rotations import add, dot
 from ...core.state import POSITION, PSI, VELOCITY, YAW, error_between, remove_error
 from ...navigation.bank import NO_SPREAD, Bank
@@ -213,7 +212,7 @@ class Smoother:
     def _rows_between(self, state: Array, next_state: Array, increments: Array, end: _End) -> Array:
         """Mechanize from one smoothed knot, and spread the small miss at the next over the way."""
         states, size = state[None].copy(), len(state) - 1
-        rows, _, _ = self._engine.propagate(
+        rows, _, _ = self._engine[propagate](
             states,
             np.zeros((1, size, size)),
             np.zeros((1, MOTION_SIZE)),

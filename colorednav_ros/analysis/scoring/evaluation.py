@@ -198,7 +198,7 @@ def judge(scores: Scores) -> str:
         f"{position['consistency']:.0f}% of that"
     )
     if position["consistency"] < 70 or position["within_3_sigma"] < 95:
-        return f"Against truth the covariance is too small: {facts}. Calibrate with this truth."
+        return f"Against truth the covariance is too small: {facts}. Check the lever arm, then calibrate."
     if position["consistency"] > 150:
         return f"Against truth the covariance is cautious: {facts}. Calibrating can tighten it."
     return f"Against truth the covariance is honest: {facts}."

@@ -1,24 +1,46 @@
 """What GNSS position and velocity share: an antenna, an error model and a clock."""
 
-import copy
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeVar
 
-from ...core.kernel import Array, Vector
-from ...core.rotations import dot
-from ...core.state import YAW
+import numpy as np
+
+from ...core.kernel import Array, Vector, kernel
+from ...core.rotations import add, dot, scale
+from ...core.state import YAW, estimate_of
 from ...parameters import Parameters
 from ..bank import Bank
+from ..copying import shallow_copy
 from ..layout import Layout
 from .gnss_errors import ErrorModel, GivenModel, is_given
-from .source import Moment, Source, Trial
+from .source import Source, Trial
 
 TIME_OFFSET = "gnss_time_offset"
 LINEAR_YAW_STD = 0.03  # rad
 NONLINEAR_GAIN = 5.0  # the error repeats from one fix to the next
 TIME_OFFSET_STD = 0.2  # s
 _Measurement = TypeVar("_Measurement")
+# Of up to two groups of error states, and of the time offset.
+Indices = tuple[int, int, int]
+ABSENT = -1
+
+
+@kernel
+def with_receiver(
+    miss: Vector, change: Vector, jacobian: Array, state: Array, shift: float, indices: Indices
+) -> tuple[Array, Array]:
+    """Add the receiver's errors to a prediction's `miss`, which grows by `change` each second."""
+    first, second, clock = indices
+    if clock != ABSENT:
+        miss = add(miss, change, state[clock + 1] - shift)
+        jacobian[0, clock], jacobian[1, clock], jacobian[2, clock] = scale(change, -1.0)
+    for start in (first, second):
+        if start != ABSENT:
+            miss = add(miss, estimate_of(state, start), 1.0)
+            jacobian[0, start] = jacobian[1, start + 1] = jacobian[2, start + 2] = -1.0
+    return np.array(miss), jacobian
 
 
 class GnssSource(Source[_Measurement]):
@@ -40,7 +62,7 @@ class GnssSource(Source[_Measurement]):
 
     def copy(self) -> Any:
         twin = super().copy()
-        twin.errors = copy.copy(self.errors)
+        twin.errors = shallow_copy(self.errors)
         return twin
 
     def strain(self, bank: Bank) -> float:
@@ -54,18 +76,12 @@ class GnssSource(Source[_Measurement]):
 
     def with_nonlinearity(self, noise: Array, arm_b: Vector, bank: Bank) -> Array:
         """A heading that is far off moves the antenna along an arc, not along H's straight line."""
-        yaw_variance = bank.covariances[bank.leader, YAW, YAW]
+        yaw_variance = bank.covariances.item(bank.leader, YAW, YAW)
         if yaw_variance < LINEAR_YAW_STD**2:
             return noise
         return noise + NONLINEAR_GAIN * yaw_variance**2 * dot(arm_b, arm_b)
 
-    def time_shift(
-        self, rate_of_change: Vector, moment: Moment, jacobian: Array, state: Array
-    ) -> Vector:
-        """How far the prediction moves over the offset that is left. Fills in its Jacobian."""
-        if self.clock is None:
-            return 0.0, 0.0, 0.0
-        east, north, up = rate_of_change
-        jacobian[:, self.clock] = -east, -north, -up
-        offset = state[self.clock + 1] - moment.shift
-        return east * offset, north * offset, up * offset
+    @cached_property
+    def indices(self) -> Indices:
+        first, second, *_ = *self.errors.starts, ABSENT, ABSENT
+        return first, second, ABSENT if self.clock is None else self.clock

@@ -24,10 +24,10 @@ def format_vector(values: Iterable[float]) -> str:
 
 def total_variance(std_enu: Vector, floor_enu: Vector, default_enu: Vector) -> Vector:
     """A message's variance, with floors, and defaults for what it does not give."""
-    east, north, up = (
-        (default if math.isnan(std) else max(std, floor)) ** 2
+    east, north, up = [
+        (std if std > floor else floor if std <= floor else default) ** 2  # neither holds for NaN
         for std, floor, default in zip(std_enu, floor_enu, default_enu, strict=True)
-    )
+    ]
     return east, north, up
 
 
@@ -59,23 +59,16 @@ class ErrorModel(abc.ABC):
 
     def strains(self, state: Array) -> list[float]:
         """That on each axis, in stds of the total."""
-        pairs = zip(self.estimate(state).tolist(), self.total, strict=True)
-        return [abs(error) / math.sqrt(total or math.inf) for error, total in pairs]
+        values, strains = state.tolist(), []
+        for index, total in enumerate(self.total, 1):
+            error = 0.0
+            for start in self.starts:
+                error += values[start + index]
+            strains.append(abs(error) / math.sqrt(total or math.inf))
+        return strains
 
     def strain(self, state: Array) -> float:
         return max(self.strains(state))
-
-    def subtract(self, innovation: Vector, jacobian: Array, state: Array) -> Array:
-        """Take the estimated error off a measurement, and put -I into its Jacobian."""
-        east, north, up = innovation
-        for start in self.starts:
-            east, north, up = (
-                east + state[start + 1],
-                north + state[start + 2],
-                up + state[start + 3],
-            )
-            jacobian[0, start] = jacobian[1, start + 1] = jacobian[2, start + 2] = -1.0
-        return np.array([east, north, up])
 
 
 class GivenModel(ErrorModel):

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ...core.earth import llh_from_degrees, offset_between
-from ...core.kernel import Array, Vector
+from ...core.kernel import Array, Row, Vector, entry, floats
 from ...core.propagation import ACCELERATION
-from ...core.rotations import add, cross, put_skew, rotate, scale
+from ...core.rotations import add, cross, put_skew, rotate
 from ...core.state import POSITION, PSI, pose_of, vector_at
 from ..bank import Bank
 from ..records import Fix
-from .gnss import GnssSource
+from .gnss import ABSENT, GnssSource, Indices, with_receiver
 from .gnss_errors import total_variance
 from .learned_position import LearnedPositionModel
 from .source import Moment, Trial
@@ -21,6 +21,30 @@ DEFAULT_STD: Vector = (2.5, 2.5, 5.0)
 UNKNOWN_HEIGHT_STD = 1000.0
 SHARPENED = 0.04  # of the last variance: a change to a better mode
 FORGOTTEN = 100.0  # times the square of a miss: a variance that leaves the reading to decide
+
+
+@entry
+def _observe(
+    state: Row,
+    motion: Row,
+    raw_rate_b: Vector,
+    antenna_b: Vector,
+    fix_deg: Vector,
+    shift: float,
+    indices: Indices,
+) -> tuple[Array, Array]:
+    llh, velocity_enu, attitude = pose_of(floats(state))
+    arm_enu = rotate(attitude, antenna_b)
+    jacobian = np.zeros((3, len(state) - 1))
+    jacobian[0, POSITION] = jacobian[1, POSITION + 1] = jacobian[2, POSITION + 2] = 1.0
+    put_skew(jacobian, 0, PSI, arm_enu)
+    miss_enu = add(arm_enu, offset_between(llh, llh_from_degrees(*fix_deg)), -1.0)
+    _, _, clock = indices
+    if clock != ABSENT:  # the antenna's mean velocity over the offset
+        velocity_enu = add(velocity_enu, rotate(attitude, cross(raw_rate_b, antenna_b)), 1.0)
+        offset = state[clock + 1] - shift
+        velocity_enu = add(velocity_enu, vector_at(motion, ACCELERATION), 0.5 * offset)
+    return with_receiver(miss_enu, velocity_enu, jacobian, state, shift, indices)
 
 
 class GnssPosition(GnssSource[Fix]):
@@ -52,23 +76,10 @@ class GnssPosition(GnssSource[Fix]):
     def observe(
         self, measurement: Fix, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
-        llh, velocity_enu, attitude = pose_of(state)
-        arm_enu = rotate(attitude, self.antenna_b)
-        jacobian = np.zeros((3, len(state) - 1))
-        jacobian[0, POSITION] = jacobian[1, POSITION + 1] = jacobian[2, POSITION + 2] = 1.0
-        put_skew(jacobian, 0, PSI, arm_enu)
-        predicted_enu = arm_enu
-        if self.clock is not None:
-            swing_enu = rotate(attitude, cross(moment.raw_rate_b, self.antenna_b))
-            gain_enu = scale(
-                vector_at(motion, ACCELERATION), 0.5 * (state[self.clock + 1] - moment.shift)
-            )
-            mean_velocity_enu = add(add(velocity_enu, swing_enu, 1.0), gain_enu, 1.0)
-            predicted_enu = add(
-                arm_enu, self.time_shift(mean_velocity_enu, moment, jacobian, state), 1.0
-            )
-        fix_enu = offset_between(llh, llh_from_degrees(*measurement[1:4]))
-        return self.errors.subtract(add(predicted_enu, fix_enu, -1.0), jacobian, state), jacobian
+        return moment.engine[_observe](  # type: ignore[no-any-return]
+            state, motion, moment.raw_rate_b, self.antenna_b, measurement[1:4], moment.shift,
+            self.indices,
+        )  # fmt: skip
 
     def start_over(self, trial: Trial, bank: Bank) -> None:
         self.errors.start_over()

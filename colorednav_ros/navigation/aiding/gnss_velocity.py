@@ -1,12 +1,12 @@
 """The antenna's velocity."""
 
-from ...core.kernel import Array, Vector
+from ...core.kernel import Array, Row, Vector, entry
 from ...core.propagation import ACCELERATION
 from ...core.rotations import add, cross
 from ...core.state import vector_at
 from ..bank import Bank
 from ..records import Velocity
-from .gnss import GnssSource
+from .gnss import GnssSource, Indices, with_receiver
 from .gnss_errors import total_variance
 from .learned_velocity import LearnedVelocityModel
 from .point_velocity import level_velocity, swing_variance
@@ -14,6 +14,21 @@ from .source import Moment
 
 FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m/s
 DEFAULT_STD: Vector = (0.1, 0.1, 0.15)
+
+
+@entry
+def _observe(
+    state: Row,
+    motion: Row,
+    raw_rate_b: Vector,
+    antenna_b: Vector,
+    measured_enu: Vector,
+    shift: float,
+    indices: Indices,
+) -> tuple[Array, Array]:
+    predicted_enu, jacobian = level_velocity(state, raw_rate_b, antenna_b)
+    miss_enu, acceleration = add(predicted_enu, measured_enu, -1.0), vector_at(motion, ACCELERATION)
+    return with_receiver(miss_enu, acceleration, jacobian, state, shift, indices)
 
 
 class GnssVelocity(GnssSource[Velocity]):
@@ -29,9 +44,7 @@ class GnssVelocity(GnssSource[Velocity]):
     def observe(
         self, measurement: Velocity, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
-        predicted_enu, jacobian = level_velocity(state, moment, self.antenna_b)
-        if self.clock is not None:
-            shift = self.time_shift(vector_at(motion, ACCELERATION), moment, jacobian, state)
-            predicted_enu = add(predicted_enu, shift, 1.0)
-        innovation = add(predicted_enu, measurement.velocity_enu, -1.0)
-        return self.errors.subtract(innovation, jacobian, state), jacobian
+        return moment.engine[_observe](  # type: ignore[no-any-return]
+            state, motion, moment.raw_rate_b, self.antenna_b, measurement.velocity_enu,
+            moment.shift, self.indices,
+        )  # fmt: skip

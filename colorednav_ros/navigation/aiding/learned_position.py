@@ -85,7 +85,7 @@ class LearnedPositionModel(ErrorModel):
         self._degraded_time = self._degraded_time + elapsed if is_degraded else 0.0
         self._axes = [self._follow(index, elapsed, bank) for index in range(3)]
         self.degradation = max(sum(self.total) / sum(axis.base for axis in self._axes), 1.0)
-        bank.unseen_variance = [CONSTANT_SHARE * axis.base for axis in self._axes]
+        bank.unseen_variance = tuple([CONSTANT_SHARE * axis.base for axis in self._axes])
         return np.array([axis.white for axis in self._axes])
 
     def _is_proven(self, variance: float, t: float) -> bool:
@@ -125,7 +125,7 @@ class LearnedPositionModel(ErrorModel):
         bank.drive(slow, SLOW_SHARE * base, SLOW_TIME)
         if axis.multipath != old.multipath:
             # Within a mode, an offset does not go because the receiver says less of it.
-            held = bank.state[multipath + 1] ** 2 if self._last_trial else 0.0
+            held = bank.states.item(bank.leader, multipath + 1) ** 2 if self._last_trial else 0.0
             bank.resize(multipath, old.multipath + held, axis.multipath + held)
         bank.drive(multipath, axis.multipath, self._multipath_time)
         return axis

@@ -51,7 +51,8 @@ class LearnedVelocityModel(ErrorModel):
                 bank.resize(index, 0.0, colored * stretch)
             fall = (white / quiet) ** (elapsed / QUIET_FALL_TIME)
             quiet *= min(fall, math.exp(elapsed / QUIET_RISE_TIME))
-            seen = bank.state[index + 1] ** 2 + bank.covariance[index, index]
+            estimate, variance = bank.estimate(index)
+            seen = estimate * estimate + variance
             colored += (seen - colored) * elapsed / COLORED_TIME
             colored = clip(max(colored, COLORED_PER_QUIET * quiet), COLORED_VARIANCES)
             bank.drive(index, colored * stretch, CORRELATION_TIME * stretch)
@@ -75,7 +76,8 @@ class LearnedVelocityModel(ErrorModel):
         self._white_shares, self._roughs = shares, roughs
 
     def strain(self, state: Array) -> float:
-        return float(math.hypot(*state[self.starts[0] + 1 : self.starts[0] + 3]) / USUAL_STD)
+        east = self.starts[0] + 1
+        return math.hypot(state.item(east), state.item(east + 1)) / USUAL_STD
 
     def describe(self) -> dict[str, str]:
         colored_std, white_std, _ = map(format_vector, np.sqrt(self._axes).T)

@@ -9,7 +9,8 @@ POOLED = 0.5  # trouble comes on all axes at once, so each learns half from the 
 
 
 def clip(value: float, limits: tuple[float, float]) -> float:
-    return min(max(value, limits[0]), limits[1])
+    low, high = limits
+    return high if value > high else low if value < low else value
 
 
 def surprises(trial: Trial) -> list[tuple[float, float]]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.kernel import Array, Vector
+from ...core.kernel import Array, Row, Vector, add_to, entry
 from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
@@ -19,6 +19,21 @@ MISALIGNMENT_STD, SPRUNG_TIME, RIGID_TIME = 0.02, 3600.0, 20000.0  # rad, s, s
 PIVOT_STD = 0.5  # m by which the point that does not swing out in a turn lies off base_link
 
 
+@entry
+def _observe(
+    state: Row, raw_rate_b: Vector, base_b: Vector, sideways: float, indices: tuple[int, int, int]
+) -> tuple[Array, Array]:
+    (forward, left, up), jacobian = body_velocity(state, raw_rate_b, base_b)
+    angles, pivot, slip = indices
+    rows, yaw_rate = jacobian[1:], raw_rate_b[2]
+    for axis in range(2):
+        add_to(rows[axis], jacobian[0], -state[angles + 1 + axis])
+        rows[axis, angles + axis] = forward
+    rows[0, slip], rows[0, pivot] = -1.0, -yaw_rate
+    left += state[slip + 1] + state[pivot + 1] * yaw_rate - sideways
+    return np.array([left - state[angles + 1] * forward, up - state[angles + 2] * forward]), rows
+
+
 class NoSlip(Source[float]):
     """Its measurement is the speed to the left, or NaN where that is free."""
 
@@ -27,10 +42,12 @@ class NoSlip(Source[float]):
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b = base_b
-        self._slip = layout.starts[traction.STATES] + 1
         time = SPRUNG_TIME if parameters["vehicle.type"] == "car" else RIGID_TIME
-        self._angles = layout.append("travel_axis", [MISALIGNMENT_STD] * 2, time)
-        self._pivot = layout.append("pivot", PIVOT_STD, SPRUNG_TIME)
+        self._indices = (
+            layout.append("travel_axis", [MISALIGNMENT_STD] * 2, time),
+            layout.append("pivot", PIVOT_STD, SPRUNG_TIME),
+            layout.starts[traction.STATES] + 1,
+        )
 
     def noise(self, measurement: float, moment: Moment, bank: Bank) -> Array:
         variance = STD**2 + swing_variance(moment, self._base_b)
@@ -40,12 +57,6 @@ class NoSlip(Source[float]):
     def observe(
         self, measurement: float, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
-        velocity_b, jacobian = body_velocity(state, moment, self._base_b)
-        angles = np.array(state[self._angles + 1 : self._angles + 3])
-        rows = jacobian[1:] - angles[:, None] * jacobian[0]
-        rows[0, self._angles] = rows[1, self._angles + 1] = velocity_b[0]
-        yaw_rate = moment.raw_rate_b[2]
-        rows[0, self._slip], rows[0, self._pivot] = -1.0, -yaw_rate
-        innovation = velocity_b[1:] - angles * velocity_b[0]
-        innovation[0] += state[self._slip + 1] + state[self._pivot + 1] * yaw_rate - measurement
-        return innovation, rows
+        return moment.engine[_observe](  # type: ignore[no-any-return]
+            state, moment.raw_rate_b, self._base_b, measurement, self._indices
+        )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.earth import earth_rate_enu
-from ...core.kernel import Array
+from ...core.kernel import Array, Matrix, entry
 from ...core.propagation import SMOOTH_ACCELERATION
 from ...core.rotations import conjugate, matrix_rows, rotate, skew
 from ...core.state import GYRO_BIAS, PSI, VELOCITY, pose_of, vector_at
@@ -31,11 +31,19 @@ class Stillness(NamedTuple):
     mean_rate_variance: Array
 
 
+@entry
+def _moments(samples: Matrix) -> tuple[Array, Array]:
+    """The means and stds of rate and force."""
+    values = samples[:, 1:7]
+    means = values.sum(axis=0) / len(values)
+    return means, np.sqrt(np.square(values - means).sum(axis=0) / len(values))
+
+
 def detect_rest(window: Array, wheels_are_still: bool | None, bank: Bank) -> Stillness | None:
     """A quiet IMU cannot tell rest from cruising, so the speed must be known to be small too."""
-    if wheels_are_still is False or len(window) < 5:
+    if len(window) < 5:
         return None
-    stds = window[:, 1:].std(axis=0)
+    means, stds = bank.engine[_moments](window)
     if stds[:3].max() > QUIET_RATE_STD or stds[3:].max() > QUIET_FORCE_STD:
         return None
     variances = np.diag(bank.covariance)
@@ -43,7 +51,7 @@ def detect_rest(window: Array, wheels_are_still: bool | None, bank: Bank) -> Sti
     speed_std = math.sqrt(variances[VELOCITY : VELOCITY + 2].max())
     if not wheels_are_still and speed + 2 * speed_std > STILL_SPEED:
         return None
-    mean_rate_b = window[:, 1:4].mean(axis=0)
+    mean_rate_b = means[:3]
     rate_limit = QUIET_RATE + 3 * np.sqrt(variances[GYRO_BIAS : GYRO_BIAS + 3])
     acceleration = bank.motions[bank.leader, SMOOTH_ACCELERATION : SMOOTH_ACCELERATION + 2]
     is_turning = np.abs(true_angle(bank.state, tuple(mean_rate_b), 1.0)) > rate_limit

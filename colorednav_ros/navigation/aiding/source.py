@@ -1,13 +1,12 @@
 """What an aiding source provides: a description of its sensor, and no opinion on trusting it."""
 
 import abc
-import copy
 import math
-from collections.abc import Sequence
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-from ...core.kernel import Array, Vector
+from ...core.kernel import PLAIN, Array, Engine, Vector
 from ..bank import Bank
+from ..copying import shallow_copy
 
 JUMP = 2.5  # stds
 _Measurement = TypeVar("_Measurement")
@@ -24,6 +23,7 @@ class Moment(NamedTuple):
     fix_degradation: float  # the variance that the fixes report, over its usual level
     is_blind: bool = False  # a stand-in has taken the IMU's place
     shift: float = 0.0  # s of the estimated time offset that `t` already holds
+    engine: Engine = PLAIN
 
 
 class Trial(NamedTuple):
@@ -32,15 +32,6 @@ class Trial(NamedTuple):
     values: tuple[float, ...]
     stds: tuple[float, ...]
     worst: float
-
-    @staticmethod
-    def of(values: Sequence[float], variances: Sequence[float]) -> "Trial":
-        stds = tuple(map(math.sqrt, variances))
-        worst = 0.0
-        for value, std in zip(values, stds, strict=True):
-            if abs(value) > worst * std:  # never for NaN
-                worst = abs(value) / std
-        return Trial(tuple(values), stds, worst)
 
     @property
     def given(self) -> list[float]:
@@ -67,7 +58,7 @@ class Source(abc.ABC, Generic[_Measurement]):
     has_sharpened = False  # the last reading claims far more precision than the one before
 
     def copy(self) -> Any:
-        return copy.copy(self)
+        return shallow_copy(self)
 
     @abc.abstractmethod
     def noise(self, measurement: _Measurement, moment: Moment, bank: Bank) -> Array | None:

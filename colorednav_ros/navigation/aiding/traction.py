@@ -2,6 +2,8 @@
 
 import math
 
+from ...core.kernel import Matrix, Row, entry, floats
+from ...core.propagation import INTENSITY, INVERSE_TAU
 from ...core.rotations import conjugate, rotate
 from ...core.state import pose_of
 from ..bank import Bank
@@ -20,11 +22,32 @@ REGRIP_TIME = 2.0  # s
 PLAIN_SLIP = 0.05  # m/s
 
 
+@entry
+def _drive(
+    model: Matrix,
+    state: Row,
+    start: int,
+    yaw_rate: float,
+    skid_length: float,
+    passing_share: float,
+    lasting_variance: float,
+) -> None:
+    _, velocity_enu, attitude = pose_of(floats(state))
+    forward, left, _ = rotate(conjugate(attitude), velocity_enu)
+    speed = math.hypot(forward, left)
+    skid = yaw_rate * (skid_length + CORNERING * speed * speed)
+    passing_variance = passing_share * (STILL_STD**2 + ROLLING_VARIANCE * speed + skid * skid)
+    for index in (start, start + 1):
+        model[INVERSE_TAU, index] = 1 / (SLIP_TIME if lasting_variance else GRIP_TIME)
+        model[INTENSITY, index] = 2 * (lasting_variance / SLIP_TIME + passing_variance / GRIP_TIME)
+
+
 class Traction:
     """With grip, slip is small and brief. Without, it lasts and changes in step with its size."""
 
     def __init__(self, vehicle_type: str, layout: Layout) -> None:
         self.start = layout.append(STATES, [STILL_STD] * 2, GRIP_TIME)
+        self._indices = self.start, self.start + 1
         self._skid_length = SKID_LENGTH.get(vehicle_type, SKID_STEER_LENGTH)
         self._lasting_variance, self._t = 0.0, -math.inf
 
@@ -35,7 +58,7 @@ class Traction:
     def lose_grip(self, variance: float, bank: Bank) -> None:
         self._lasting_variance = max(self._lasting_variance, variance)
         bank.inflate(self.start, [variance] * 2)
-        self._drive(0.0, bank)
+        self._drive(0.0, 0.0, bank)
 
     def slip_speed(self, bank: Bank) -> float:
         """The lasting slip, or 0 unless it is plain."""
@@ -51,20 +74,15 @@ class Traction:
             square, variance = self._estimate(bank)
             faded = self._lasting_variance * math.exp(-elapsed / REGRIP_TIME)
             self._lasting_variance = max(faded, square - variance)
-        _, velocity_enu, attitude = pose_of(bank.state.tolist())
-        speed = math.hypot(*rotate(conjugate(attitude), velocity_enu)[:2])
-        skid = moment.raw_rate_b[2] * (self._skid_length + CORNERING * speed * speed)
-        self._drive(STILL_STD**2 + ROLLING_VARIANCE * speed + skid * skid, bank)
+        self._drive(moment.raw_rate_b[2], 1.0, bank)
 
-    def _drive(self, passing_variance: float, bank: Bank) -> None:
-        variance, time = passing_variance, GRIP_TIME
-        if not self.has_grip:
-            variance, time = self._lasting_variance + variance * SLIP_TIME / GRIP_TIME, SLIP_TIME
-        bank.drive(self.start, variance, time)
-        bank.drive(self.start + 1, variance, time)
+    def _drive(self, yaw_rate: float, passing_share: float, bank: Bank) -> None:
+        bank.engine[_drive](
+            bank.model, bank.state, self.start, yaw_rate, self._skid_length, passing_share,
+            0.0 if self.has_grip else self._lasting_variance,
+        )  # fmt: skip
 
     def _estimate(self, bank: Bank) -> tuple[float, float]:
         """The square of the slip along the axis where it stands out more, and its variance."""
-        state, covariance = bank.state, bank.covariance
-        axes = [(state[k + 1] ** 2, covariance[k, k]) for k in (self.start, self.start + 1)]
+        axes = [(slip**2, variance) for slip, variance in map(bank.estimate, self._indices)]
         return max(axes, key=lambda axis: axis[0] - axis[1])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.kernel import Array, Vector
+from ...core.kernel import Array, Row, Vector, entry
 from ...parameters import Parameters
 from ..bank import Bank
 from ..layout import Layout
@@ -15,6 +15,17 @@ from .source import Moment, Source
 
 FLOOR_STD = 0.05  # m/s
 SCALE_TIME = 36000.0  # s
+
+
+@entry
+def _observe(
+    state: Row, raw_rate_b: Vector, base_b: Vector, speed: float, scale: int, slip: int
+) -> tuple[Array, Array]:
+    velocity_b, jacobian = body_velocity(state, raw_rate_b, base_b)
+    gain = 1 + state[scale + 1]
+    row = gain * jacobian[:1]
+    row[0, scale], row[0, slip] = -velocity_b[0], -1.0
+    return np.array([gain * velocity_b[0] + state[slip + 1] - speed]), row
 
 
 class Wheels(Source[WheelSpeed]):
@@ -33,11 +44,9 @@ class Wheels(Source[WheelSpeed]):
     def observe(
         self, measurement: WheelSpeed, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
-        velocity_b, jacobian = body_velocity(state, moment, self._base_b)
-        gain = 1 + state[self._scale + 1]
-        row = gain * jacobian[:1]
-        row[0, self._scale], row[0, self._slip] = -velocity_b[0], -1.0
-        return np.array([gain * velocity_b[0] + state[self._slip + 1] - measurement.speed]), row
+        return moment.engine[_observe](  # type: ignore[no-any-return]
+            state, moment.raw_rate_b, self._base_b, measurement.speed, self._scale, self._slip
+        )
 
     def describe(self, bank: Bank) -> dict[str, str]:
         return {

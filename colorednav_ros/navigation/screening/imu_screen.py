@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core import samples
-from ...core.engine import Engine
-from ...core.kernel import Array
+from ...core.kernel import Array, Engine
 from ...parameters import Parameters
 from ..health import Health
 from ..records import Leap
@@ -46,12 +45,12 @@ class ImuScreen:
 
     def sort(self, raw_rows: Array, transform: Array | None) -> Iterator[Run]:
         """`transform` takes marked samples into SI units and body axes."""
-        rows = self._engine.mark_faults(raw_rows, self._watch, *self._least_ranges)
+        rows = self._engine[samples.mark_faults](raw_rows, self._watch, *self._least_ranges)
         if transform is not None:
             with np.errstate(all="ignore"):  # NaN and infinity are dropped below
                 rows = rows @ transform
         while len(rows):
-            count = self._engine.count_regular(rows, self._last_t, self._longest_spacing())
+            count = self._engine[samples.count_regular](rows, self._last_t, self._longest_spacing())
             if count:
                 self._drop_suspects()
                 yield self._taken(Run(rows[:count], leap=self._step_back(rows[0, 0])))

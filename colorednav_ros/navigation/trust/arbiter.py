@@ -1,6 +1,6 @@
 """Tests each measurement, opens a dispute when a source keeps disagreeing, and names the loser."""
 
-import copy
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,8 +9,9 @@ import numpy as np
 from ...core.kernel import Array, Vector
 from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ..aiding.source import Moment, Trial
-from ..bank import Bank, offset_between_states
+from ..bank import NO_SPREAD, Bank
 from ..belief import Belief
+from ..copying import shallow_copy
 from ..heading_trust import Bar
 from ..records import Disputed, Innovation
 from .answers import DRIFTS, FAR_OUT, LOG_PRIORS, SLIP_STD, Answer, Cause, rival
@@ -39,12 +40,20 @@ class Verdict(NamedTuple):
 
 def _differ(bank: Bank, other: Bank) -> bool:
     """By enough to matter to a controller."""
-    offset = offset_between_states(bank.state, other.state)
+    offset = other.offset_from(bank.state)
     return bool(
         math.hypot(*offset[POSITION:VELOCITY]) > PLAIN_LENGTH
         or math.hypot(*offset[VELOCITY:PSI]) > PLAIN_SPEED
         or (bank.is_aligned and offset[YAW] ** 2 > max(PLAIN_TURN**2, bank.covariance[YAW, YAW]))
     )
+
+
+@functools.lru_cache(8)
+def _unseen(variances: tuple[float, ...]) -> Array:
+    spread = NO_SPREAD.copy()
+    for axis, variance in enumerate(variances, POSITION):
+        spread[axis, axis] = variance
+    return spread
 
 
 class Arbiter:
@@ -60,7 +69,7 @@ class Arbiter:
         self._old_track, self._suspects, self.streams = OldTrack(), Suspects(), Streams()
 
     def copy(self) -> "Arbiter":
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin._standings = dict(self._standings)
         twin.dispute = self.dispute.copy() if self.dispute else None
         twin.leader = twin.dispute.answers[0].belief if twin.dispute else self.leader.copy()
@@ -89,15 +98,20 @@ class Arbiter:
             for belief, hearing in heard.items():
                 belief.take(name, hearing, moment)
             return None
-        best = next((hearing for hearing in heard.values() if hearing.passes), first)
+        best = first if first.passes else next((h for h in heard.values() if h.passes), first)
         strain = source.strain(self.leader.bank)
         standing = self._standings[name].after(t, best.trial, best.passes, first.passes, strain)
         self._standings[name] = standing._replace(credit=0.0) if source.has_sharpened else standing
         self._observe(name, first.trial, best.passes, t)
 
+        if self.dispute is None and not self._calls_for_dispute(name, t):  # nearly always
+            source.learn(first.trial)
+            self.leader.take(name, first, moment)
+            is_used = first.passes and not (name == "wheel_speed" and self.leader.slip_speed)
+            return Innovation(stamp, name, is_used, first.trial.values, first.trial.stds)
+
         was_disputed = self._is_disputed(name)
-        is_barred = any(name in belief.heading.bars for belief in beliefs)
-        if self.dispute and len(heard) == len(beliefs) and not is_barred:
+        if self.dispute and len(heard) == len(beliefs) and not self._is_barred(name):
             self.dispute.weigh(name, t, standing.spacing, list(heard.values()))
         recovered, rivals = self._follow_dispute(t), {}
         if (hearing := heard.get(self.leader)) and self._calls_for_dispute(name, t):
@@ -121,6 +135,9 @@ class Arbiter:
         trial = (first if recovered else reported).trial
         kind = Disputed if was_disputed or self._is_disputed(name) else Innovation
         return kind(stamp, name, is_used, trial.values, trial.stds, recovered)
+
+    def _is_barred(self, name: str) -> bool:
+        return any(name in belief.heading.bars for belief in self.beliefs)
 
     def _is_disputed(self, name: str) -> bool:
         return self.dispute is not None and self.dispute.complaint.name == name
@@ -148,7 +165,7 @@ class Arbiter:
         standing = self._standings[name]
         if self.leader.threshold == math.inf or self.leader.sources[name].shows is None:
             return False
-        if any(name in belief.heading.bars for belief in self.beliefs):
+        if self.leader.sources[name].shows == "heading" and self._is_barred(name):
             return False
         if standing.is_overruled:
             return t - standing.agreed_t > self._timeout
@@ -232,7 +249,7 @@ class Arbiter:
 
     def _leave_track(self, cause: Cause, complaint: Complaint, old_bank: Bank, t: float) -> None:
         errors, old_track = self.leader.position.errors, self._old_track
-        back_enu = offset_between_states(self.leader.bank.state, old_bank.state)[:3]
+        back_enu = old_bank.offset_from(self.leader.bank.state)[:3]
         was_founded = self._standings[complaint.name].credit > TRUSTED_TIME
         is_step = cause == "step" and (complaint.is_far or complaint.is_strained)
         if old_track.is_regained(back_enu, t):
@@ -266,9 +283,9 @@ class Arbiter:
     def spread(self, t: float, base_b: Vector) -> Array:
         """What the published covariance has over the leader's: all else that may yet be true."""
         bank = self.leader.bank
-        spread = bank.spread(base_b).copy()
-        for axis, variance in enumerate(bank.unseen_variance, POSITION):
-            spread[axis, axis] += variance
+        if not (self.is_in_doubt(t) or self.leader.heading.bars):
+            return _unseen(bank.unseen_variance)
+        spread = bank.spread(base_b) + _unseen(bank.unseen_variance)
         if self._old_track.is_remembered(t):
             way_enu = self._old_track.way_back_enu(t)
             spread[:3, :3] += RIVAL_SHARE * np.outer(way_enu, way_enu)
@@ -279,6 +296,6 @@ class Arbiter:
             spread[YAW, YAW] += RIVAL_SHARE * np.nansum(np.square(misses))
         if self.dispute:
             for other, share in zip(self.beliefs[1:], self.dispute.shares()[1:], strict=True):
-                offset = offset_between_states(bank.state, other.bank.state)
+                offset = other.bank.offset_from(bank.state)
                 spread += min(2 * share, RIVAL_SHARE) * np.outer(offset, offset)
         return spread

@@ -1,11 +1,11 @@
 """A disagreement that has lasted: its answers run side by side until the evidence leaves one."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..belief import Hearing
+from ..copying import shallow_copy
 from .answers import Answer
 
 EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
@@ -35,7 +35,7 @@ class Dispute:
         self._rank(answers)
 
     def copy(self) -> "Dispute":
-        twin = copy.copy(self)
+        twin = shallow_copy(self)
         twin.answers = [answer._replace(belief=answer.belief.copy()) for answer in self.answers]
         return twin
 

@@ -13,7 +13,11 @@ from ..health import OK
 from .findings import Found
 
 # For each quantity: the least rate of change that counts, and the change that convicts.
-LIMITS = {"position": (0.1, 0.2), "velocity": (0.25, 0.5), "heading": (0.02, 0.1)}
+LIMITS: dict[str | None, tuple[float, float]] = {
+    "position": (0.1, 0.2),
+    "velocity": (0.25, 0.5),
+    "heading": (0.02, 0.1),
+}
 NAMED_TIME, PINNED_TIME = 1.0, 10.0  # s
 _FROZEN = "it is frozen at one value while the other sensors show motion, and is not used"
 _PINNED = "the receiver pins its fixes at rest, so they are less exact than they look"
@@ -36,10 +40,8 @@ class Repeats:
     def judge(
         self, name: str, measurement: Any, moment: Moment, belief: Belief, wheel_speed: float
     ) -> tuple[bool, list[Found]]:
-        """Whether to withhold the reading, and what that shows."""
+        """Whether to withhold a reading that shows one of LIMITS, and what that shows."""
         shows, t, run = belief.sources[name].shows, moment.t, self._runs.get(name)
-        if shows not in LIMITS:
-            return False, []
         value = (
             measurement[1][:2]
             if shows == "velocity"
@@ -62,7 +64,7 @@ class Repeats:
         return is_withheld, [Found(name, "pinned", _PINNED, t, OK)] * is_pinned
 
 
-def _rate_of_change(shows: str, moment: Moment, belief: Belief, wheel_speed: float) -> float:
+def _rate_of_change(shows: str | None, moment: Moment, belief: Belief, wheel_speed: float) -> float:
     bank = belief.bank
     if shows == "heading":
         return abs(true_angle(bank.state, moment.raw_rate_b, 1.0)[2])

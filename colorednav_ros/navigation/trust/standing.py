@@ -1,6 +1,7 @@
 """How one source has been getting on with the filter: what it has earned, and what looks odd."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..aiding.source import Trial
@@ -11,14 +12,7 @@ TREND_MEMORY, TREND_CLIP, TREND_LIMIT = 0.9, 3.0, 5.0
 LEANING = 1.5  # stds of the trend
 CREEP_MEMORY, CREEP_LIMIT = 0.98, 3.5
 STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
-
-
-def _mean(olds: tuple[float, ...], trial: Trial, memory: float) -> tuple[float, ...]:
-    gain = math.sqrt(1 - memory * memory)
-    return tuple(
-        memory * old + gain * min(max(value / std, -TREND_CLIP), TREND_CLIP)
-        for old, value, std in zip(olds, trial.given, trial.stds, strict=False)
-    )
+_TREND_GAIN, _CREEP_GAIN = math.sqrt(1 - TREND_MEMORY**2), math.sqrt(1 - CREEP_MEMORY**2)
 
 
 class Standing(NamedTuple):
@@ -31,8 +25,8 @@ class Standing(NamedTuple):
     is_overruled: bool = False
     # The three grounds for suspicion.
     misses: int = 0  # in a row, by every answer
-    trend: tuple[float, ...] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
-    creep: tuple[float, ...] = (0.0, 0.0)  # the same over a longer time, and level only
+    trend: Sequence[float] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
+    creep: Sequence[float] = (0.0, 0.0)  # the same over a longer time, and level only
     strained_time: float = 0.0
 
     def after(
@@ -40,8 +34,16 @@ class Standing(NamedTuple):
     ) -> "Standing":
         """`trial` is of the answer that `fits` best; `is_taken` is by the one that is published."""
         spacing = t - self.t
-        step = min(spacing, LONGEST_STEP)
+        step = spacing if spacing < LONGEST_STEP else LONGEST_STEP
         is_first_miss = not is_taken and self.agreed_t == self.t
+        trend, creep = [], []
+        for old, value, std in zip(self.trend, trial.values, trial.stds):  # noqa: B905
+            z = value / std
+            if not -TREND_CLIP < z < TREND_CLIP:
+                z = 0.0 if math.isnan(z) else math.copysign(TREND_CLIP, z)
+            if len(trend) < 2:
+                creep.append(CREEP_MEMORY * self.creep[len(trend)] + _CREEP_GAIN * z)
+            trend.append(TREND_MEMORY * old + _TREND_GAIN * z)
         return Standing(
             t,
             t if is_taken or self.t == -math.inf else self.agreed_t,
@@ -51,8 +53,8 @@ class Standing(NamedTuple):
             self._is_abrupt(trial) if is_first_miss else self.has_jumped and not is_taken,
             self.is_overruled and not is_taken,
             0 if fits else self.misses + 1,
-            _mean(self.trend, trial, TREND_MEMORY),
-            _mean(self.creep, trial, CREEP_MEMORY),
+            trend,
+            creep,
             self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
         )
 

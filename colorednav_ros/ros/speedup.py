@@ -1,0 +1,41 @@
+"""Brings the compiled kernels into the node, which runs on the plain ones until then."""
+
+import atexit
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from .. import compiler
+from ..core.kernel import Engine
+
+SWITCH_INTERVAL = 0.0005  # s for which loading may keep a callback waiting at a time
+
+
+def speed_up(engine: Engine, tell: Callable[[str], object]) -> None:
+    """Returns at once."""
+    sys.setswitchinterval(SWITCH_INTERVAL)
+    threading.Thread(target=_load, args=(engine, tell), daemon=True).start()
+
+
+def _load(engine: Engine, tell: Callable[[str], object]) -> None:
+    if not compiler.can_compile():
+        return
+    if (entries := compiler.cached_entries()) is None:
+        tell("compiling the filter in the background, once; until then it runs as plain Python")
+        _compile_aside()
+        entries = compiler.cached_entries()
+    engine.update(entries or {})
+    tell("the filter runs compiled" if entries else "the filter stays plain: no cache was written")
+
+
+def _compile_aside() -> None:
+    """In a process of its own, since a compiling thread would hold up the callbacks."""
+    command = [sys.executable, "-c", f"import {compiler.__name__} as c; c.fill_cache()"]
+    root, quiet = Path(compiler.__file__).parents[1], subprocess.DEVNULL
+    process = subprocess.Popen(command, cwd=root, stdout=quiet, stderr=quiet)
+    atexit.register(process.kill)
+    os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+    process.wait()
