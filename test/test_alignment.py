@@ -90,8 +90,9 @@ def test_a_long_park_loses_the_heading_honestly_and_driving_finds_it_again():
     assert result.table[-1, -1] < 3
 
 
-def test_a_large_turn_on_bias_is_within_the_defaults():
-    drive = Drive(duration=150)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_large_turn_on_bias_is_within_the_defaults(seed):
+    drive = Drive(seed=seed, duration=150)
     drive.imu[:, 1:] += [0.03, -0.04, 0.05, 0.2, -0.3, 0.3]
     drive.parameters = DEFAULTS
     result = drive.navigate()

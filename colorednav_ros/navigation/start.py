@@ -42,6 +42,7 @@ MIN_WINDOW = 0.35  # s
 MAX_DISTRUST_TIME = 60.0  # s
 VELOCITY_STD = (30.0, 30.0, 10.0)  # m/s
 TILT_STD, MAX_TILT_STD = 0.1, 0.45  # rad; a steady 1 m/s^2 passes for 0.1 rad of tilt
+BIAS_STDS = 3.0
 NOWHERE_LLH = (0.0, 0.0, 0.0)
 GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
 
@@ -98,6 +99,8 @@ class Starter:
         if isinstance(origin, Fix):
             llh = llh_of_fix(origin)
         state, variances = _first_state(llh, yaw, window, layout.size, antenna_b)
+        bias = _first_gyro_bias(window[:, 1:4], layout.prior_variance[GYRO_BIAS])
+        state[GYRO_BIAS + 1 : ACCEL_BIAS + 1] = bias
         self.layout, bank = layout, Bank(state, layout, antenna_b, self._engine, self._is_taped)
         bank.inflate(POSITION, variances)
         bank.imu_noise = self.imu_noise
@@ -152,6 +155,19 @@ def _first_state(
     return state, variances
 
 
+def _is_steady(rates: Array) -> bool:
+    return len(rates) > 2 and rates.std(axis=0).max() < math.sqrt(2) * np.diff(rates, axis=0).std()
+
+
+def _first_gyro_bias(rates: Array, variance: float) -> Array:
+    """A steady rate that may all be bias is taken for one, with no less doubt.
+
+    A turn that is not there would seem to part the tilt from the accelerometer's bias.
+    """
+    mean = rates.mean(axis=0)
+    return mean * (_is_steady(rates) and np.abs(mean).max() < BIAS_STDS * math.sqrt(variance))
+
+
 def _gyro_exceeds_prior(window: Array, parameters: Parameters) -> bool:
     """Whether the gyro steadily tips the body faster than its bias is said to allow.
 
@@ -163,7 +179,7 @@ def _gyro_exceeds_prior(window: Array, parameters: Parameters) -> bool:
     bias_std = math.hypot(parameters["imu.gyro_bias_std"], parameters["imu.gyro_turn_on_bias_std"])
     limit = EARTH_RATE + 5 * math.hypot(bias_std, noise / math.sqrt(len(rates)))
     is_turn = tipping < 0.5 * np.linalg.norm(rates.mean(axis=0))  # in one, the force leans
-    return bool(tipping > limit and not is_turn and rates.std(axis=0).max() < 2 * noise)
+    return bool(tipping > limit and not is_turn and _is_steady(rates))
 
 
 def _with_wide_biases(parameters: Parameters) -> Parameters:
