@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import logging
 import os
+import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from .core.kernel import ENTRIES, KERNELS, PLAIN, Engine, add_to, floats, put
 
+_LAYERS = ("core", "navigation", "messages")  # that hold kernels
 _registered: set[Callable[..., Any]] = set()
 
 
@@ -52,8 +54,9 @@ def _numba() -> Any:
 def _cache_folder() -> Path | None:
     """Named after the kernels' source: Numba itself misses changes in the functions called."""
     package = Path(__file__).parent
-    sources = sorted([*package.glob("core/*.py"), *package.glob("navigation/**/*.py")])
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    sources = sorted(path for name in _LAYERS for path in package.glob(f"{name}/**/*.py"))
+    texts = [path.read_bytes() for path in sources]
+    digest = hashlib.sha256(b"".join(text for text in texts if re.search(b"@(kernel|entry)", text)))
     digest.update(f"{__file__} {sys.version} {_numba().__version__}".encode())
     try:
         root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -80,7 +83,7 @@ def _type_of(annotation: Any) -> Any:
         return numba.types.Array(getattr(numba, [*parts, "float64"][2]), parts[1], "C")
     if parts:
         return numba.types.Tuple([_type_of(part) for part in parts])
-    return {float: numba.float64, int: numba.int64}[annotation]
+    return {float: numba.float64, int: numba.int64, bool: numba.boolean}[annotation]
 
 
 @functools.cache
@@ -120,6 +123,7 @@ def cached_entries() -> dict[Callable[..., Any], Callable[..., Any]] | None:
 
 
 def fill_cache() -> None:
-    importlib.import_module(".navigation.navigator", __package__)
+    for module in (".navigation.navigator", ".messages.local"):  # and with them all entries
+        importlib.import_module(module, __package__)
     for function in ENTRIES if _cache_folder() else ():
         compiled(function)

@@ -139,7 +139,7 @@ def test_inspect_passes_a_sound_recording_and_fails_one_without_an_imu(cli, shor
         ),
         (
             "erp42_static_velocity",
-            ["z axis points down", "[3.1416, 0.0, 0.0]", "/fix_velocity"],
+            ["-z axis is up", "[3.1416, 0.0, 0.0]", "/fix_velocity"],
             ["ERROR"],
         ),
         (

@@ -1,10 +1,9 @@
 """What the subcommands share."""
 
 import contextlib
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
-
-from tqdm import tqdm
 
 from ..parameter_file import load_parameters
 from ..parameters import Parameters
@@ -22,8 +21,13 @@ def topics_of(arguments: Namespace) -> dict[str, str]:
 @contextlib.contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, nothing in a log. Call what it yields with the fraction done."""
+    if not sys.stderr.isatty():
+        yield lambda fraction: None
+        return
+    from tqdm import tqdm
+
     style = "{l_bar}{bar}| {elapsed}<{remaining}"
-    with tqdm(total=1.0, desc=label, bar_format=style, disable=None, leave=False) as bar:
+    with tqdm(total=1.0, desc=label, bar_format=style, leave=False) as bar:
 
         def on_progress(fraction: float) -> None:
             bar.update(min(fraction, 1.0) - bar.n)

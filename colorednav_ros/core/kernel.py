@@ -7,7 +7,9 @@ import numpy as np
 
 Array = np.ndarray
 # Contiguous arrays of floats, by their number of axes.
-Row, Matrix, Stack = Annotated[Array, 1], Annotated[Array, 2], Annotated[Array, 3]
+Row = Annotated[Array, 1]
+Matrix = Annotated[Array, 2]
+Stack = Annotated[Array, 3]
 Bytes = Annotated[Array, 1, "int8"]
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
@@ -32,11 +34,11 @@ def entry(function: _Function) -> _Function:
 class Engine(dict[Callable[..., Any], Callable[..., Any]]):
     """What runs in the place of each entry."""
 
-    def __init__(self, translate: Callable[[Any], Any] = lambda function: function) -> None:
+    def __init__(self, translate: Callable[[Any], Any] | None = None) -> None:
         self._translate = translate
 
     def __missing__(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        return self.setdefault(function, self._translate(function))
+        return self.setdefault(function, self._translate(function) if self._translate else function)
 
 
 PLAIN = Engine()

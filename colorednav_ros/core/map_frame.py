@@ -3,10 +3,11 @@
 import math
 
 from .earth import ECCENTRICITY_SQUARED, radii
-from .kernel import Quaternion, Vector
+from .kernel import Quaternion, Vector, kernel
 from .rotations import add, conjugate, multiply, quat_from_rpy, rotate
 
 
+@kernel
 def _ecef(llh: Vector) -> Vector:
     east_radius, _ = radii(llh)
     polar = east_radius - ECCENTRICITY_SQUARED * (east_radius - llh[2])
@@ -14,8 +15,18 @@ def _ecef(llh: Vector) -> Vector:
     return from_axis * math.cos(llh[1]), from_axis * math.sin(llh[1]), polar * math.sin(llh[0])
 
 
+@kernel
 def _ecef_from_enu(llh: Vector) -> Quaternion:
     return quat_from_rpy(math.pi / 2 - llh[0], 0.0, math.pi / 2 + llh[1])
+
+
+@kernel
+def place_in_map(
+    llh: Vector, origin_ecef: Vector, map_from_ecef: Quaternion
+) -> tuple[Vector, Quaternion]:
+    """The position, and the rotation from the level frame there into the map."""
+    position = rotate(map_from_ecef, add(_ecef(llh), origin_ecef, -1.0))
+    return position, multiply(map_from_ecef, _ecef_from_enu(llh))
 
 
 class MapFrame:
@@ -23,19 +34,19 @@ class MapFrame:
 
     def __init__(self, datum_llh: Vector) -> None:
         self.datum_llh = datum_llh
-        self._origin_ecef = _ecef(datum_llh)
-        self._map_from_ecef = conjugate(_ecef_from_enu(datum_llh))
+        self.origin_ecef = _ecef(datum_llh)
+        self.map_from_ecef = conjugate(_ecef_from_enu(datum_llh))
 
     def position(self, llh: Vector) -> Vector:
-        return rotate(self._map_from_ecef, add(_ecef(llh), self._origin_ecef, -1.0))
+        return place_in_map(llh, self.origin_ecef, self.map_from_ecef)[0]
 
     def from_level(self, llh: Vector) -> Quaternion:
         """The rotation from the level frame at `llh` into the map."""
-        return multiply(self._map_from_ecef, _ecef_from_enu(llh))
+        return place_in_map(llh, self.origin_ecef, self.map_from_ecef)[1]
 
     def llh(self, position_map: Vector) -> Vector:
-        offset_ecef = rotate(conjugate(self._map_from_ecef), position_map)
-        x, y, z = add(self._origin_ecef, offset_ecef, 1.0)
+        offset_ecef = rotate(conjugate(self.map_from_ecef), position_map)
+        x, y, z = add(self.origin_ecef, offset_ecef, 1.0)
         from_axis, latitude = math.hypot(x, y), self.datum_llh[0]
         for _ in range(8):  # each pass gains a factor of 150
             prime_vertical, _ = radii((latitude, 0.0, 0.0))

@@ -107,9 +107,12 @@ def yaw_of(q: Quaternion) -> float:
     return math.atan2(forward_enu[1], forward_enu[0])
 
 
+@kernel
 def quat_from_rpy(roll: float, pitch: float, yaw: float) -> Quaternion:
-    tilt = multiply(quat_from_rotvec((0.0, pitch, 0.0)), quat_from_rotvec((roll, 0.0, 0.0)))
-    return multiply(quat_from_rotvec((0.0, 0.0, yaw)), tilt)
+    cr, cp, cy = math.cos(0.5 * roll), math.cos(0.5 * pitch), math.cos(0.5 * yaw)
+    sr, sp, sy = math.sin(0.5 * roll), math.sin(0.5 * pitch), math.sin(0.5 * yaw)
+    x, y, z, w = sr * cp, cr * sp, -sr * sp, cr * cp
+    return cy * x - sy * y, cy * y + sy * x, cy * z + sy * w, cy * w - sy * z
 
 
 def rpy_from_quats(quats: Array) -> Array:

@@ -4,48 +4,65 @@ import math
 
 import numpy as np
 
-from ..core.rotations import add, conjugate, multiply, quat_from_rpy, rotate, yaw_of
+from ..core.kernel import PLAIN, Engine, Quaternion, Row, Vector, entry, floats, put
+from ..core.rotations import add, dot, multiply, quat_from_rpy, rotate, yaw_of
+from ..core.state import vector_at
 from .poses import Covariances, Epoch
 
 MAX_STEP = 1.5  # s
 KNOWN_SPEED_STD, KNOWN_SPEED_SHARE = 0.5, 0.5  # m/s, or of the speed; a worse one is left out
 SPEED_TIME, BIAS_TIME = 5.0, 100.0  # s for which an error of the twist lasts
+# What is kept from one epoch to the next.
+_T, _YAW, _YAW_RATE, _POSITION, _VELOCITY = 0, 1, 2, 3, 6
+_YAW_VARIANCE, _WAY_VARIANCE, _SWEEP = 9, 10, 11
+
+
+@entry
+def _advance(
+    kept: Row, t: float, attitude: Quaternion, velocity_b: Vector, rate_b: Vector,
+    variances: Vector, is_planar: bool,
+) -> tuple[Vector, Quaternion, Vector]:  # fmt: skip
+    old, (rate_variance, bias_variance, speed_variance) = floats(kept), variances
+    dt = t - old[_T] if 0 < t - old[_T] < MAX_STEP else 0.0
+    # Gravity keeps the tilt from drifting.
+    tilt = multiply(quat_from_rpy(0.0, 0.0, -yaw_of(attitude)), attitude)
+    forward, rate = rotate(tilt, (1.0, 0.0, 0.0)), rotate(tilt, rate_b)
+    yaw_rate = rate[2] - rate[0] * forward[2] / max(forward[0], 0.1)
+    yaw = old[_YAW] + 0.5 * dt * (old[_YAW_RATE] + yaw_rate)
+    orientation = multiply(quat_from_rpy(0.0, 0.0, yaw), tilt)
+
+    speed = math.sqrt(dot(velocity_b, velocity_b))
+    if speed_variance > max(KNOWN_SPEED_STD, KNOWN_SPEED_SHARE * speed) ** 2:
+        velocity_b, speed = (0.0, 0.0, 0.0), 0.0
+    x, y, z = rotate(orientation, velocity_b)
+    velocity = x, y, 0.0 if is_planar else z
+    position = add(
+        vector_at(old, _POSITION), add(vector_at(old, _VELOCITY), velocity, 1.0), 0.5 * dt
+    )
+
+    yaw_variance = old[_YAW_VARIANCE] + dt * (2 * BIAS_TIME * bias_variance + dt * rate_variance)
+    way_variance = old[_WAY_VARIANCE] + dt * 2 * SPEED_TIME * min(speed_variance, 1.0)
+    sweep = old[_SWEEP] + dt * speed * min(math.sqrt(yaw_variance), 1.0)
+    put(kept, _T, (t, yaw, yaw_rate, *position, *velocity, yaw_variance, way_variance, sweep))
+    return position, orientation, velocity_b
 
 
 class DeadReckoning:
-    def __init__(self, is_planar: bool) -> None:
-        self._is_planar = is_planar
-        self._t, self._yaw, self._yaw_rate = math.inf, 0.0, 0.0
-        self._position = self._velocity = (0.0, 0.0, 0.0)
-        self._yaw_variance = self._way_variance = self._sweep = 0.0
+    def __init__(self, is_planar: bool, engine: Engine = PLAIN) -> None:
+        self._is_planar, self._engine = is_planar, engine
+        self._kept = np.append(math.inf, np.zeros(_SWEEP))
 
     def advance(self, epoch: Epoch) -> Epoch:
         """The same epoch, with its pose in `odom` and that pose's covariance left as it was."""
-        dt = epoch.t - self._t if 0 < epoch.t - self._t < MAX_STEP else 0.0
-        heading = quat_from_rpy(0.0, 0.0, yaw_of(epoch.orientation))
-        tilt = multiply(conjugate(heading), epoch.orientation)  # gravity keeps this from drifting
-        forward, rate = rotate(tilt, (1.0, 0.0, 0.0)), rotate(tilt, epoch.rate_b)
-        yaw_rate = rate[2] - rate[0] * forward[2] / max(forward[0], 0.1)
-        self._yaw += 0.5 * dt * (self._yaw_rate + yaw_rate)
-        orientation = multiply(quat_from_rpy(0.0, 0.0, self._yaw), tilt)
-
-        velocity_b, speed = epoch.velocity_b, math.hypot(*epoch.velocity_b)
-        if epoch.speed_variance > max(KNOWN_SPEED_STD, KNOWN_SPEED_SHARE * speed) ** 2:
-            velocity_b, speed = (0.0, 0.0, 0.0), 0.0
-        x, y, z = rotate(orientation, velocity_b)
-        velocity = x, y, 0.0 if self._is_planar else z
-        self._position = add(self._position, add(self._velocity, velocity, 1.0), 0.5 * dt)
-        self._t, self._yaw_rate, self._velocity = epoch.t, yaw_rate, velocity
-
-        self._yaw_variance += dt * (2 * BIAS_TIME * epoch.bias_variance + dt * epoch.rate_variance)
-        self._way_variance += dt * 2 * SPEED_TIME * min(epoch.speed_variance, 1.0)
-        self._sweep += dt * speed * min(math.sqrt(self._yaw_variance), 1.0)
-        return epoch._replace(
-            position_map=self._position, orientation=orientation, velocity_b=velocity_b
+        t, llh, _, attitude, velocity_b, rate_b = epoch[:6]
+        position, orientation, velocity_b = self._engine[_advance](
+            self._kept, t, attitude, velocity_b, rate_b, epoch[7:], self._is_planar
         )
+        return Epoch(t, llh, position, orientation, velocity_b, *epoch[5:])
 
     def covariances(self, epoch: Epoch) -> Covariances:
         """Of the drift since the start, which only grows."""
-        level, tilt = self._way_variance + self._sweep**2, epoch.covariances.pose[3, 3]
-        pose = np.diag([level, level, self._way_variance, tilt, tilt, self._yaw_variance])
+        yaw_variance, way_variance, sweep = self._kept[_YAW_VARIANCE:]
+        level, tilt = way_variance + sweep**2, epoch.covariances.pose[3, 3]
+        pose = np.diag([level, level, way_variance, tilt, tilt, yaw_variance])
         return epoch.covariances._replace(pose=pose)

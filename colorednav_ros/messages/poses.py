@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.earth import llh_from_degrees
-from ..core.kernel import Array, Quaternion, Vector
-from ..core.map_frame import MapFrame
+from ..core.kernel import PLAIN, Array, Engine, Matrix, Quaternion, Row, Vector, entry, floats, put
+from ..core.map_frame import MapFrame, place_in_map
 from ..core.propagation import (
     OUT_POSE,
     OUT_RATE,
@@ -16,7 +16,16 @@ from ..core.propagation import (
     OUT_SPEED_VARIANCE,
     OUT_TIME,
 )
-from ..core.rotations import conjugate, matrix_rows, multiply, quat_from_rpy, rotate, skew, yaw_of
+from ..core.rotations import (
+    conjugate,
+    cross,
+    matrix_rows,
+    multiply,
+    quat_from_rpy,
+    rotate,
+    scale,
+    yaw_of,
+)
 from ..core.state import GYRO_BIAS, OUT_STATES, POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
 from ..navigation.solution import Solution
 
@@ -40,60 +49,66 @@ class Epoch(NamedTuple):
     speed_variance: float  # without the doubt about the heading
 
 
+_Pose = tuple[float, Vector, Vector, Quaternion, Vector, Vector]  # an Epoch's first fields
+
+
+@entry
+def _pose(row: Row, origin_ecef: Vector, map_from_ecef: Quaternion, is_planar: bool) -> _Pose:
+    values = floats(row)
+    llh, velocity_enu, attitude = pose_of(values[OUT_POSE:])
+    position, map_from_level = place_in_map(llh, origin_ecef, map_from_ecef)
+    orientation = multiply(map_from_level, attitude)
+    velocity_b, rate_b = rotate(conjugate(attitude), velocity_enu), vector_at(values, OUT_RATE)
+    if is_planar:
+        velocity_b, rate_b = (velocity_b[0], velocity_b[1], 0.0), (0.0, 0.0, rate_b[2])
+        position = position[0], position[1], 0.0
+        orientation = quat_from_rpy(0.0, 0.0, yaw_of(orientation))
+    return values[OUT_TIME], llh, position, orientation, velocity_b, rate_b
+
+
+@entry
+def _covariances(
+    row: Row, block: Matrix, origin_ecef: Vector, map_from_ecef: Quaternion
+) -> tuple[Array, Array, Array]:
+    llh, velocity_enu, attitude = pose_of(floats(row)[OUT_POSE:])
+    to_map, to_body = place_in_map(llh, origin_ecef, map_from_ecef)[1], conjugate(attitude)
+    map_rows, body_rows = matrix_rows(to_map), matrix_rows(to_body)
+    jacobian = np.zeros((12, OUT_STATES))
+    for i in range(3):
+        put(jacobian[i], POSITION, map_rows[i])
+        put(jacobian[3 + i], PSI, scale(map_rows[i], -1.0))
+        put(jacobian[6 + i], VELOCITY, (*body_rows[i], *cross(velocity_enu, body_rows[i])))
+        jacobian[9 + i, GYRO_BIAS + i] = 1.0
+    full = np.dot(np.dot(jacobian, block), jacobian.T)
+    full = 0.5 * (full + full.T)
+    # A wrong heading also shortens the velocity along the track, which matters while it is unknown.
+    shortening = min(0.5 * math.sqrt(3) * block[YAW, YAW], 1.25)
+    along_b = scale(rotate(to_body, (velocity_enu[0], velocity_enu[1], 0.0)), shortening)
+    for i in range(3):
+        full[9 + i, 9 + i] += row[OUT_RATE_VARIANCE]
+        for j in range(3):
+            full[6 + i, 6 + j] += along_b[i] * along_b[j]
+    position = block[POSITION : POSITION + 3, POSITION : POSITION + 3]
+    return full[:6, :6].copy(), full[6:, 6:].copy(), 0.5 * (position + position.T)
+
+
 class MapView:
-    def __init__(self, datum_deg: Vector, is_planar: bool) -> None:
+    def __init__(self, datum_deg: Vector, is_planar: bool, engine: Engine = PLAIN) -> None:
         self.frame = MapFrame(llh_from_degrees(*datum_deg))
-        self._is_planar = is_planar
+        self._is_planar, self._engine = is_planar, engine
         self._block = b""
         self._covariances: Covariances | None = None
 
     def epochs(self, solution: Solution) -> Iterator[Epoch]:
-        for row, index in zip(solution.rows.tolist(), solution.block_of_row.tolist(), strict=True):
-            llh, velocity_enu, attitude = pose_of(row[OUT_POSE:])
-            map_from_level = self.frame.from_level(llh)
-            position, orientation = self.frame.position(llh), multiply(map_from_level, attitude)
-            velocity_b, rate_b = rotate(conjugate(attitude), velocity_enu), vector_at(row, OUT_RATE)
-            if self._is_planar:
-                velocity_b, rate_b = (velocity_b[0], velocity_b[1], 0.0), (0.0, 0.0, rate_b[2])
-                position = position[0], position[1], 0.0
-                orientation = quat_from_rpy(0.0, 0.0, yaw_of(orientation))
-            block = solution.blocks[index]
+        frame, engine = (self.frame.origin_ecef, self.frame.map_from_ecef), self._engine
+        for number, index in enumerate(solution.block_of_row.tolist()):
+            row, block = solution.rows[number], solution.blocks[index]
             # The filter's covariance moves about ten times a second; so does this.
             if (key := block.tobytes()) != self._block or self._covariances is None:
                 self._block = key
-                self._covariances = _covariances(
-                    block, map_from_level, velocity_enu, attitude, row[OUT_RATE_VARIANCE]
-                )
+                self._covariances = Covariances(*engine[_covariances](row, block, *frame))
+            pose: _Pose = engine[_pose](row, *frame, self._is_planar)
             yield Epoch(
-                row[OUT_TIME], llh, position, orientation, velocity_b, rate_b, self._covariances,
-                row[OUT_RATE_VARIANCE], block[-1, -1], row[OUT_SPEED_VARIANCE],
+                *pose, self._covariances,
+                row.item(OUT_RATE_VARIANCE), block.item(-1), row.item(OUT_SPEED_VARIANCE),
             )  # fmt: skip
-
-
-def _covariances(
-    block: Array,
-    map_from_level: Quaternion,
-    velocity_enu: Vector,
-    attitude: Quaternion,
-    rate_variance: float,
-) -> Covariances:
-    mat_map_enu, mat_b_enu = (
-        np.array(matrix_rows(map_from_level)),
-        np.array(matrix_rows(attitude)).T,
-    )
-    jacobian = np.zeros((12, OUT_STATES))
-    jacobian[:3, POSITION : POSITION + 3] = mat_map_enu
-    jacobian[3:6, PSI : PSI + 3] = -mat_map_enu
-    jacobian[6:9, VELOCITY : VELOCITY + 3] = mat_b_enu
-    jacobian[6:9, PSI : PSI + 3] = -mat_b_enu @ skew(velocity_enu)
-    jacobian[9:, GYRO_BIAS:] = np.eye(3)
-    full = jacobian @ block @ jacobian.T
-    full = 0.5 * (full + full.T)
-    twist = full[6:, 6:]
-    twist[3:, 3:] += rate_variance * np.eye(3)
-    # A wrong heading also shortens the velocity along the track, which matters while it is unknown.
-    shortening = min(0.5 * math.sqrt(3) * block[YAW, YAW], 1.25)
-    along_b = mat_b_enu[:, :2] @ velocity_enu[:2] * shortening
-    twist[:3, :3] += np.outer(along_b, along_b)
-    position = block[POSITION : POSITION + 3, POSITION : POSITION + 3]
-    return Covariances(full[:6, :6], twist, 0.5 * (position + position.T))

@@ -134,6 +134,14 @@ class Bank:
         value, k = self.states.item, self.leader
         return math.hypot(value(k, VELOCITY), value(k, VELOCITY + 1))
 
+    def sure_speed(self) -> float:
+        """Two stds under that."""
+        level = slice(VELOCITY, VELOCITY + 2)
+        (east, north), speed = self.state[level].tolist(), self.speed
+        (ee, en), (_, nn) = self.covariance[level, level].tolist()
+        weighted = east * east * ee + 2 * east * north * en + north * north * nn
+        return speed - 2 * math.sqrt(abs(weighted)) / speed if speed else 0.0
+
     def estimate(self, index: int) -> tuple[float, float]:
         """Of a sensor's error, with its variance."""
         k = self.leader

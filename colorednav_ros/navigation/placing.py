@@ -52,7 +52,7 @@ def place(bank: Bank, placement: Placement, base_b: Vector, keeps_height: bool) 
     covariance, height = placement.covariance.copy(), bank.state[2]
     if keeps_height:
         covariance[2, 2] = bank.covariance[POSITION + 2, POSITION + 2] + bank.unseen_variance[2]
-    bank.unseen_variance = [0.0, 0.0, 0.0]
+    bank.unseen_variance = (0.0, 0.0, 0.0)
     bank.turn_by(turn, 0.0)
     _, velocity_enu, attitude = pose_of(bank.state)
     arm_enu, turned_enu = rotate(attitude, base_b), rotate(quat_from_rpy(0, 0, turn), velocity_enu)

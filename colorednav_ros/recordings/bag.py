@@ -72,7 +72,9 @@ class Bag(Recording):
         for count, (_, role, type_name, data) in enumerate(self.raw_messages()):
             if role == "wheel" and (wheels := unpack_wheels(data)):
                 feed.add_wheels(wheels)
-            elif role == "imu" and (reading := unpack_imu(data)):
+                yield from feed.take()
+                continue
+            if role == "imu" and (reading := unpack_imu(data)):
                 feed.add_imu(reading)
                 if count % MAX_BLOCK == 0:
                     yield from feed.take()

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..compiler import fastest_engine
 from ..core.kernel import Array
 from ..messages.poses import MapView
 from ..navigation.navigator import Navigator
@@ -49,7 +50,9 @@ class ResultFiles(contextlib.ExitStack):
         datum = self._navigator.datum
         if not (datum and (self._tum or self._bag)):
             return
-        self._view = self._view or MapView(datum, self._navigator.parameters["output.planar"])
+        self._view = self._view or MapView(
+            datum, self._navigator.parameters["output.planar"], fastest_engine()
+        )
         for epoch in self._view.epochs(solution):
             if self._tum:
                 values = (epoch.t, *epoch.position_map, *epoch.orientation)

@@ -31,7 +31,7 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any
 
 
 class Input:
-    """The IMU and the wheels come as CDR bytes. While a topic is silent, its type follows its publisher's.
+    """IMU and wheels come as CDR bytes. While a topic is silent, it takes its publisher's type.
 
     A required one is subscribed to at once in its usual type, so as to lose no first messages.
     """

@@ -44,13 +44,14 @@ class NavigatorNode(Node):
         super().__init__(topics.NODE_NAME, automatically_declare_parameters_from_overrides=True)
         self._settings = settings = declare_parameters(self)
         self._label = self.get_fully_qualified_name().lstrip("/")
-        self._navigator = Navigator(settings, engine=(engine := Engine()))
+        self._engine = engine = Engine()
+        self._navigator = Navigator(settings, engine=engine)
         self._health = self._navigator.health
         self._packer = outgoing.Packer(settings["frames.map"], settings["frames.base_link"])
         self._local_packer = outgoing.Packer(settings["frames.odom"], settings["frames.base_link"])
-        self._reckoning = DeadReckoning(settings["output.planar"])
+        self._reckoning = DeadReckoning(settings["output.planar"], engine)
         self._view: MapView | None = None
-        self._nowhere = MapView((0.0, 0.0, 0.0), settings["output.planar"])
+        self._nowhere = MapView((0.0, 0.0, 0.0), settings["output.planar"], engine)
         self._last_reading: ImuReading | None = None
         self._filter_t, self._advanced_at = self._health.t, time.monotonic()
 
@@ -143,7 +144,7 @@ class NavigatorNode(Node):
     def _adopt_datum(self) -> MapView | None:
         if datum := self._navigator.datum:
             is_planar = self._settings["output.planar"]
-            self._view = MapView(datum, is_planar)
+            self._view = MapView(datum, is_planar, self._engine)
             fields = outgoing.datum(self._now(), self._settings["frames.map"], datum)
             self._datum.publish(to_message(topics.FIX, fields))
             self.get_logger().info(f"datum: [{datum[0]:.9f}, {datum[1]:.9f}, {datum[2]:.3f}]")

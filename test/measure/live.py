@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
-from support.drives import YARD, Drive, robot
+from support.drives import YARD, Drive, robot, with_wheels_at
 from support.ros import Probe, node_command
 from support.shared import ROOT
 
@@ -28,7 +28,7 @@ WARM_UP, WARM_UP_PACE = 36.0, 3  # s of the drive, sent faster: by then the head
 class Load(NamedTuple):
     cpu_us: float  # per IMU message
     latency_ms: float  # 99th percentile
-    lost: int
+    answered: float  # the share of IMU messages
 
 
 def cpu_seconds(process):
@@ -49,11 +49,7 @@ def disputed_car(duration):
 
 
 def ground_robot(duration):
-    """With 50 Hz wheel odometry."""
-    drive = robot(duration=duration, imu_rate=100, motion=legs(YARD, 0.4))
-    t = np.arange(drive.wheel[0, 0], drive.wheel[-1, 0], 0.02)
-    drive.wheel = np.column_stack([np.interp(t, drive.wheel[:, 0], one) for one in drive.wheel.T])
-    return drive
+    return with_wheels_at(robot(duration=duration, imu_rate=100, motion=legs(YARD, 0.4)), 50)
 
 
 def messages_of(drive):
@@ -112,7 +108,7 @@ def load(command, drive, warm_up=WARM_UP, is_compiled=True):
         drain()
         cpu = cpu_seconds(node) - cpu
     latencies = [1e-6 * (received[stamp] - sent[stamp]) for stamp in sent.keys() & received.keys()]
-    return Load(1e6 * cpu / len(sent), np.percentile(latencies, 99), len(sent) - len(latencies))
+    return Load(1e6 * cpu / len(sent), np.percentile(latencies, 99), len(latencies) / len(sent))
 
 
 def start_up():
@@ -125,8 +121,8 @@ def start_up():
 
 
 def tell(label, loads):
-    cpu_us, latency_ms, lost = map(statistics.median, zip(*loads, strict=True))
-    print(f"{label}: {cpu_us:.0f} us a message, p99 latency {latency_ms:.1f} ms, {lost} lost")
+    cpu_us, latency_ms, answered = map(statistics.median, zip(*loads, strict=True))
+    print(f"{label}: {cpu_us:.0f} us a message, p99 {latency_ms:.1f} ms, {answered:.1%} answered")
 
 
 def side_by_side(label, runs, repeats):

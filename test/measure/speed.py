@@ -1,5 +1,6 @@
-"""The figures of docs/speed.md. Takes the path of a KF-GINS binary, to time it side by side."""
+"""The figures of docs/speed.md."""
 
+import argparse
 import importlib.util
 import os
 import statistics
@@ -13,10 +14,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from support.bags import messages_of, write_bag
-from support.drives import Drive
+from support.drives import YARD, Drive, robot, with_wheels_at
 from support.loopback import stay_on_loopback
 
 from colorednav_ros import Navigator
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.analysis.simulation.scenarios import PAPER_RECEIVER
 from colorednav_ros.parameter_file import load_parameters
 
 from .kf_gins import kf_gins_config
@@ -57,6 +60,16 @@ def side_by_side(commands):
     for name, seconds in zip(commands, np.transpose(rounds), strict=True):
         ratio = np.median(seconds / np.transpose(rounds)[0])
         print(f"{name}: {np.median(seconds):.2f} s, {ratio:.2f} times the first")
+    return dict(zip(commands, np.median(rounds, axis=0), strict=True))
+
+
+def robot_command(folder, duration):
+    """Wheels at 20 Hz, and fixes and velocity at 5 Hz."""
+    drive = robot(duration=duration, imu_rate=100, motion=legs(YARD, 0.4), gnss=PAPER_RECEIVER)
+    folder.mkdir()
+    with_wheels_at(drive, 20).write_csv(folder)
+    arm = f"gnss.lever_arm={list(drive.scenario.lever_arm)}"
+    return [*COMMAND, "run", folder, "--set", arm, "-o", folder / "out"]
 
 
 def whole_process(scratch, kf_gins):
@@ -67,7 +80,10 @@ def whole_process(scratch, kf_gins):
     if kf_gins:
         parameters = load_parameters(scratch / "csv" / "params.yaml")
         commands["KF-GINS"] = [kf_gins, kf_gins_config(scratch / "csv", parameters)]
-    side_by_side(commands)
+    commands |= {f"ground robot, {n} s": robot_command(scratch / str(n), n) for n in (100, 1000)}
+    seconds = side_by_side(commands)
+    extra = seconds["ground robot, 1000 s"] - seconds["ground robot, 100 s"]
+    print(f"ground robot: {extra / 0.09:.0f} us for each further IMU sample")
 
     messages = messages_of(Drive("paper", duration=300, imu_rate=100))
     image, data = ("/camera", "sensor_msgs/msg/Image"), os.urandom(300_000)
@@ -118,16 +134,20 @@ def engine_alone():
         )
 
 
-def main(kf_gins):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kf-gins", help="its binary, to be timed side by side")
+    parser.add_argument("--against", help="another checkout, whose node is timed side by side")
+    arguments = parser.parse_args()
     stay_on_loopback()
     engine_alone()
     with tempfile.TemporaryDirectory() as scratch:
-        whole_process(Path(scratch), kf_gins)
+        whole_process(Path(scratch), arguments.kf_gins)
     if importlib.util.find_spec("rclpy"):
         from . import live
 
-        live.report()
+        live.report(arguments.against)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1] if sys.argv[1:] else None)
+    main()

@@ -95,6 +95,12 @@ def robot(seed=0, duration=200, **changes):
     return drive
 
 
+def with_wheels_at(drive, rate):
+    t = np.arange(drive.wheel[0, 0], drive.wheel[-1, 0], 1 / rate)
+    drive.wheel = np.column_stack([np.interp(t, drive.wheel[:, 0], one) for one in drive.wheel.T])
+    return drive
+
+
 def during(table, start, end=np.inf):
     t = table[:, 0] - START_T
     return (t >= start - 1e-4) & (t < end - 1e-4)

@@ -29,7 +29,10 @@ PATIENCE = 30.0
 class Process:
     def __init__(self, command, environment=None):
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115
-        environment = dict(environment or os.environ)
+        environment = {
+            "COLOREDNAV_NO_NUMBA": "1",
+            **(environment or os.environ),
+        }  # spares loading it
         environment["PYTHONPATH"] = os.pathsep.join([str(ROOT), environment.get("PYTHONPATH", "")])
         self.popen = subprocess.Popen(command, stdout=self._log, stderr=self._log, env=environment)
 

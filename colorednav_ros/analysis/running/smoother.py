@@ -53,7 +53,7 @@ class _Link(NamedTuple):
     gains: list[Array]
     remainders: list[Array]  # the part of the posterior covariance that the future cannot reach
     increments: Array
-    unseen_variance: list[float]
+    unseen_variance: tuple[float, ...]
     is_heading_unknown: bool | None  # before this link; None if as after it
 
 

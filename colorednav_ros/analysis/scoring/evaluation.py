@@ -198,7 +198,8 @@ def judge(scores: Scores) -> str:
         f"{position['consistency']:.0f}% of that"
     )
     if position["consistency"] < 70 or position["within_3_sigma"] < 95:
-        return f"Against truth the covariance is too small: {facts}. Check the lever arm, then calibrate."
+        cure = "Check the lever arm, or calibrate with this truth"
+        return f"Against truth the covariance is too small: {facts}. {cure}."
     if position["consistency"] > 150:
         return f"Against truth the covariance is cautious: {facts}. Calibrating can tighten it."
     return f"Against truth the covariance is honest: {facts}."

@@ -59,13 +59,12 @@ class ErrorModel(abc.ABC):
 
     def strains(self, state: Array) -> list[float]:
         """That on each axis, in stds of the total."""
-        values, strains = state.tolist(), []
-        for index, total in enumerate(self.total, 1):
-            error = 0.0
-            for start in self.starts:
-                error += values[start + index]
-            strains.append(abs(error) / math.sqrt(total or math.inf))
-        return strains
+        east = north = up = 0.0
+        for start in self.starts:
+            x, y, z = state[start + 1 : start + 4].tolist()
+            east, north, up = east + x, north + y, up + z
+        x, y, z = self.total if self.total[0] else (math.inf,) * 3
+        return [abs(east) * x**-0.5, abs(north) * y**-0.5, abs(up) * z**-0.5]
 
     def strain(self, state: Array) -> float:
         return max(self.strains(state))

@@ -22,7 +22,7 @@ SLOW_TIME = 200.0  # s
 # Multipath changes as the antenna moves among its reflectors, and slowly as the satellites do.
 MULTIPATH_LENGTH = 15.0  # m
 MULTIPATH_TIMES = (1.0, 100.0)  # s
-RESTING_TIME = 45.0  # s of correlation; beyond it a quiet signal says little of its offset
+RESTING_SPEED = 0.18  # m/s; under it a quiet signal says little of its offset
 
 # The base is the lasting part of the reported variance. It drops at once when a better mode
 # begins, and rises only slowly: until then the excess counts as multipath and white noise.
@@ -69,7 +69,7 @@ class LearnedPositionModel(ErrorModel):
         self._mode, self._modes = 0.0, dict[float, list[_Shape]]()
         self._t, self._elapsed, self._degraded_time = -math.inf, 0.0, 0.0
         self._least_variance, self._claim_t = math.inf, math.inf
-        self._multipath_time = MULTIPATH_TIMES[1]
+        self._multipath_time, self._may_rest = MULTIPATH_TIMES[1], True
         self._last_trial: Trial | None = None
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
@@ -81,6 +81,7 @@ class LearnedPositionModel(ErrorModel):
         self.is_coarse = self.total[0] + self.total[1] > MODE_CHANGE * self._least_variance
         decay_rate = 1 / MULTIPATH_TIMES[1] + bank.speed / MULTIPATH_LENGTH
         self._multipath_time = clip(1 / decay_rate, MULTIPATH_TIMES)
+        self._may_rest = bank.sure_speed() < RESTING_SPEED
         is_degraded = self.degradation > MODE_CHANGE
         self._degraded_time = self._degraded_time + elapsed if is_degraded else 0.0
         self._axes = [self._follow(index, elapsed, bank) for index in range(3)]
@@ -133,7 +134,7 @@ class LearnedPositionModel(ErrorModel):
     def learn(self, trial: Trial) -> None:
         """Large innovations raise both noises. Correlated ones move white noise to multipath."""
         is_carrier, shapes = self._mode < CARRIER_VARIANCE, []
-        is_resting = self._multipath_time > RESTING_TIME and not is_carrier
+        is_resting = self._may_rest and not is_carrier
         jumps, fading = trial.jumps_from(self._last_trial), math.exp(-self._elapsed / JUMP_TIME)
         for old, (z, excess), jump, total, axis in zip(
             self._modes[self._mode], surprises(trial), jumps, self.total, self._axes, strict=True

@@ -53,9 +53,10 @@ class ImuScreen:
             count = self._engine[samples.count_regular](rows, self._last_t, self._longest_spacing())
             if count:
                 self._drop_suspects()
-                yield self._taken(Run(rows[:count], leap=self._step_back(rows[0, 0])))
-            if count < len(rows):
-                yield from map(self._taken, self._sort_irregular(rows[count].tolist()))
+                yield self._taken(Run(rows[:count], 0.0, self._step_back(rows.item(0))))
+            if count == len(rows):
+                return
+            yield from map(self._taken, self._sort_irregular(rows[count].tolist()))
             rows = rows[count + 1 :]
 
     def _longest_spacing(self) -> float:

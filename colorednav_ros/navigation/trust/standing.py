@@ -36,7 +36,8 @@ class Standing(NamedTuple):
         spacing = t - self.t
         step = spacing if spacing < LONGEST_STEP else LONGEST_STEP
         is_first_miss = not is_taken and self.agreed_t == self.t
-        trend, creep = [], []
+        trend: list[float] = []
+        creep: list[float] = []
         for old, value, std in zip(self.trend, trial.values, trial.stds):  # noqa: B905
             z = value / std
             if not -TREND_CLIP < z < TREND_CLIP:
