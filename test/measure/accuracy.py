@@ -21,6 +21,8 @@ from colorednav_ros.analysis.simulation.simulator import START_T, Simulation, re
 from colorednav_ros.parameter_file import read_parameter_file
 from colorednav_ros.parameters import Parameters
 
+from .inspecting import inspect
+
 # The number of seeds, and the models to try beside the given and the learned one.
 SYNTHETIC = {"paper": (8,), "outage": (4, "smoothed"), "car": (4,), "rover": (4,),
              "fix-only": (4,), "blunder": (2, "white")}  # fmt: skip
@@ -173,7 +175,7 @@ def day(pool):
 
 
 def main(names):
-    parts = {part.__name__: part for part in (real, robots, synthetic, day)}
+    parts = {part.__name__: part for part in (real, robots, synthetic, day, inspect)}
     if unknown := set(names) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}: choose among {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as scratch:

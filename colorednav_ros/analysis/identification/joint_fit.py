@@ -29,6 +29,7 @@ WANDER_TIME = 100.0  # s in which a fix's error changes by its std
 TRAVEL_STD, SKID_LENGTH = 0.05, 0.3  # m/s; m, times the rate of turn
 SIGNIFICANT = 3.0  # stds
 LEAST_DRIFT, LEAST_LAG = 0.04, 0.03  # s over the drive, s
+USUAL_LAG = 0.1  # s
 ARM_STD = 3.0  # m, before the drive has shown anything
 
 _FIXED = 1e-8
@@ -45,6 +46,7 @@ class Fit(NamedTuple):
     covariance: Array
     misfit: float
     stretches: list[Stretch]
+    offset_doubt: float = 0.0  # what the offset's std has more, since the velocity may yet lag
 
     def std(self, index: int) -> float:
         return math.sqrt(self.covariance[index, index])
@@ -65,13 +67,27 @@ def fit_receiver(readings: Readings, lag: float, arm_imu: Array) -> Fit | None:
         start = guess + first * np.eye(SIZE)[unknown.OFFSET]
         scouted.append(_solve(stretches[:SCOUTS], start, guess, held, SCOUT_PASSES))
     fit = _solve(stretches, min(scouted, key=lambda fit: fit.misfit).values, guess, stds)
-    # Most clocks do not drift, and most velocities do not lag: only a plain case counts.
-    duration = np.ptp(readings.imu[:, 0])
-    for index, least in ((unknown.DRIFT, LEAST_DRIFT / duration), (unknown.LAG, LEAST_LAG)):
-        if abs(fit.values[index] - guess[index]) < max(SIGNIFICANT * fit.std(index), least):
-            stds[index] = _FIXED
-    fit = _solve(stretches, fit.values, guess, stds, is_begun=True)
+    # Most clocks do not drift, and many velocities do not lag.
+    least_drift = LEAST_DRIFT / np.ptp(readings.imu[:, 0])
+    if abs(fit.values[unknown.DRIFT]) < max(SIGNIFICANT * fit.std(unknown.DRIFT), least_drift):
+        stds[unknown.DRIFT] = _FIXED
+        fit = _solve(stretches, fit.values, guess, stds, is_begun=True)
+    change = fit.values[unknown.LAG] - lag
+    chance = _chance_of_lag(change, fit.std(unknown.LAG))
+    if chance < 0.5 or abs(change) < LEAST_LAG:
+        stds[unknown.LAG], loose = _FIXED, fit
+        fit = _solve(stretches, fit.values, guess, stds, is_begun=True)
+        apart = fit.values[unknown.OFFSET] - loose.values[unknown.OFFSET]
+        doubt = min(math.hypot(apart, loose.std(unknown.OFFSET)), USUAL_LAG)
+        fit = fit._replace(offset_doubt=math.sqrt(chance) * doubt)
     return fit if abs(fit.values[unknown.OFFSET]) < REACH else None
+
+
+def _chance_of_lag(estimate: float, std: float) -> float:
+    """Beforehand, one receiver in four has a lag, of about USUAL_LAG."""
+    wide = math.hypot(std, USUAL_LAG)
+    odds_against = 3 * wide / std * math.exp(0.5 * estimate**2 * (wide**-2 - std**-2))
+    return 1 / (1 + odds_against)
 
 
 def fit_travel(readings: Readings, receiver: Fit | None) -> Fit | None:

@@ -16,6 +16,7 @@ from .joint_fit import SIGNIFICANT, Fit
 LEAST_STDS = np.radians([0.5, 0.3, 0.3])  # about base_link's x, y and z
 SLOPE_STD = math.radians(4)  # of ground that was seen from one heading only
 LEAST_ARM_STD, ARM_SHARE = 0.008, 0.03  # m; of the arm
+SMOOTHING_TIME = 0.015  # s; within its std, a receiver's own filter cuts corners as an arm would
 SPEED_RANGE = (0.7, 1.4)  # of FORWARD's length, if the vehicle does travel along one axis
 CONTRADICTED, AS_GOOD = 3.5, 2.0  # stds, over three angles
 MAX_TURN_STD, MAX_ARM_STD = math.radians(5), 0.15  # rad, m; beyond these, nothing is shown
@@ -85,14 +86,15 @@ def orientation(imu: Array, travel: Fit | None, is_wheeled: bool, standing: Rota
     return Shown(chosen.as_quat(), stds, float((chosen * standing.inv()).magnitude()))
 
 
-def arm(receiver: Fit | None, mount: Shown, standing_b: Array) -> Shown:
+def arm(receiver: Fit | None, mount: Shown, standing_b: Array, fix_std: float) -> Shown:
     """From the IMU to the antenna, in base_link's axes."""
     if receiver is None:
         return Shown(standing_b, np.full(3, math.inf), 0.0)
     to_body = Rotation.from_quat(mount.value).as_matrix()
     arm_b = to_body @ receiver.values[unknown.ARM]
     variances = np.diag(to_body @ receiver.covariance[unknown.ARM, unknown.ARM] @ to_body.T)
-    stds = np.sqrt(variances + LEAST_ARM_STD**2)
+    speed = np.median(np.vstack([one.speeds(0.0) for one in receiver.stretches])[:, 1])
+    stds = np.sqrt(variances + LEAST_ARM_STD**2 + min(SMOOTHING_TIME * speed, 0.5 * fix_std) ** 2)
     is_shown = stds < MAX_ARM_STD
     stds = np.where(is_shown, np.hypot(stds, ARM_SHARE * np.linalg.norm(arm_b[is_shown])), math.inf)
     if not (np.abs(arm_b - standing_b) > SIGNIFICANT * stds).any():

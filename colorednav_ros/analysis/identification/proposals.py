@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core.kernel import Array
+from ...navigation.aiding.gnss_position import DEFAULT_STD
 from ...navigation.geometry import Geometry
 from ...navigation.health import ERROR, OK, WARN, Finding
 from ...navigation.screening.imu_check import axis_name
@@ -21,9 +22,8 @@ from .survey import Readings, Survey
 
 LEAST_OFFSET_STD, MAX_OFFSET_STD = 0.004, 0.1  # s
 COARSE_OFFSET_STD = 0.5  # s
-# A smaller change is written down, but is nothing to warn of.
-HARMLESS_OFFSET, HARMLESS_TURN = 0.03, math.radians(3)  # s, rad
-HARMLESS_LAG = 0.15  # s
+LEAST_OFFSET = 0.025  # s; the sensors' own filters delay them by about as much
+HARMLESS_LAG, HARMLESS_TURN = 0.15, math.radians(3)  # s, rad; less is set, but not warned of
 _TURNS = "several turns of 90 degrees or more each way, best with RTK or the receiver's velocity"
 _STOPS = "a few minutes of brisk starts, stops and turns"
 
@@ -60,9 +60,10 @@ class Proposals:
             readings.imu, fit_travel(readings, receiver), is_wheeled, mount
         )
         self._propose_orientation(shown)
-        self._propose_arm(
-            mounting.arm(receiver, shown, np.array(self._standing.antenna_b)), readings
-        )
+        fix_stds = np.nan_to_num(readings.fixes[:, 4], nan=DEFAULT_STD[0])
+        fix_std = float(np.median(fix_stds)) if len(fix_stds) else math.inf
+        arm = mounting.arm(receiver, shown, np.array(self._standing.antenna_b), fix_std)
+        self._propose_arm(arm, is_harmful=arm.miss > 0.5 * fix_std)
 
     @property
     def parameters(self) -> Parameters:
@@ -116,12 +117,14 @@ class Proposals:
         elif coarse != self._given[name]:
             std = COARSE_OFFSET_STD
         change = offset - self._given[name]
+        is_plain = abs(change) > max(SIGNIFICANT * std, LEAST_OFFSET)
+        std = math.hypot(std, receiver.offset_doubt if receiver else 0.0)
         if std == math.inf:
             self.facts.append(f"This drive does not show a small {name}. That takes {_STOPS}.")
-        elif abs(change) > SIGNIFICANT * std or coarse != self._given[name]:
+        elif is_plain or coarse != self._given[name]:
             side = "late" if change < 0 else "early"
             cause = f"the GNSS stamps are {abs(change):.3f} s {side} (+/- {std:.3f})"
-            level = ERROR if abs(change) > 1 else WARN if abs(change) > HARMLESS_OFFSET else OK
+            level = ERROR if abs(change) > 1 else WARN
             self._set(name, round(float(offset), 3), "gnss_position", cause, level)
         else:
             agreed = f"The GNSS and IMU clocks agree: the offset is {change:+.3f} +/- {std:.3f} s."
@@ -167,7 +170,7 @@ class Proposals:
             cause += f", which contradicts TF by {math.degrees(shown.miss):.0f} deg"
         self._set(name, _listed(rpy, 4), "imu", cause, WARN if shown.miss > HARMLESS_TURN else OK)
 
-    def _propose_arm(self, shown: mounting.Shown, readings: Readings) -> None:
+    def _propose_arm(self, shown: mounting.Shown, is_harmful: bool) -> None:
         name, stds = "gnss.lever_arm", f"+/- {_stds(shown.stds, 3)} m"
         if math.inf in shown.stds[:2]:
             self.facts.append(f"This drive does not show {name}. That takes {_TURNS}, or a tape.")
@@ -187,5 +190,4 @@ class Proposals:
             name, place = "imu.mount_xyz", -shown.value
         elif name not in given and any(self._survey.mounting.antenna_position):
             cause += f", which contradicts TF by {shown.miss:.2f} m"
-        is_harmful = shown.miss > 0.5 * np.median(np.nan_to_num(readings.fixes[:, 4], nan=2.5))
         self._set(name, _listed(place, 3), "gnss_position", cause, WARN if is_harmful else OK)
