@@ -164,3 +164,52 @@ def test_the_given_file_is_never_overwritten(cli, tmp_path):
     assert cli("inspect", folder, "--params", file, "-o", file)[0] == 2
     assert cli("inspect", folder, "-o", tmp_path)[0] == 2
     assert file.read_text() == text
+
+
+def negate_wheels(drive):
+    drive.wheel[:, 1] *= -1
+
+
+def double_gyro(drive):
+    drive.imu[:, 1:4] *= 2
+
+
+def remove_gravity(drive):
+    drive.imu[:, 6] -= 9.8
+
+
+@pytest.mark.parametrize(
+    ("changes", "spoil", "words"),
+    [
+        ({"motion": legs([(6, 0, 0), (8, 0, 0.8), (3, 0, 0), (8, 0, -0.8)], 0.4)}, None, ""),
+        ({"motion": motion((1.5, 0, 0), yaw_rate=0.2, start=-10)}, None, ""),
+        ({"motion": motion(pitch=0.26)}, None, ""),
+        ({}, negate_wheels, "sign of the wheel speed"),
+        ({}, double_gyro, "fit no one track"),
+        ({}, remove_gravity, ""),
+    ],
+)
+def test_a_right_tape_measure_survives_a_misleading_drive(changes, spoil, words):
+    drive = yard(**changes)
+    if spoil:
+        spoil(drive)
+    proposals = proposed(drive, drive.parameters)
+    assert proposals.values == {}
+    assert words in " ".join(finding.message for finding in proposals.findings)
+
+
+def test_gps_time_is_found_on_a_robot_too_slow_to_show_a_course():
+    drive = robot(duration=200)
+    drive.gnss[:, 0] += 18
+    values = proposed(drive, drive.parameters).values
+    assert values == {"gnss.time_offset": pytest.approx(-18, abs=0.03)}
+
+
+def test_the_course_of_an_omnidirectional_base_is_not_taken_for_its_heading():
+    drive = yard()
+    turn_imu(drive, (0, 0, 15))
+    drive.wheel = drive.wheel[:0]
+    assert "imu.mount_rpy" in proposed(drive).values
+    proposals = proposed(drive, {"vehicle.type": "omnidirectional"})
+    assert "imu.mount_rpy" not in proposals.values
+    assert "does not show the yaw" in " ".join(proposals.facts)

@@ -44,6 +44,8 @@ def _parameter_text(result: Inspection) -> str:
     beside = [comment for name, comment in proposals.comments.items() if name in values]
     title = ["Found by colorednav inspect. +/- is one std."]
     title += [fact for fact in proposals.facts if fact not in beside]
+    unmended = [one for one in result.findings if one.level and one.code not in proposals.values]
+    title += [f"{_LEVELS[one.level]} {one.subject}: {one.message}." for one in unmended]
     return format_parameter_file(values, proposals.comments, "\n".join(title))
 
 

@@ -16,13 +16,14 @@ SPANS = (3.0, 10.0)  # s over which a course is taken; the slower the vehicle, t
 MIN_SPEED, MIN_MOVING_TIME = 0.7, 90.0  # m/s, s
 MAX_SPACING = 2.5  # s between fixes
 MAX_LAG = 60.0  # s
+MIN_TURN = 0.02  # rad
 MIN_CORRELATION, GOOD_CORRELATION, CLEARER = 0.6, 0.9, 1.5
 # An antenna ahead of the axle really turns sooner than the body, by its distance over the speed.
 MIN_LEAD, LONG_ARM = 0.6, 3.0  # s, m
 
 
-def turning_lead(readings: Readings) -> float:
-    """By how much the GNSS stamps exceed the IMU's; 0 unless that is plain."""
+def turning_lead(readings: Readings, arm: float = LONG_ARM) -> float:
+    """By how much the GNSS stamps exceed the IMU's; 0 unless that is more than `arm` explains."""
     imu, (stamps, track) = readings.imu, _track(readings)
     if len(imu) < 100 or len(track) < 30:
         return 0.0
@@ -30,7 +31,7 @@ def turning_lead(readings: Readings) -> float:
     up_b = np.median(imu[:, 4:], axis=0)
     yaw_rate = imu[:, 1:4] @ up_b / max(np.linalg.norm(up_b), 1e-9)
     yaw = np.interp(t, imu[:, 0], np.cumsum(yaw_rate * np.gradient(imu[:, 0])))
-    matches = [_best_lead(t, yaw, stamps, track, span) for span in SPANS]
+    matches = [_best_lead(t, yaw, stamps, track, span, arm) for span in SPANS]
     return float((matches[0] if matches[0][0] > GOOD_CORRELATION else max(matches))[1])  # sharper
 
 
@@ -59,7 +60,7 @@ def _correlate(a: Array, b: Array) -> Array:
 
 
 def _best_lead(
-    t: Array, yaw: Array, stamps: Array, track: Array, span: float
+    t: Array, yaw: Array, stamps: Array, track: Array, span: float, arm: float
 ) -> tuple[float, float]:
     """The best correlation, and by how much the stamps exceed the IMU's there; 0 if not clearly."""
     before, now, after = (np.interp(t + shift, stamps, track) for shift in (-span, 0, span))
@@ -74,6 +75,8 @@ def _best_lead(
     area = np.cumsum(yaw - yaw[0]) * STEP
     yaw_turn = (np.interp(t + span, t, area) - 2 * area + np.interp(t - span, t, area)) / span
     yaw_turn *= (t - span >= t[0]) & (t + span <= t[-1])
+    if yaw_turn[counts].std() < MIN_TURN:  # a steady circle is the same at any time
+        return 0.0, 0.0
 
     reach = min(int(MAX_LAG / STEP), len(t) // 4)
     lags, weights = np.arange(-reach, reach + 1), 1.0 * counts
@@ -83,4 +86,4 @@ def _best_lead(
     best, lead = float(match.max()), float(lags[match.argmax()] * STEP)
     needed = MIN_CORRELATION if abs(lead) > span else GOOD_CORRELATION
     is_clear = best > needed and 1 - match[reach] > CLEARER * (1 - best)
-    return best, lead * (is_clear and abs(lead) > MIN_LEAD + LONG_ARM / np.median(speed[counts]))
+    return best, lead * (is_clear and abs(lead) > MIN_LEAD + arm / np.median(speed[counts]))

@@ -29,6 +29,7 @@ from .survey import Survey
 
 GAP = 3.0  # usual spacings
 LATE = 0.05  # s
+_POINTER = " with `colorednav inspect`"  # the node's advice, of no use here
 
 
 class Inspection(NamedTuple):
@@ -62,6 +63,9 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     facts += proposals.facts + (_trial_facts(navigator, bool(proposals.values)) if has_run else [])
     for loss in recording.losses:
         health.hold("recording", loss, loss)
+    if not has_run and not any(one.level == ERROR for one in health.history.values()):
+        message = "it did not start: that takes half a second of sound IMU samples, then a fix"
+        health.hold("filter", "start", message, ERROR)
     for role in {"imu", "fix"} - recording.chosen.keys():
         health.hold(SUBJECTS[role], "missing", f"the recording has no {role} messages", ERROR)
 
@@ -81,6 +85,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
             latency = f"{latencies[role]:.3f}" if role in latencies else ""
             timing.append([role, *_timing(np.array(stamps[subject])), latency])
     findings = sorted([*proposals.findings, *health.history.values()], key=lambda one: -one.level)
+    findings = [one._replace(message=one.message.replace(_POINTER, "")) for one in findings]
     return Inspection(topics, timing, facts, findings, has_run, proposals)
 
 

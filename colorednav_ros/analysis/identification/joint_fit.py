@@ -30,6 +30,7 @@ TRAVEL_STD, SKID_LENGTH = 0.05, 0.3  # m/s; m, times the rate of turn
 SIGNIFICANT = 3.0  # stds
 LEAST_DRIFT, LEAST_LAG = 0.04, 0.03  # s over the drive, s
 USUAL_LAG = 0.1  # s
+MOST_SCALE_ERROR, MOST_BIAS_ERROR = 0.08, 0.1  # -, rad/s
 ARM_STD = 3.0  # m, before the drive has shown anything
 
 _FIXED = 1e-8
@@ -43,6 +44,7 @@ class Fit(NamedTuple):
     """Indexed by the unknowns of `stretch`."""
 
     values: Array
+    guess: Array
     covariance: Array
     misfit: float
     stretches: list[Stretch]
@@ -50,6 +52,20 @@ class Fit(NamedTuple):
 
     def std(self, index: int) -> float:
         return math.sqrt(self.covariance[index, index])
+
+    @property
+    def is_sound(self) -> bool:
+        """An IMU that is at odds with the other sensors seems to have absurd errors."""
+        errors = np.abs(self.values - self.guess)
+        scales, biases = (
+            errors[[unknown.GYRO_SCALE, unknown.ACCEL_SCALE]],
+            errors[unknown.USUAL_BIASES],
+        )
+        return bool(scales.max() < MOST_SCALE_ERROR and biases[:3].max() < MOST_BIAS_ERROR)
+
+    def speeds(self) -> Array:
+        """The IMU's, at every node."""
+        return np.concatenate([stretch.speeds(0.0)[:, 1] for stretch in self.stretches])
 
     def is_free(self, index: int) -> bool:
         """Or else held at its first guess."""
@@ -137,6 +153,7 @@ def _receiver(readings: Readings, start_t: float, end_t: float) -> list[Series]:
         _thinned(rows, start_t, end_t, MIN_SPACING)
         for rows in (readings.fixes, readings.velocities)
     )
+    fixes = fixes[np.diff(fixes[:, 1:3], axis=0, prepend=np.nan).any(axis=1)]  # less frozen ones
     if len(fixes) < MIN_READINGS:
         return []
     llh = np.column_stack([np.radians(fixes[:, 1:3]), np.nan_to_num(fixes[:, 3])])
@@ -221,4 +238,4 @@ def _solve(
     )
     spread = np.zeros((SIZE, SIZE))
     spread[OWN:, OWN:] = covariance + (without - step).T @ (without - step)
-    return Fit(values, spread, whole.misfit, stretches)
+    return Fit(values, guess, spread, whole.misfit, stretches)

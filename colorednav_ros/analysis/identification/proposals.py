@@ -12,20 +12,30 @@ from ...navigation.aiding.gnss_position import DEFAULT_STD
 from ...navigation.geometry import Geometry
 from ...navigation.health import ERROR, OK, WARN, Finding
 from ...navigation.screening.imu_check import axis_name
-from ...navigation.screening.measurement_screen import MAX_LEAD
 from ...parameters import Parameters
 from . import mounting, signals
 from . import stretch as unknown
-from .course_lead import turning_lead
-from .joint_fit import SIGNIFICANT, Fit, fit_receiver, fit_travel
+from .clock_search import COARSE_STD, MAX_OFFSET_STD, search
+from .joint_fit import SIGNIFICANT, Fit, fit_travel
 from .survey import Readings, Survey
 
-LEAST_OFFSET_STD, MAX_OFFSET_STD = 0.004, 0.1  # s
-COARSE_OFFSET_STD = 0.5  # s
+LEAST_OFFSET_STD = 0.004  # s
 LEAST_OFFSET = 0.025  # s; the sensors' own filters delay them by about as much
 HARMLESS_LAG, HARMLESS_TURN = 0.15, math.radians(3)  # s, rad; less is set, but not warned of
-_TURNS = "several turns of 90 degrees or more each way, best with RTK or the receiver's velocity"
+_TURNS = "several turns each way while driving, best with RTK or the receiver's velocity"
 _STOPS = "a few minutes of brisk starts, stops and turns"
+_UNFIT = (
+    "it and the fixes fit no one track, so geometry and clocks were not found. Check the gyro's "
+    "signs and scale, and whether the stamps are many seconds apart"
+)
+_ASTRAY = (
+    "the vehicle seems to travel {:.0f} deg off its x axis, yet the lever arm bears the mounting "
+    "out, so both are kept. Check the sign of the wheel speed, or drive forward more"
+)
+_SWUNG = (
+    "the lever arm has the right length but another direction, so it or the yaw of "
+    "imu.mount_rpy is wrong. Neither is changed"
+)
 
 
 def _listed(values: Array, decimals: int) -> list[float]:
@@ -47,23 +57,16 @@ class Proposals:
         self._survey, self._given = survey, given
         self._standing = Geometry.of(survey.mounting, given)
         readings = self._with_signals_mended()
-        if not len(readings.imu):
+        if not signals.has_gravity(readings.imu):
             return
         mount = Rotation.from_quat(self._standing.imu_orientation)
-        offset = self._coarse_offset(readings)
-        readings = readings.shifted(offset)
         arm_imu = mount.apply(self._standing.antenna_b, inverse=True)
-        receiver = fit_receiver(readings, given["gnss.velocity.lag"] or 0.0, arm_imu)
-        self._propose_clock(receiver, offset)
-        is_wheeled = len(readings.wheels) > 0 or given["vehicle.type"] in ("car", "differential")
-        shown = mounting.orientation(
-            readings.imu, fit_travel(readings, receiver), is_wheeled, mount
-        )
-        self._propose_orientation(shown)
-        fix_stds = np.nan_to_num(readings.fixes[:, 4], nan=DEFAULT_STD[0])
-        fix_std = float(np.median(fix_stds)) if len(fix_stds) else math.inf
-        arm = mounting.arm(receiver, shown, np.array(self._standing.antenna_b), fix_std)
-        self._propose_arm(arm, is_harmful=arm.miss > 0.5 * fix_std)
+        coarse, receiver = search(readings, survey.fix_leads, given, arm_imu)
+        if receiver and not receiver.is_sound:
+            self._warn("imu", _UNFIT)
+            readings, receiver = readings._replace(wheels=readings.wheels[:0]), None
+        self._propose_clock(receiver, coarse)
+        self._propose_geometry(readings.shifted(coarse), receiver, mount)
 
     @property
     def parameters(self) -> Parameters:
@@ -77,6 +80,9 @@ class Proposals:
         self.findings.append(
             Finding(subject, name, f"{cause}. Set {name}: {value}", level, math.inf)
         )
+
+    def _warn(self, subject: str, message: str) -> None:
+        self.findings.append(Finding(subject, message, message, WARN, math.inf))
 
     def _bear_out(self, name: str, fact: str) -> None:
         self.facts.append(fact)
@@ -101,33 +107,54 @@ class Proposals:
             return readings._replace(velocities=readings.velocities[:0])
         return readings
 
-    def _coarse_offset(self, readings: Readings) -> float:
-        offset, leads = self._given["gnss.time_offset"], np.array(self._survey.fix_leads)
-        if len(leads := leads[np.isfinite(leads)]):  # a bag keeps the order of arrival
-            low, lead, high = np.percentile(leads + offset, [25, 50, 75])
-            if abs(lead) > MAX_LEAD > high - low:
-                offset -= lead
-        return float(offset - turning_lead(readings.shifted(offset)))
+    def _propose_geometry(self, readings: Readings, receiver: Fit | None, mount: Rotation) -> None:
+        has_wheels = len(readings.wheels) > 0
+        travel = fit_travel(readings, receiver) if has_wheels else None
+        # Without wheels, the way it travels is taken as forward.
+        if not mounting.travels(travel) and self._given["vehicle.type"] != "omnidirectional":
+            travel = fit_travel(readings._replace(wheels=readings.wheels[:0]), receiver)
+        is_wheeled = has_wheels or self._given["vehicle.type"] in ("car", "differential")
+        turned = mounting.orientation(readings.imu, travel, is_wheeled, mount)
+        kept = mounting.Shown(mount.as_quat(), turned.stds, 0.0)
+        fix_stds = np.nan_to_num(readings.fixes[:, 4], nan=DEFAULT_STD[0])
+        fix_std = float(np.median(fix_stds)) if len(fix_stds) else math.inf
+        standing_b = np.array(self._standing.antenna_b)
+        arm, kept_arm = (mounting.arm(receiver, one, standing_b, fix_std) for one in (turned, kept))
+        if arm.miss and not kept_arm.miss and max(kept_arm.stds[:2]) < math.inf:
+            self._warn("imu", _ASTRAY.format(math.degrees(turned.miss)))  # the tape is a witness
+            return
+        self._propose_orientation(turned)
+        stretch = abs(math.hypot(*arm.value[:2]) - math.hypot(*standing_b[:2]))
+        is_only_turned = (
+            stretch < SIGNIFICANT * max(arm.stds[:2]) < math.dist(arm.value[:2], standing_b[:2])
+        )
+        if is_only_turned and turned.stds[2] == math.inf:
+            self._warn("gnss_position", _SWUNG)
+        else:
+            self._propose_arm(arm, is_harmful=arm.miss > 0.5 * fix_std)
 
     def _propose_clock(self, receiver: Fit | None, coarse: float) -> None:
         name, offset, std = "gnss.time_offset", coarse, math.inf
-        if receiver and receiver.std(unknown.OFFSET) < MAX_OFFSET_STD:
+        is_moved = coarse != self._given[name]
+        if receiver and receiver.std(unknown.OFFSET) < (COARSE_STD if is_moved else MAX_OFFSET_STD):
             offset += receiver.values[unknown.OFFSET]
             std = math.hypot(receiver.std(unknown.OFFSET), LEAST_OFFSET_STD)
-        elif coarse != self._given[name]:
-            std = COARSE_OFFSET_STD
+        elif is_moved:
+            std = COARSE_STD
         change = offset - self._given[name]
-        is_plain = abs(change) > max(SIGNIFICANT * std, LEAST_OFFSET)
+        is_plain = abs(change) > max(SIGNIFICANT * std, LEAST_OFFSET) or abs(change) > 1
         std = math.hypot(std, receiver.offset_doubt if receiver else 0.0)
         if std == math.inf:
             self.facts.append(f"This drive does not show a small {name}. That takes {_STOPS}.")
-        elif is_plain or coarse != self._given[name]:
+        elif is_plain:
             side = "late" if change < 0 else "early"
             cause = f"the GNSS stamps are {abs(change):.3f} s {side} (+/- {std:.3f})"
             level = ERROR if abs(change) > 1 else WARN
             self._set(name, round(float(offset), 3), "gnss_position", cause, level)
         else:
-            agreed = f"The GNSS and IMU clocks agree: the offset is {change:+.3f} +/- {std:.3f} s."
+            agreed = (
+                f"The clocks need no change: the offset found is {offset:+.3f} +/- {std:.3f} s."
+            )
             self._bear_out(name, agreed)
         if receiver:
             self._propose_lag_and_drift(receiver)
@@ -145,7 +172,7 @@ class Proposals:
                 f"(+/- {std:.1f}) against the receiver's, so gnss.time_offset holds at the start "
                 "only. Have both stamped by one clock"
             )
-            self.findings.append(Finding("imu", "drift", message, WARN, math.inf))
+            self._warn("imu", message)
 
     def _propose_orientation(self, shown: mounting.Shown) -> None:
         name, mount = "imu.mount_rpy", Rotation.from_quat(shown.value)
@@ -155,7 +182,8 @@ class Proposals:
                 f"This drive does not show the yaw of {name}. That takes {_STOPS}, going forward."
             )
         if not shown.miss:
-            self._bear_out(name, f"The IMU's mounting fits the drive ({stds}).")
+            if shown.stds[2] < math.inf:
+                self._bear_out(name, f"The IMU's mounting fits the drive ({stds}).")
             return
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of gimbal lock, where any of the answers will do
@@ -164,11 +192,14 @@ class Proposals:
         forward, _, up = mount.as_matrix()
         cause = f"the IMU's {axis_name(up)} axis is up"
         if shown.stds[2] < math.inf:
-            cause += f" and its {axis_name(forward)} axis points the way it travels"
+            cause += (
+                f" and its {axis_name(forward)} axis points the way it travels, taken as forward"
+            )
         cause += f": it is turned by {_listed(np.degrees(rpy), 1)} deg ({stds})"
         if name not in self._given.given and self._survey.mounting.imu_orientation[3] != 1:
             cause += f", which contradicts TF by {math.degrees(shown.miss):.0f} deg"
         self._set(name, _listed(rpy, 4), "imu", cause, WARN if shown.miss > HARMLESS_TURN else OK)
+        self.comments[name] += " In radians:"
 
     def _propose_arm(self, shown: mounting.Shown, is_harmful: bool) -> None:
         name, stds = "gnss.lever_arm", f"+/- {_stds(shown.stds, 3)} m"
@@ -180,7 +211,7 @@ class Proposals:
                 "takes slopes or bumps with RTK, or a tape."
             )
         if not shown.miss:
-            if shown.stds.min() < math.inf:
+            if max(shown.stds[:2]) < math.inf:
                 self._bear_out(name, f"The lever arm fits the drive ({stds}).")
             return
         cause = f"the lever arm from the IMU to the antenna is {_listed(shown.value, 3)} ({stds})"

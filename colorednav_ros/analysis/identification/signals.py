@@ -45,6 +45,12 @@ def accel_factor(imu: Array) -> float:
     return float(f"{factor:.3g}") if factor < 5 else 1.0  # more is what is left without gravity
 
 
+def has_gravity(imu: Array) -> bool:
+    low, high = imu_check.GRAVITY_RANGE
+    norms = [np.linalg.norm(window[:, 4:].mean(axis=0)) for window in _windows(imu)]
+    return bool(norms and low < np.median(norms) / STANDARD_GRAVITY < high)
+
+
 def gyro_factor(imu: Array) -> float:
     """Likewise the rates, given accelerations in m/s^2."""
     windows = _windows(imu)

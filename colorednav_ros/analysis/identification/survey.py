@@ -22,6 +22,7 @@ from ...navigation.screening.measurement_screen import MeasurementScreen
 from ...parameters import Parameters
 
 MAX_SAMPLES = 400_000  # of the IMU; the first hour or so tells enough
+STRAFING_SPEED = 0.02  # m/s
 
 
 class Readings(NamedTuple):
@@ -30,7 +31,7 @@ class Readings(NamedTuple):
     imu: Array  # t, rate, force, in SI units and the IMU's axes
     fixes: Array  # t, latitude and longitude in degrees, height, three stds
     velocities: Array  # t, east, north, up
-    wheels: Array  # t, speed
+    wheels: Array  # t, speed; only while it goes straight ahead or back
 
     def shifted(self, time_offset: float) -> "Readings":
         fixes, velocities = self.fixes.copy(), self.velocities.copy()
@@ -88,7 +89,7 @@ class Survey:
                 rows[Fix].append((*cleaned[:4], *cleaned.std_enu))
             elif isinstance(cleaned, Velocity):
                 rows[Velocity].append((cleaned.t, *cleaned.velocity_enu))
-            elif isinstance(cleaned, WheelSpeed):
+            elif isinstance(cleaned, WheelSpeed) and not abs(cleaned.sideways) > STRAFING_SPEED:
                 rows[WheelSpeed].append(cleaned[:2])
         imu = in_order(self.imu, 7)
         imu = imu[imu[:, 1:].any(axis=1)]
