@@ -5,7 +5,6 @@ import hashlib
 import importlib.util
 import logging
 import os
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -55,8 +54,7 @@ def _cache_folder() -> Path | None:
     """Named after the kernels' source: Numba itself misses changes in the functions called."""
     package = Path(__file__).parent
     sources = sorted(path for name in _LAYERS for path in package.glob(f"{name}/**/*.py"))
-    texts = [path.read_bytes() for path in sources]
-    digest = hashlib.sha256(b"".join(text for text in texts if re.search(b"@(kernel|entry)", text)))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     digest.update(f"{__file__} {sys.version} {_numba().__version__}".encode())
     try:
         root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
