@@ -14,16 +14,16 @@ from colorednav_ros.core.propagation import OUT_POSE, output_covariance, write_o
 from colorednav_ros.core.rotations import quat_from_rpy
 from colorednav_ros.core.state import error_between, pose_of, put_pose, remove_error
 from colorednav_ros.core.strapdown import mechanize
-from colorednav_ros.navigation.aiding.gnss_position import GnssPosition
-from colorednav_ros.navigation.aiding.gnss_velocity import GnssVelocity
-from colorednav_ros.navigation.aiding.heading import AbsoluteHeading
-from colorednav_ros.navigation.aiding.hold import HeightHold
-from colorednav_ros.navigation.aiding.no_slip import NoSlip
-from colorednav_ros.navigation.aiding.rest import Stillness, ZeroRate, ZeroVelocity
-from colorednav_ros.navigation.aiding.source import Moment
-from colorednav_ros.navigation.aiding.traction import Traction
-from colorednav_ros.navigation.aiding.wheels import Wheels
-from colorednav_ros.navigation.layout import Layout
+from colorednav_ros.navigation.filter.hold import HeightHold
+from colorednav_ros.navigation.filter.layout import Layout
+from colorednav_ros.navigation.sensors.gnss.position import GnssPosition
+from colorednav_ros.navigation.sensors.gnss.velocity import GnssVelocity
+from colorednav_ros.navigation.sensors.heading import AbsoluteHeading
+from colorednav_ros.navigation.sensors.source import Moment
+from colorednav_ros.navigation.sensors.wheels.no_slip import NoSlip
+from colorednav_ros.navigation.sensors.wheels.rest import Stillness, ZeroRate, ZeroVelocity
+from colorednav_ros.navigation.sensors.wheels.speed import Wheels
+from colorednav_ros.navigation.sensors.wheels.traction import Traction
 from colorednav_ros.parameters import Parameters
 
 LLH, RATE_B, FORCE_B, ARM_B = (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.rotations import conjugate, multiply, yaw_of
-from ..navigation.geometry import Geometry
+from ..navigation.filter.geometry import Geometry
 from ..navigation.health import OK, WARN, Health
 from ..navigation.records import Heading, ImuSamples, Mounting, Record, Velocity, WheelSpeed
 from ..parameters import Parameters

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..navigation.health import OK, Health
 from ..navigation.records import CompassVelocity, EnuVelocity, Heading
-from ..navigation.screening.measurement_screen import USELESS_HEADING_STD
+from ..navigation.sensors.screen import USELESS_HEADING_STD
 from .incoming import NO_FIX, heading_record, seconds
 
 TRACKLESS_SPEED = 0.1  # m/s under which receivers give no track

@@ -11,17 +11,17 @@ from ..core.kernel import PLAIN, Array, Engine, Vector
 from ..core.state import YAW
 from ..errors import InputError
 from ..parameters import Parameters
-from .bank import Tape
-from .estimator import Estimator
-from .geometry import Geometry
+from .filter.bank import Tape
+from .filter.estimator import Estimator
+from .filter.geometry import Geometry
+from .filter.placing import placement_of
+from .filter.start import llh_of_fix
 from .health import ERROR, OK, WARN, Health, Status
-from .placing import placement_of
 from .records import ImuSamples, Innovation, Leap, Measurement, Mounting, Pose, Record
-from .screening import imu_check
-from .screening.imu_screen import ImuScreen
-from .screening.measurement_screen import RANKS, Event, MeasurementScreen
+from .sensors.imu import imu_check
+from .sensors.imu.screen import ImuScreen
+from .sensors.screen import RANKS, Event, MeasurementScreen
 from .solution import Solution, Unplaced, concatenate
-from .start import llh_of_fix
 from .timeline import Timeline
 
 MAX_SHIFT = 1.0  # s

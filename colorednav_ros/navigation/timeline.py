@@ -8,12 +8,12 @@ from typing import NamedTuple
 from ..core.increments import output_schedule
 from ..core.kernel import Array
 from ..parameters import Parameters
-from .estimator import Estimator
-from .imu_buffer import ImuBuffer
+from .filter.estimator import Estimator
 from .records import Innovation, Tick
-from .screening import imu_check
-from .screening.measurement_screen import DELAY_SLACK, RANKS, Event
-from .screening.velocity_check import MAX_LAG
+from .sensors.gnss.velocity_check import MAX_LAG
+from .sensors.imu import imu_check
+from .sensors.imu.buffer import ImuBuffer
+from .sensors.screen import DELAY_SLACK, RANKS, Event
 from .solution import Solution
 
 CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.2, 25  # s; a replay starts at most this far back

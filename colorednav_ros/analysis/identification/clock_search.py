@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array
-from ...navigation.screening.measurement_screen import MAX_LEAD
+from ...navigation.sensors.screen import MAX_LEAD
 from ...parameters import Parameters
 from . import stretch as unknown
 from .course_lead import turning_lead

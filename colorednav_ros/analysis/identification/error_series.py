@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 from ...core import earth
 from ...core.kernel import Array
 from ...errors import InputError
-from ...navigation.geometry import Geometry
+from ...navigation.filter.geometry import Geometry
 from ...navigation.health import Health
 from ...navigation.records import Fix, ImuSamples, Mounting, Pose, Velocity
-from ...navigation.screening.measurement_screen import MeasurementScreen
+from ...navigation.sensors.screen import MeasurementScreen
 from ...parameters import Parameters
 from ...recordings.recording import Recording
 from ..scoring.evaluation import interpolated, is_fixed_point, llh_of, offsets_enu

@@ -18,8 +18,8 @@ from ...messages.topics import SUBJECTS
 from ...navigation.health import ERROR, Finding, Health
 from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Record, Velocity
-from ...navigation.screening.imu_check import axis_name
-from ...navigation.screening.measurement_screen import source_of
+from ...navigation.sensors.imu.imu_check import axis_name
+from ...navigation.sensors.screen import source_of
 from ...parameters import Parameters
 from ...recordings.csv_folder import CsvFolder
 from ...recordings.recording import Recording

@@ -13,7 +13,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from ...core import earth
 from ...core.kernel import Array
-from ...navigation.aiding.gnss_position import DEFAULT_STD, FLOOR_STD
+from ...navigation.sensors.gnss.position import DEFAULT_STD, FLOOR_STD
 from . import stretch as unknown
 from .stretch import OWN, SIZE, STEP, Normals, Series, Stretch
 from .survey import Readings, in_order

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...core.kernel import Array
-from ...navigation.aiding.gnss_position import DEFAULT_STD
-from ...navigation.geometry import Geometry
+from ...navigation.filter.geometry import Geometry
 from ...navigation.health import ERROR, OK, WARN, Finding
-from ...navigation.screening.imu_check import axis_name
+from ...navigation.sensors.gnss.position import DEFAULT_STD
+from ...navigation.sensors.imu.imu_check import axis_name
 from ...parameters import Parameters
 from . import mounting, signals
 from . import stretch as unknown

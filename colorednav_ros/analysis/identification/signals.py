@@ -9,8 +9,8 @@ from ...core.earth import STANDARD_GRAVITY
 from ...core.kernel import Array
 from ...navigation.health import Health
 from ...navigation.records import Fix, Velocity
-from ...navigation.screening import imu_check
-from ...navigation.screening.velocity_check import VelocityCheck
+from ...navigation.sensors.gnss.velocity_check import VelocityCheck
+from ...navigation.sensors.imu import imu_check
 from .survey import Readings
 
 ACCEL_UNITS = (STANDARD_GRAVITY, 1e-3 * STANDARD_GRAVITY)  # m/s^2: g and mg

@@ -18,7 +18,7 @@ from ...navigation.records import (
     Velocity,
     WheelSpeed,
 )
-from ...navigation.screening.measurement_screen import MeasurementScreen
+from ...navigation.sensors.screen import MeasurementScreen
 from ...parameters import Parameters
 
 MAX_SAMPLES = 400_000  # of the IMU; the first hour or so tells enough

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...navigation.records import Disputed, Innovation
-from ...navigation.screening.measurement_screen import NAMED_OUTAGE
+from ...navigation.sensors.screen import NAMED_OUTAGE
 
 MAX_EVENTS = 2000
 MIN_OUTAGE, OUTAGE_SPACINGS = 2.0, 2.5  # s, and fixes' spacings; as the diagnostics' dead reckoning

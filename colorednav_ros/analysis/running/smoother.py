@@ -18,7 +18,7 @@ from ...core.kernel import Array, Engine, Vector
 from ...core.propagation import MOTION_SIZE, OUT_POSE, OUT_TIME, output_covariance, propagate
 from ...core.rotations import add, dot
 from ...core.state import POSITION, PSI, VELOCITY, YAW, error_between, remove_error
-from ...navigation.bank import NO_SPREAD, Bank
+from ...navigation.filter.bank import NO_SPREAD, Bank
 from ...navigation.solution import Solution, concatenate
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3

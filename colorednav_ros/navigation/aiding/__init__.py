@@ -1,1 +1,0 @@
-"""One module for each kind of measurement: its residual, Jacobian and noise."""

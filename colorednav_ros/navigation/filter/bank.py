@@ -1,0 +1,324 @@
+"""A stack of filters that differ in heading. Once the heading is known it holds just one."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ...core import earth, kalman
+from ...core.kernel import Array, Engine, Matrix, Stack, Vector, add_to, entry, floats
+from ...core.propagation import (
+    BODY_AID_TIME,
+    INTENSITY,
+    INVERSE_TAU,
+    LAST_BODY_AID,
+    LAST_MANOEUVRE,
+    MOTION_SIZE,
+)
+from ...core.rotations import (
+    add,
+    cross,
+    multiply,
+    quat_from_rotvec,
+    rotate,
+    skew,
+    wrap,
+)
+from ...core.state import (
+    GYRO_BIAS,
+    OUT_STATES,
+    POSITION,
+    PSI,
+    VELOCITY,
+    YAW,
+    offset_between_states,
+    pose_of,
+    put_pose,
+)
+from ...core.strapdown import true_angle
+from .copying import shallow_copy
+from .layout import Layout
+
+HYPOTHESES = 8
+HYPOTHESIS_YAW_STD = math.pi / HYPOTHESES
+ALIGNED_YAW_STD = math.radians(12)
+LOST_YAW_STD = math.radians(35)  # beyond this one linear filter no longer holds
+EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
+EVIDENCE_CAP = 4.0  # per measurement, so that no outlier settles the heading
+EVIDENCE_TIME = 10.0  # s for which a manoeuvre goes on showing in the fixes
+PLAUSIBLE_LOG_WEIGHT, HELD_LOG_WEIGHT = -7.0, -4.0
+MOVING_SPEED, SWING_SPEED = 0.3, 0.1  # m/s
+SMALL_CORRECTION = 0.5  # m/s
+NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
+
+
+class Track(Protocol):
+    """Takes down what a smoother needs of one bank. See `analysis.running.smoother`."""
+
+    def add_increments(self, increments: Array) -> None: ...
+    def link(self, parents: Sequence[int] | None = None) -> None: ...
+    def mark(self) -> None: ...
+    def fork(self, bank: "Bank") -> "Track": ...
+    def lead(self, is_alone: bool) -> None: ...
+
+
+class Tape(Protocol):
+    def begin(self, bank: "Bank", base_b: Vector) -> Track: ...
+
+
+@entry
+def _keep_yaw_unobserved(
+    old_states: Matrix, states: Matrix, covariances: Stack, transitions: Stack, largest: float
+) -> None:
+    """A velocity in body axes says nothing of the heading: turn both, and it stays the same.
+
+    The covariance must keep that direction as the estimate moves, or the next such measurement
+    passes for a compass. A correction of `largest` or more is left alone.
+    """
+    changes = states[:, VELOCITY : VELOCITY + 2] - old_states[:, VELOCITY : VELOCITY + 2]
+    if not np.abs(changes).max() < largest:
+        return
+    for k in range(len(states)):
+        east, north = floats(changes[k])
+        for row, gain in ((VELOCITY, north), (VELOCITY + 1, -east)):
+            add_to(covariances[k, row], covariances[k, YAW], gain)
+            add_to(covariances[k, :, row], covariances[k, :, YAW], gain)
+            if len(transitions):
+                add_to(transitions[k, row], transitions[k, YAW], gain)
+
+
+class Bank:
+    """States and covariances have one row for each hypothesis.
+
+    `leader` is the one that is published. It stays until the evidence has ruled it out, since a
+    controller cannot steer by a heading that flips with each fix. `spread` covers the difference.
+    """
+
+    def __init__(
+        self, state: Array, layout: Layout, antenna_b: Vector, engine: Engine, is_taped: bool
+    ) -> None:
+        self.size, self.antenna_b, self.engine = layout.size, antenna_b, engine
+        self.track: Track | None = None
+        self.states = state[None].copy()
+        self.covariances = np.diag(layout.prior_variance)[None]
+        self.motions = np.zeros((1, MOTION_SIZE))
+        self.motions[:, [LAST_MANOEUVRE, LAST_BODY_AID]] = -np.inf
+        self.transitions = np.tile(np.eye(self.size), (int(is_taped), 1, 1))
+        self.model = np.array([layout.inverse_tau, layout.intensity])
+        self.log_weights = np.zeros(1)
+        self.leader, self.is_aligned = 0, True
+        self.heading_shown_t = -math.inf
+        self.imu_noise = (0.0, 0.0, 0.0, 0.0)  # see propagation.ImuNoise
+        # Of a constant position error. No measurement shows it, so it needs no state.
+        self.unseen_variance: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    def copy(self) -> "Bank":
+        twin = shallow_copy(self)
+        twin.states, twin.covariances = self.states.copy(), self.covariances.copy()
+        twin.motions, twin.transitions = self.motions.copy(), self.transitions.copy()
+        twin.model, twin.log_weights = self.model.copy(), self.log_weights.copy()
+        return twin
+
+    @property
+    def state(self) -> Array:
+        return self.states[self.leader]
+
+    @property
+    def covariance(self) -> Array:
+        return self.covariances[self.leader]
+
+    @property
+    def speed(self) -> float:
+        """Over the ground."""
+        value, k = self.states.item, self.leader
+        return math.hypot(value(k, VELOCITY), value(k, VELOCITY + 1))
+
+    def sure_speed(self) -> float:
+        """Two stds under that."""
+        level = slice(VELOCITY, VELOCITY + 2)
+        (east, north), speed = self.state[level].tolist(), self.speed
+        (ee, en), (_, nn) = self.covariance[level, level].tolist()
+        weighted = east * east * ee + 2 * east * north * en + north * north * nn
+        return speed - 2 * math.sqrt(abs(weighted)) / speed if speed else 0.0
+
+    def estimate(self, index: int) -> tuple[float, float]:
+        """Of a sensor's error, with its variance."""
+        k = self.leader
+        return self.states.item(k, index + 1), self.covariances.item(k, index, index)
+
+    def plausible(self) -> list[int]:
+        """The hypotheses still in the running, the likeliest first."""
+        if self.is_aligned:
+            return [0]
+        order = np.argsort(-self.log_weights, kind="stable").tolist()
+        return [k for k in order if self.log_weights[k] > PLAUSIBLE_LOG_WEIGHT]
+
+    def update(
+        self, t: float, observations: Sequence[tuple[Array, Array]], noise: Array, is_body: bool
+    ) -> None:
+        """Apply each hypothesis's innovation and Jacobian. `is_body`: a velocity in body axes."""
+        if self.track:
+            self.track.link()
+        if is_body:
+            for k in range(len(observations)):
+                self.motions[k, LAST_BODY_AID] = t
+            if self.speed > MOVING_SPEED:
+                self.heading_shown_t = t
+        is_body_aided = is_body or t - self.motions.item(0, LAST_BODY_AID) <= BODY_AID_TIME
+        old_states, update = self.states.copy(), self.engine[kalman.update]
+        likelihoods = [
+            update(self.states[k], self.covariances[k], innovation, jacobian, noise)
+            for k, (innovation, jacobian) in enumerate(observations)
+        ]
+        if not self.is_aligned:
+            self._weigh(t, np.array(likelihoods))
+        if self.track:
+            self.track.mark()
+        if is_body_aided:
+            self.engine[_keep_yaw_unobserved](
+                old_states, self.states, self.covariances, self.transitions,
+                math.inf if is_body else SMALL_CORRECTION,
+            )  # fmt: skip
+
+    def doubt_evidence(self) -> None:
+        """No hypothesis fits, so the model is at fault, and its likelihoods are worth less."""
+        self.log_weights *= 0.5
+
+    def swings_antenna(self, raw_rate_b: Vector) -> bool:
+        """Turning on the spot shows the heading too, if the antenna is off the axis."""
+        rate_b = true_angle(self.state, raw_rate_b, 1.0)
+        return math.hypot(*cross(rate_b, self.antenna_b)) > SWING_SPEED
+
+    def has_heading_evidence(self, t: float) -> bool:
+        shown_t = max(self.heading_shown_t, self.motions[self.leader, LAST_MANOEUVRE])
+        return bool(t - shown_t < EVIDENCE_TIME)
+
+    def _weigh(self, t: float, likelihoods: Array) -> None:
+        # Without a manoeuvre the likelihoods differ by chance, and would in time pick a winner.
+        if not self.has_heading_evidence(t):
+            return
+        evidence = EVIDENCE_WEIGHT * (likelihoods - likelihoods.max())
+        self.log_weights += np.maximum(evidence, -EVIDENCE_CAP)
+        self.log_weights -= self.log_weights.max()
+        if self.log_weights[self.leader] < HELD_LOG_WEIGHT:
+            self.leader = int(self.log_weights.argmax())
+
+    def review(self) -> None:
+        """Keep the likeliest alone once it has won; spread out again when the heading is lost."""
+        likeliest = 0 if self.is_aligned else int(self.log_weights.argmax())
+        yaw_variance = self.covariances.item(likeliest, YAW, YAW)
+        if yaw_variance > LOST_YAW_STD**2:
+            self.spread_out()
+        elif not self.is_aligned and yaw_variance < ALIGNED_YAW_STD**2:
+            weights, offsets = self._offsets(likeliest)
+            is_far = np.abs(offsets[:, YAW]) > 3 * ALIGNED_YAW_STD
+            spread = weights @ offsets[:, YAW] ** 2
+            if yaw_variance + spread < ALIGNED_YAW_STD**2 and weights[is_far].sum() < 1e-4:
+                self.leader = likeliest
+                self._rebuild([0.0], None)
+                self.covariances[0, YAW, YAW] += spread
+
+    def spread_out(self, least_turn: float = 0.0) -> None:
+        """Forget the heading, or only know that it lies at least `least_turn` from here."""
+        turns = [2 * math.pi * k / HYPOTHESES for k in range(HYPOTHESES)]
+        self._rebuild([turn for turn in turns if abs(wrap(turn)) >= least_turn], HYPOTHESIS_YAW_STD)
+
+    def turn_by(self, turn: float, yaw_std: float) -> None:
+        """Keep the leader alone, with a new heading."""
+        self._rebuild([turn], yaw_std)
+
+    def _rebuild(self, turns: list[float], yaw_std: float | None) -> None:
+        """Replace the stack by copies of the leader, each turned about the antenna."""
+        if self.track:
+            self.track.link()
+        parents = [self.leader] * len(turns)
+        self.states, self.covariances = self.states[parents], self.covariances[parents]
+        self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
+        self.leader, self.is_aligned = 0, len(turns) == 1
+        if self.track:
+            self.transitions = self.transitions[parents]
+        if yaw_std is not None:
+            for k, turn in enumerate(turns):
+                self._turn(k, turn, yaw_std)
+        if self.track:
+            self.track.link(parents)
+
+    def _turn(self, k: int, turn: float, yaw_std: float) -> None:
+        llh, velocity_enu, attitude = pose_of(self.states[k])
+        rotation = quat_from_rotvec((0.0, 0.0, turn))
+        old_arm_enu = rotate(attitude, self.antenna_b)
+        arm_enu = rotate(rotation, old_arm_enu)
+        llh = earth.displace(llh, add(old_arm_enu, arm_enu, -1.0))
+        put_pose(self.states[k], llh, velocity_enu, multiply(rotation, attitude))
+
+        to_antenna, from_antenna = np.eye(self.size), np.eye(self.size)
+        to_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = skew(old_arm_enu)
+        cosine, sine = math.cos(turn), math.sin(turn)
+        to_antenna[PSI : PSI + 3, PSI : PSI + 3] = [
+            [cosine, -sine, 0.0],
+            [sine, cosine, 0.0],
+            [0.0, 0.0, 0.0],
+        ]
+        from_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = -skew(arm_enu)
+        change, fresh_yaw = from_antenna @ to_antenna, yaw_std * from_antenna[:, YAW]
+        self.covariances[k] = change @ self.covariances[k] @ change.T + np.outer(
+            fresh_yaw, fresh_yaw
+        )
+        if self.track:
+            self.transitions[k] = change @ self.transitions[k]
+
+    def _offsets(self, k: int) -> tuple[Array, Array]:
+        """Each hypothesis's weight, and how far it lies from number `k`."""
+        offset_of, state = self.engine[offset_between_states], self.states[k]
+        offsets = np.array([offset_of(state, other) for other in self.states])
+        weights = np.exp(self.log_weights)
+        return weights / weights.sum(), offsets
+
+    def offset_from(self, state: Array) -> Array:
+        """Of the leader."""
+        return self.engine[offset_between_states](state, self.states[self.leader])  # type: ignore[no-any-return]
+
+    def spread(self, base_b: Vector) -> Array:
+        """What the other hypotheses add to the leader's covariance at the point `base_b`."""
+        if self.is_aligned:
+            return NO_SPREAD
+        weights, offsets = self._offsets(self.leader)
+        if any(base_b):
+            arms_enu = np.array([rotate(state[6:10], base_b) for state in self.states.tolist()])
+            offsets[:, POSITION : POSITION + 3] += arms_enu - arms_enu[self.leader]
+        return (offsets.T * weights) @ offsets
+
+    def inflate(self, start: int, variances: Sequence[float] | Array) -> None:
+        for index, variance in enumerate(variances, start):
+            self.covariances[:, index, index] += variance
+
+    def forget(self, index: int, variance: float) -> None:
+        """Cut an error's ties to the past. A sensor's error also loses its estimate."""
+        if index >= GYRO_BIAS:
+            self.states[:, index + 1] = 0.0
+        self.covariances[:, index] = self.covariances[:, :, index] = self.transitions[:, index] = 0
+        self.covariances[:, index, index] = variance
+
+    def fix_at_zero(self, index: int, t: float) -> None:
+        """A sensor's error proves to be 0. The others follow, as by an exact measurement."""
+        jacobian = -np.eye(1, self.size, index)
+        observations = [(state[index + 1 : index + 2].copy(), jacobian) for state in self.states]
+        self.update(t, observations, np.array([1e-12]), is_body=False)
+        self.forget(index, 0.0)
+
+    def resize(self, index: int, old_variance: float, variance: float) -> None:
+        """An error has gained or lost an independent part: let its state follow at once."""
+        kept = 1.0 if variance >= old_variance else variance / old_variance
+        added = variance - old_variance if kept == 1 else (1 - kept) * variance
+        self.engine[kalman.rescale](self.states, self.covariances, index, kept, added)
+        if self.track:
+            self.transitions[:, index] *= kept
+
+    def process_variance(self, index: int) -> float:
+        return float(0.5 * self.model[INTENSITY, index] / self.model[INVERSE_TAU, index])
+
+    def drive(self, index: int, variance: float, correlation_time: float) -> None:
+        """Set the process of a Gauss-Markov state."""
+        self.model[INVERSE_TAU, index] = 1 / correlation_time
+        self.model[INTENSITY, index] = 2 * variance / correlation_time

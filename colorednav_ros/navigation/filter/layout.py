@@ -1,0 +1,45 @@
+"""Hands out the entries of the error state, and gathers their priors and process noise."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.kernel import Array
+from ...core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY
+from ...parameters import Parameters
+
+_Values = float | Sequence[float] | Array
+
+
+class Layout:
+    """Starts as the 21 inertial states. Each aiding source appends those that it needs."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self.starts: dict[str, int] = {}
+        self.prior_variance = np.zeros(GYRO_BIAS)
+        self.inverse_tau = np.zeros(GYRO_BIAS)
+        self.intensity = np.zeros(GYRO_BIAS)
+        self.intensity[VELOCITY : VELOCITY + 3] = parameters["imu.accel_noise_density"] ** 2
+        self.intensity[PSI : PSI + 3] = parameters["imu.gyro_noise_density"] ** 2
+        for name in ("gyro_bias", "accel_bias", "gyro_scale", "accel_scale"):
+            self.append(
+                name, [parameters[f"imu.{name}_std"]] * 3, parameters["imu.correlation_time"]
+            )
+        for sensor, start in (("gyro", GYRO_BIAS), ("accel", ACCEL_BIAS)):
+            if turn_on_std := parameters[f"imu.{sensor}_turn_on_bias_std"]:
+                self.prior_variance[start : start + 3] += turn_on_std**2
+                self.inverse_tau[start : start + 3] = 0.0  # a constant must not be forgotten
+
+    @property
+    def size(self) -> int:
+        return len(self.prior_variance)
+
+    def append(self, name: str, std: _Values, correlation_time: _Values) -> int:
+        """Add a Gauss-Markov state for each entry of `std`. Returns the index of the first."""
+        variance = np.atleast_1d(std) ** 2.0
+        inverse_tau = np.ones_like(variance) / correlation_time
+        self.starts[name] = self.size
+        self.prior_variance = np.append(self.prior_variance, variance)
+        self.inverse_tau = np.append(self.inverse_tau, inverse_tau)
+        self.intensity = np.append(self.intensity, 2 * variance * inverse_tau)
+        return self.starts[name]

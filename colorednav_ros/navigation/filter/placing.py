@@ -1,0 +1,72 @@
+"""A pose that the user gives, from the map into the filter."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.earth import displace
+from ...core.kernel import Array, Vector
+from ...core.map_frame import MapFrame
+from ...core.rotations import conjugate, multiply, quat_from_rpy, rotate, scale, skew, yaw_of
+from ...core.state import POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
+from ..records import Pose
+from .bank import Bank
+
+USUAL_STDS = (0.1, 0.1, 100.0, math.radians(2))  # people round a height, or take it from the sea
+MAX_DISTANCE = 1e7  # m
+
+
+class Placement(NamedTuple):
+    llh: Vector
+    yaw: float
+    covariance: Array  # of east, north, up and yaw
+    has_height: bool
+
+
+def placement_of(pose: Pose, datum_llh: Vector | None) -> Placement | str:
+    """Or the reason why there is none."""
+    if datum_llh is None:
+        return "the map has no origin yet. Set datum, or wait for a fix"
+    if not (math.hypot(pose.x, pose.y, pose.z) < MAX_DISTANCE and math.isfinite(pose.yaw)):
+        return "its position or orientation is not finite or out of range"
+    covariance = np.array(np.zeros((4, 4)) if pose.covariance is None else pose.covariance, float)
+    if covariance.shape != (4, 4) or not np.isfinite(covariance).all():
+        return "its covariance is not 4x4 and finite"
+    has_height = bool(covariance[2, 2] > 0)
+    for axis in np.flatnonzero(covariance.diagonal() == 0):
+        covariance[axis] = covariance[:, axis] = 0.0
+        covariance[axis, axis] = USUAL_STDS[axis] ** 2
+    covariance = 0.5 * (covariance + covariance.T)
+    if np.linalg.eigvalsh(covariance)[0] < -1e-9:
+        return "its covariance is not positive"
+    frame = MapFrame(datum_llh)
+    llh = frame.llh((pose.x, pose.y, pose.z))
+    attitude = multiply(conjugate(frame.from_level(llh)), quat_from_rpy(0.0, 0.0, pose.yaw))
+    return Placement(llh, yaw_of(attitude), covariance, has_height)
+
+
+def place(bank: Bank, placement: Placement, base_b: Vector, keeps_height: bool) -> None:
+    """The tilt and the velocity in body axes stay."""
+    turn = placement.yaw - yaw_of(pose_of(bank.state)[2])
+    covariance, height = placement.covariance.copy(), bank.state[2]
+    if keeps_height:
+        covariance[2, 2] = bank.covariance[POSITION + 2, POSITION + 2] + bank.unseen_variance[2]
+    bank.unseen_variance = (0.0, 0.0, 0.0)
+    bank.turn_by(turn, 0.0)
+    _, velocity_enu, attitude = pose_of(bank.state)
+    arm_enu, turned_enu = rotate(attitude, base_b), rotate(quat_from_rpy(0, 0, turn), velocity_enu)
+    llh = displace(placement.llh, scale(arm_enu, -1.0))
+    put_pose(bank.state, (*llh[:2], height) if keeps_height else llh, turned_enu, attitude)
+
+    # The fixes may have shown the velocity better than the wheels, and then it should have stayed.
+    speed_variance = (
+        bank.covariance[VELOCITY, VELOCITY] + bank.covariance[VELOCITY + 1, VELOCITY + 1]
+    )
+    speed_variance += math.dist(velocity_enu, turned_enu) ** 2
+    for index, variance in enumerate((0.0, 0.0, 0.0, speed_variance, speed_variance)):
+        bank.forget(index, variance)
+    effect = np.zeros((bank.size, 4))
+    effect[POSITION:VELOCITY, :3], effect[YAW, 3] = np.eye(3), -1.0
+    effect[POSITION:VELOCITY, 3] = skew(arm_enu)[:, YAW - PSI]
+    bank.covariances[0] += effect @ covariance @ effect.T

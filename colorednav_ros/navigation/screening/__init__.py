@@ -1,1 +1,0 @@
-"""Checks what comes in, before the filter sees it."""

@@ -1,0 +1,1 @@
+"""A receiver: its fixes and its velocity."""

@@ -1,0 +1,255 @@
+"""Drops unusable measurements, cleans the rest, and gives each its place on the IMU's timeline."""
+
+import bisect
+import math
+import statistics
+from collections import defaultdict, deque
+from typing import Any, NamedTuple
+
+from ...core.kernel import Vector
+from ...parameters import Parameters
+from ..health import ERROR, OK, Health
+from ..records import CompassVelocity, EnuVelocity, Fix, Heading, Measurement, Velocity, WheelSpeed
+from .gnss.rounding import Rounding
+from .gnss.track_check import TrackCheck
+from .gnss.velocity_check import VelocityCheck
+
+MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
+DELAY_SLACK = 0.1  # s
+MAX_LATITUDE, MAX_HEIGHT, MAX_SPEED, MAX_STD = 89.9, 1e5, 1e3, 1e4
+# Faster readings add cost, and errors that are not independent, but no information.
+MIN_SPACING = {"wheel_speed": 0.045, "gnss_heading": 0.045, "imu_heading": 0.45}
+STRAYS_TO_NAME, FLAT_TO_NAME = 4, 20
+USELESS_HEADING_STD = 0.5  # rad; drivers mark an invalid heading with a huge variance
+MAX_STRAYS = 8192
+NAMED_OUTAGE = 10.0  # s
+REMEMBERED_STAMPS = 128
+_SWITCHES = {
+    "gnss_velocity": "gnss.velocity.enabled",
+    "wheel_speed": "wheel.enabled",
+    "imu_heading": "heading.from_imu",
+}
+# The order of measurements that share a stamp.
+RANKS = {"leap": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3, "imu_heading": 4,
+         "wheel_speed": 5, "pose": 6, "tick": 7}  # fmt: skip
+
+
+class Event(NamedTuple):
+    """Sorts by its first two fields."""
+
+    t: float
+    rank: int
+    source: str
+    measurement: Any  # its `t` is still the stamp that it came with
+    shift: float = 0.0  # the learned part of the time offset in `t`
+
+
+def source_of(measurement: Measurement) -> str:
+    if isinstance(measurement, Fix):
+        return "gnss_position"
+    if isinstance(measurement, Velocity):
+        return "gnss_velocity"
+    if isinstance(measurement, Heading):
+        return "imu_heading" if measurement.from_imu else "gnss_heading"
+    return "wheel_speed"
+
+
+def _usable(std: float) -> float:
+    return min(std, MAX_STD) if 0 < std < math.inf else math.nan
+
+
+def _usable_stds(stds: Vector) -> Vector:
+    return _usable(stds[0]), _usable(stds[1]), _usable(stds[2])
+
+
+class MeasurementScreen:
+    def __init__(self, parameters: Parameters, health: Health) -> None:
+        self._parameters, self._health = parameters, health
+        self._max_delay = parameters["input.max_delay"] + DELAY_SLACK
+        self._time_offset = parameters["gnss.time_offset"]
+        self.learned_offset = 0.0
+        self.velocity_check = VelocityCheck(
+            health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
+        )
+        self._track_check = TrackCheck(health)
+        self._has_fix, self._flat_velocities = True, 0
+        self._rounding = Rounding(health)
+        self.newest_fix_t = math.inf
+        self._fix_spacings: deque[float] = deque(maxlen=5)
+        self._stamps: dict[str, list[float]] = defaultdict(list)
+        self._leads: dict[str, deque[tuple[float, float]]] = defaultdict(lambda: deque(maxlen=16))
+        self._strays: deque[tuple[float, Measurement]] = deque(maxlen=MAX_STRAYS)
+        self._early: deque[tuple[str, float, float]] = deque(maxlen=MAX_STRAYS)
+
+    @property
+    def outage_limit(self) -> float:
+        """How long a silence between fixes is worth naming."""
+        return max(NAMED_OUTAGE, 3 * min(self._fix_spacings, default=0.0))
+
+    @property
+    def longest_fix_spacing(self) -> float:
+        """Before the filter counts as dead reckoning."""
+        return max(2.0, 2.5 * min(self._fix_spacings, default=0.0))
+
+    def admit(self, measurement: Measurement, imu_t: float) -> Event | None:
+        """`imu_t` is the newest IMU stamp."""
+        source = source_of(measurement)
+        cleaned = self.clean(measurement)
+        if cleaned is None:
+            return None
+        if isinstance(cleaned, str):
+            self._health.drop(source, cleaned)
+            return None
+        t = cleaned.t + (self._time_offset if source.startswith("gnss") else 0.0)
+        if not self._is_timely(t - imu_t):
+            self._strays.append((t, measurement))
+            if t > imu_t > -math.inf:  # it may be the IMU that is silent
+                self._early.append((source, t - imu_t, imu_t))
+            else:
+                self._note_stray(source, t - imu_t, imu_t)
+            return None
+        if self._leads.pop(source, None):
+            self._health.clear(source, "clock")
+        if not self._is_new(source, t):
+            return None
+
+        if isinstance(cleaned, Fix):
+            cleaned, self.newest_fix_t = self._rounding.widened(cleaned), t
+            self.velocity_check.add_fix(cleaned)
+        elif isinstance(cleaned, Velocity):
+            if isinstance(measurement, CompassVelocity) and not self._track_check.is_sure:
+                return None
+            self.velocity_check.add_velocity(cleaned)
+            if not self.velocity_check.is_trusted:
+                return None
+            t -= self.velocity_check.lag
+        shift = self.learned_offset * source.startswith("gnss")
+        return Event(t + shift, RANKS[source], source, cleaned, shift)
+
+    def restart(self, imu_t: float) -> list[Measurement]:
+        """Begin a new timeline. Returns the measurements that had come ahead of it."""
+        self._stamps.clear()
+        self.newest_fix_t, self.learned_offset = math.inf, 0.0
+        self.velocity_check.forget_track()
+        return [stray for _, stray in self.release(imu_t - self._max_delay, imu_t)]
+
+    def release(self, start_t: float, imu_t: float) -> list[tuple[float, Measurement]]:
+        """The IMU is back after a gap from `start_t`: what came meanwhile, each with its time."""
+        end_t = imu_t + MAX_LEAD
+        self._early = deque(
+            (one for one in self._early if not start_t <= one[1] + one[2] <= end_t), MAX_STRAYS
+        )
+        early = [(t, stray) for t, stray in self._strays if start_t <= t <= end_t]
+        self._strays.clear()
+        return early
+
+    def count_early(self) -> None:
+        """The IMU goes on, so what came far ahead of it is wrongly stamped."""
+        while self._early:
+            self._note_stray(*self._early.popleft())
+
+    def _is_timely(self, lead: float) -> bool:
+        return bool(-self._max_delay <= lead <= MAX_LEAD)
+
+    def clean(self, measurement: Measurement) -> Measurement | str | None:
+        """The measurement, the reason to drop it, or None if it is switched off."""
+        if not math.isfinite(measurement.t):
+            return "stamp is not finite"
+        if isinstance(measurement, Fix):
+            cleaned = self._clean_fix(measurement)
+            self._has_fix = isinstance(cleaned, Fix)  # without one, drivers still send a velocity
+            if isinstance(cleaned, Fix):
+                self._track_check.add_fix(cleaned)
+            return cleaned
+        switch = _SWITCHES.get(source_of(measurement))
+        if switch and not self._parameters[switch]:
+            return None
+        if isinstance(measurement, Velocity):
+            return self._clean_velocity(measurement)
+        if not abs(measurement[1]) < MAX_SPEED:
+            return "not finite or out of range"
+        if isinstance(measurement, WheelSpeed) and abs(measurement.sideways) > MAX_SPEED:
+            return "not finite or out of range"
+        if isinstance(measurement, Heading) and measurement.std > USELESS_HEADING_STD:
+            return "its variance says that it is not known"
+        return measurement._replace(std=_usable(measurement.std))
+
+    def _clean_fix(self, fix: Fix) -> Fix | str:
+        if not fix.has_fix:
+            return "the receiver reports no fix"
+        if not (abs(fix.latitude_deg) <= MAX_LATITUDE and abs(fix.longitude_deg) <= 360):
+            return "latitude or longitude is not finite or out of range"
+        if fix.latitude_deg == 0 and fix.longitude_deg == 0:
+            return "latitude and longitude are both 0"
+        height = fix.height if abs(fix.height) < MAX_HEIGHT else math.nan
+        if math.isnan(height):
+            self._health.note("gnss_position", "height", "no altitude: the horizontal part is used")
+        stds = _usable_stds(fix.std_enu)
+        if math.isnan(stds[0] + stds[1]) and not self._parameters["gnss.position.colored_std"]:
+            self._health.note(
+                "gnss_position",
+                "covariance",
+                "the fixes have no usable covariance, so a consumer receiver's is assumed. "
+                "Set gnss.position.colored_std and white_std to say better",
+            )
+        return Fix(fix.t, fix.latitude_deg, fix.longitude_deg, height, stds)
+
+    def _clean_velocity(self, velocity: Velocity) -> Velocity | str:
+        if not self._has_fix:
+            return "the receiver reports no fix"
+        (east, north, up), stds = velocity.velocity_enu, _usable_stds(velocity.std_enu)
+        if self._parameters["gnss.velocity.axes"] == "ned" and not isinstance(
+            velocity, EnuVelocity
+        ):
+            east, north, up, stds = north, east, -up, (stds[1], stds[0], stds[2])
+        if not (abs(east) < MAX_SPEED and abs(north) < MAX_SPEED):
+            return "not finite or out of range"
+        if isinstance(velocity, CompassVelocity):
+            level = self._track_check.read(velocity)
+            east, north = level.real, level.imag
+        self._flat_velocities = self._flat_velocities + 1 if up == 0 else 0
+        if self._flat_velocities >= FLAT_TO_NAME:
+            message = "the vertical velocity is always 0, so the horizontal part alone is used"
+            self._health.note("gnss_velocity", "flat", message, OK)
+        return Velocity(
+            velocity.t, (east, north, up if 0 < abs(up) < MAX_SPEED else math.nan), stds
+        )
+
+    def _is_new(self, source: str, t: float) -> bool:
+        stamps = self._stamps[source]
+        spacing = MIN_SPACING.get(source, 1e-3)
+        if source == "gnss_velocity" and self._fix_spacings:
+            spacing = max(spacing, min(0.4 * min(self._fix_spacings), 0.25))
+        place = bisect.bisect(stamps, t)
+        nearest = t - stamps[place - 1] if place else math.inf
+        if place < len(stamps):
+            nearest = min(nearest, stamps[place] - t)
+        if nearest < spacing:
+            if source not in MIN_SPACING or nearest == 0:
+                self._health.drop(source, "a second message for one epoch")
+            return False
+        if source == "gnss_position" and stamps:
+            self._fix_spacings.append(nearest)
+        stamps.insert(place, t)
+        del stamps[:-REMEMBERED_STAMPS]
+        return True
+
+    def _note_stray(self, source: str, lead: float, imu_t: float) -> None:
+        leads = self._leads[source]
+        if not math.isfinite(lead):
+            return  # the IMU has not begun
+        self._health.drop(source, "stamp too far from the IMU's")
+        if leads and leads[-1][1] == imu_t:
+            return  # one figure for each IMU sample
+        leads.append((lead, imu_t))
+        if len(leads) < STRAYS_TO_NAME:
+            return
+        lead = statistics.median(lead for lead, _ in leads)
+        cures = ["Put both on one clock"]
+        if source.startswith("gnss"):
+            cures.append(f"set gnss.time_offset: {self._time_offset - lead:.2f}")
+        if -10 < lead < 0:
+            cures.append("raise input.max_delay if they are only delivered late")
+        side = "ahead of" if lead > 0 else "behind"
+        message = f"the stamps run {abs(lead):.2f} s {side} the IMU's. {', or '.join(cures)}"
+        self._health.hold(source, "clock", message, ERROR)

@@ -1,0 +1,1 @@
+"""Wheel odometry, and the constraints of a vehicle that stands on the ground."""

@@ -1,0 +1,65 @@
+"""When the constraints of a ground vehicle apply, and what the wheels add to them."""
+
+import math
+
+from ....parameters import Parameters
+from ...records import WheelSpeed
+from . import rest
+
+SPACING = 0.19  # s between two uses of a constraint
+STILL_WHEEL_SPEED, STILL_TURN_RATE = 0.005, 0.03  # m/s, rad/s
+
+
+class Ground:
+    """Reads `vehicle.type` and `vehicle.detect_rest`. Copied shallowly."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._type, detect_rest = parameters["vehicle.type"], parameters["vehicle.detect_rest"]
+        is_auto = self._type == "auto" and parameters["wheel.enabled"]
+        self._always_constrains = self._type not in ("auto", "none")
+        self._always_rests = bool(detect_rest)
+        self.may_constrain = self._always_constrains or is_auto
+        self.may_rest = self._always_rests or (is_auto and detect_rest is None)
+        self._wheel_t = self._moving_t = self._used_t = -math.inf
+        self._speed, self._sideways, self._has_moved_sideways = 0.0, 0.0, False
+
+    @property
+    def needs_ticks(self) -> bool:
+        return self._always_constrains or self._always_rests
+
+    def add_wheels(self, t: float, wheels: WheelSpeed) -> None:
+        self._wheel_t = t
+        self._sideways = 0.0 if math.isnan(wheels.sideways) else wheels.sideways
+        self._has_moved_sideways |= self._sideways != 0
+        self._speed = math.hypot(wheels.speed, self._sideways)
+        if self._speed > STILL_WHEEL_SPEED or abs(wheels.turn_rate) > STILL_TURN_RATE:
+            self._moving_t = t
+
+    def wheel_speed(self, t: float) -> float:
+        return self._speed * self.has_wheels(t)
+
+    def is_due(self, t: float) -> bool:
+        """Whether to apply the constraints now: at wheel readings, or without any at ticks."""
+        if t - self._used_t < SPACING or (self.has_wheels(t) and t != self._wheel_t):
+            return False
+        self._used_t = t
+        return True
+
+    def detects_rest(self, t: float) -> bool:
+        return self._always_rests or (self.may_rest and self.has_wheels(t))
+
+    def wheels_are_still(self, t: float) -> bool | None:
+        return t - self._moving_t > rest.WINDOW if self.has_wheels(t) else None
+
+    def sideways_speed(self, t: float) -> float | None:
+        """NaN if it is free, and None if no constraint applies at all."""
+        if not (self._always_constrains or (self.may_constrain and self.has_wheels(t))):
+            return None
+        if self._type in ("car", "differential"):
+            return 0.0
+        # A driver that does not measure it sends 0, which only `auto` may take at its word.
+        is_measured = self.has_wheels(t) and (self._has_moved_sideways or self._type == "auto")
+        return self._sideways if is_measured else math.nan
+
+    def has_wheels(self, t: float) -> bool:
+        return t - self._wheel_t < rest.WINDOW

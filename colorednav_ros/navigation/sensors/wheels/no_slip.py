@@ -1,0 +1,62 @@
+"""A ground vehicle's base_link moves sideways only as its wheels say, and not through its floor."""
+
+import math
+
+import numpy as np
+
+from ....core.kernel import Array, Row, Vector, add_to, entry
+from ....parameters import Parameters
+from ...filter.bank import Bank
+from ...filter.layout import Layout
+from ..point_velocity import body_velocity, swing_variance
+from ..source import Moment, Source
+from . import traction
+
+STD = 0.05  # m/s
+ROLLER_SLIP = 0.1  # of a sideways speed
+# No IMU is bolted on straight, and the body pitches with its load: the axis of travel is learned.
+MISALIGNMENT_STD, SPRUNG_TIME, RIGID_TIME = 0.02, 3600.0, 20000.0  # rad, s, s
+PIVOT_STD = 0.5  # m by which the point that does not swing out in a turn lies off base_link
+
+
+@entry
+def _observe(
+    state: Row, raw_rate_b: Vector, base_b: Vector, sideways: float, indices: tuple[int, int, int]
+) -> tuple[Array, Array]:
+    (forward, left, up), jacobian = body_velocity(state, raw_rate_b, base_b)
+    angles, pivot, slip = indices
+    rows, yaw_rate = jacobian[1:], raw_rate_b[2]
+    for axis in range(2):
+        add_to(rows[axis], jacobian[0], -state[angles + 1 + axis])
+        rows[axis, angles + axis] = forward
+    rows[0, slip], rows[0, pivot] = -1.0, -yaw_rate
+    left += state[slip + 1] + state[pivot + 1] * yaw_rate - sideways
+    return np.array([left - state[angles + 1] * forward, up - state[angles + 2] * forward]), rows
+
+
+class NoSlip(Source[float]):
+    """Its measurement is the speed to the left, or NaN where that is free."""
+
+    name, shows = "no_slip", "travel"
+    is_body_velocity = True
+
+    def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
+        self._base_b = base_b
+        time = SPRUNG_TIME if parameters["vehicle.type"] == "car" else RIGID_TIME
+        self._indices = (
+            layout.append("travel_axis", [MISALIGNMENT_STD] * 2, time),
+            layout.append("pivot", PIVOT_STD, SPRUNG_TIME),
+            layout.starts[traction.STATES] + 1,
+        )
+
+    def noise(self, measurement: float, moment: Moment, bank: Bank) -> Array:
+        variance = STD**2 + swing_variance(moment, self._base_b)
+        rolling = 0.0 if math.isnan(measurement) else ROLLER_SLIP * measurement
+        return np.array([variance + rolling * rolling, variance])
+
+    def observe(
+        self, measurement: float, moment: Moment, state: Array, motion: Array
+    ) -> tuple[Array, Array]:
+        return moment.engine[_observe](  # type: ignore[no-any-return]
+            state, moment.raw_rate_b, self._base_b, measurement, self._indices
+        )
