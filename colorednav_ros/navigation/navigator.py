@@ -122,7 +122,7 @@ class Navigator:
         }
         if self._datum_error:
             values["datum_error_m"] = f"{self._datum_error:.1f}"
-        if (bank := estimator.bank) is None or estimator.arbiter is None:
+        if (bank := estimator.bank) is None or estimator.monitor is None:
             state, level, message = "waiting", ERROR, "waiting for sound IMU samples and a fix"
         else:
             yaw_variance = bank.covariance[YAW, YAW] + bank.spread((0.0, 0.0, 0.0))[YAW, YAW]
@@ -131,7 +131,7 @@ class Navigator:
             if not bank.is_aligned:
                 state, level = "aligning", WARN
                 message = "heading unknown until the vehicle speeds up, slows down or turns"
-            fix_t, newest_t = estimator.arbiter.fix_t(), self._timeline.position[0]
+            fix_t, newest_t = estimator.monitor.fix_t(), self._timeline.position[0]
             age = newest_t - max(fix_t, estimator.log.placed_t)
             is_reckoning = fix_t == -math.inf or age > self._screen.longest_fix_spacing
             values["navigation"] = "dead_reckoning" if is_reckoning else "fixes"
@@ -203,8 +203,8 @@ class Navigator:
     def _name_outage(self, length: float, elapsed: float) -> None:
         """It is a remark for as long as the pose is about as good as the fixes were."""
         self._longest_outage, level = max(self._longest_outage, length), WARN
-        if arbiter := self._timeline.estimator.arbiter:
-            covariance, fix = arbiter.leader.bank.covariance, arbiter.leader.position.errors.total
+        if monitor := self._timeline.estimator.monitor:
+            covariance, fix = monitor.leader.bank.covariance, monitor.leader.position.errors.total
             if covariance[0, 0] + covariance[1, 1] < COSTLY_OUTAGE**2 * (fix[0] + fix[1]):
                 level = OK
         message = f"no usable fix for {length:.0f} s (the longest: {self._longest_outage:.0f} s)"

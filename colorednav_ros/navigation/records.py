@@ -123,7 +123,7 @@ class Innovation(NamedTuple):
         return [v / s for v, s in zip(self.values, self.stds, strict=True) if not math.isnan(v)]
 
 
-class Disputed(Innovation):
+class UnderIsolation(Innovation):
     """A test made while the filter weighed its source against its own estimate."""
 
     __slots__ = ()

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...navigation.records import Disputed, Innovation
+from ...navigation.records import Innovation, UnderIsolation
 from ...navigation.sensors.screen import NAMED_OUTAGE
 
 MAX_EVENTS = 2000
@@ -13,7 +13,7 @@ MIN_OUTAGE, OUTAGE_SPACINGS = 2.0, 2.5  # s, and fixes' spacings; as the diagnos
 
 
 class Event(NamedTuple):
-    kind: str  # dispute, recovery or outage
+    kind: str  # dispute (a fault isolation), recovery or outage
     source: str
     start: float  # by the IMU's clock
     end: float
@@ -30,7 +30,7 @@ class EventLog:
     def __init__(self) -> None:
         self._spans: dict[tuple[str, str], list[list[float]]] = {}
         self._joined_s = 0.0
-        self._disputed_t: dict[str, float] = {}  # of each source's last test, if it was disputed
+        self._isolation_t: dict[str, float] = {}  # of each source's last test, if under isolation
         self._first_fix_t = self._fix_t = math.nan
         self._fix_spacings: collections.deque[float] = collections.deque(maxlen=8)
 
@@ -41,12 +41,12 @@ class EventLog:
                 self._add_fix(t)
             if test.recovered:
                 self._add_span("recovery", source, t, t)
-            if isinstance(test, Disputed):
-                last_t = self._disputed_t.get(source, t)
+            if isinstance(test, UnderIsolation):
+                last_t = self._isolation_t.get(source, t)
                 self._add_span("dispute", source, last_t if 0 < t - last_t < NAMED_OUTAGE else t, t)
-                self._disputed_t[source] = t
-            elif source in self._disputed_t:
-                del self._disputed_t[source]
+                self._isolation_t[source] = t
+            elif source in self._isolation_t:
+                del self._isolation_t[source]
 
     def events(self, start_t: float, end_t: float) -> list[Event]:
         """In order of time, with the outages at either end of a solution that spans these times."""

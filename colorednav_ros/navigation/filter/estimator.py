@@ -11,12 +11,12 @@ from ...core.propagation import noise_intensities, propagate
 from ...core.rotations import yaw_of
 from ...core.state import POSITION, PSI, VELOCITY, pose_of, vector_at
 from ...parameters import Parameters
-from ..integrity.monitor import Arbiter
+from ..integrity.monitor import Monitor
 from ..integrity.repeats import LIMITS, Repeats
 from ..integrity.status import OUTAGE
 from ..records import Fix, Innovation, Leap
 from ..sensors.imu.buffer import ImuBuffer
-from ..sensors.imu.outage import Blindness
+from ..sensors.imu.outage import ImuOutage
 from ..sensors.screen import Event
 from ..sensors.source import Moment
 from ..sensors.wheels import rest
@@ -25,11 +25,11 @@ from ..solution import Solution, Unplaced
 from .bank import NO_SPREAD, Bank, Tape
 from .copying import shallow_copy
 from .geometry import Geometry
-from .heading_origin import GIVEN_POSE, HeadingTrust
+from .heading_origin import GIVEN_POSE, HeadingOrigin
 from .placing import Placement, place
-from .pose_log import Logbook
+from .pose_log import PoseLog
 from .start import Starter, inherit
-from .subfilter import Belief
+from .subfilter import Subfilter
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
@@ -53,11 +53,11 @@ class Estimator:
     ) -> None:
         self._geometry, self._engine, self._tape = geometry, engine, tape
         self._timeout, self._yaw = parameters["gate.timeout"], yaw
-        self.arbiter: Arbiter | None = None
+        self.monitor: Monitor | None = None
         self.is_placed, self.next_sample = False, 0
         self.starter = Starter(parameters, geometry, engine, tape is not None)
-        self.log, self.repeats = Logbook(), Repeats()
-        self._ground, self._blindness = Ground(parameters), Blindness()
+        self.log, self.repeats = PoseLog(), Repeats()
+        self._ground, self._imu_outage = Ground(parameters), ImuOutage()
         self._placement: Placement | None = None  # that waits for the filter to start
         self._integrator = np.zeros(inc.COLUMNS)
         self._spread, self._renew_t = NO_SPREAD, math.inf
@@ -65,39 +65,39 @@ class Estimator:
 
     def copy(self) -> "Estimator":
         twin = shallow_copy(self)
-        twin.arbiter = self.arbiter.copy() if self.arbiter else None
+        twin.monitor = self.monitor.copy() if self.monitor else None
         twin._integrator = self._integrator.copy()
-        for name in ("starter", "log", "repeats", "_ground", "_blindness"):
+        for name in ("starter", "log", "repeats", "_ground", "_imu_outage"):
             setattr(twin, name, shallow_copy(getattr(self, name)))
         return twin
 
     @property
     def bank(self) -> Bank | None:
         """The one whose pose is published."""
-        return self.arbiter.leader.bank if self.arbiter and self.is_placed else None
+        return self.monitor.leader.bank if self.monitor and self.is_placed else None
 
     def describe_sources(self) -> dict[str, dict[str, str]]:
-        if self.arbiter is None or not self.is_placed:
+        if self.monitor is None or not self.is_placed:
             return {}
-        leader = self.arbiter.leader
+        leader = self.monitor.leader
         return {name: source.describe(leader.bank) for name, source in leader.sources.items()}
 
     @property
     def time_offset(self) -> float:
         """Of the receiver's stamps, where it has been learned and is plain."""
-        return -self.arbiter.leader.delay if self.arbiter else 0.0
+        return -self.monitor.leader.delay if self.monitor else 0.0
 
     @property
     def yaw(self) -> float:
         """The last that was held. A fresh start tries it first, so that the pose need not turn."""
-        yaw = yaw_of(pose_of(self.arbiter.leader.bank.state)[2]) if self.arbiter else self._yaw
+        yaw = yaw_of(pose_of(self.monitor.leader.bank.state)[2]) if self.monitor else self._yaw
         return yaw if math.isfinite(yaw) else 0.0
 
     def move_antenna(self, geometry: Geometry) -> None:
         """Before any fix has been used."""
         self._geometry = self.starter.geometry = geometry
-        for belief in self.arbiter.beliefs if self.arbiter else ():
-            for part in (belief.bank, belief.position, belief.velocity):
+        for subfilter in self.monitor.subfilters if self.monitor else ():
+            for part in (subfilter.bank, subfilter.position, subfilter.velocity):
                 part.antenna_b = geometry.antenna_b
 
     def needs_tick(self, t: float, buffer: ImuBuffer) -> bool:
@@ -111,34 +111,36 @@ class Estimator:
         """Take in the samples before number `end`, and run on to `stop_t` if that is finite."""
         solutions: list[Solution] = []
         # The spread is renewed by the clock, so that the size of the blocks changes nothing.
-        while (arbiter := self.arbiter) and self._renew_t < min(stop_t, buffer.newest_t):
+        while (monitor := self.monitor) and self._renew_t < min(stop_t, buffer.newest_t):
             if (middle := buffer.number_after(self._renew_t)) >= end:
                 break
-            solutions += self._propagate(arbiter, buffer, middle, math.inf, schedule)
-            if self.arbiter:
-                self._renew_spread(arbiter, float(buffer.storage[middle - buffer.first, 0]))
-        if self.arbiter:
-            solutions += self._propagate(self.arbiter, buffer, end, stop_t, schedule)
+            solutions += self._propagate(monitor, buffer, middle, math.inf, schedule)
+            if self.monitor:
+                self._renew_spread(monitor, float(buffer.storage[middle - buffer.first, 0]))
+        if self.monitor:
+            solutions += self._propagate(self.monitor, buffer, end, stop_t, schedule)
         self.next_sample = end
         return solutions
 
     def _propagate(
-        self, arbiter: Arbiter, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
+        self, monitor: Monitor, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
     ) -> list[Solution]:
         first, self.next_sample = self.next_sample, end
         stand_in = inc.NO_STAND_IN
         if buffer.fault_t >= self._integrator[inc.TIME]:
-            stand_in = self._blindness.stand_in(arbiter.leader.bank)
+            stand_in = self._imu_outage.stand_in(monitor.leader.bank)
             if end > first and self.is_placed:
-                self.log.find(self._blindness.findings(buffer.between(first, end)))
+                self.log.find(self._imu_outage.findings(buffer.between(first, end)))
         increments = self._engine[inc.integrate](
             self._integrator, buffer.storage, first - buffer.first, end - buffer.first, stop_t,
             schedule, stand_in,
         )  # fmt: skip
         if not len(increments):
             return []
-        for belief in reversed(arbiter.beliefs):  # the leader's output is the one that is left
-            bank = belief.bank
+        for subfilter in reversed(
+            monitor.subfilters
+        ):  # the leader's output is the one that is left
+            bank = subfilter.bank
             output = self._engine[propagate](
                 bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
                 bank.imu_noise, increments, bank.leader, self._geometry.base_b, self._spread,
@@ -150,9 +152,9 @@ class Estimator:
             return []
         return [(Solution if self.is_placed else Unplaced)(*output)] if len(output[0]) else []
 
-    def _renew_spread(self, arbiter: Arbiter, t: float) -> None:
-        self._spread = arbiter.spread(t, self._geometry.base_b)
-        self._renew_t = t + SPREAD_SPACING if arbiter.is_in_doubt(t) else math.inf
+    def _renew_spread(self, monitor: Monitor, t: float) -> None:
+        self._spread = monitor.spread(t, self._geometry.base_b)
+        self._renew_t = t + SPREAD_SPACING if monitor.is_in_doubt(t) else math.inf
 
     def apply(self, event: Event, buffer: ImuBuffer) -> list[Innovation]:
         """Call once `advance` has reached the event."""
@@ -161,33 +163,33 @@ class Estimator:
             self._ground.add_wheels(event.t, event.measurement)
         if source == "pose":
             self._placement = event.measurement
-        elif self.arbiter and source == "leap":
-            self._leap(event.measurement, self.arbiter)
-        elif self.arbiter and self.is_placed:
-            tests = self._test(event, buffer, self.arbiter)
-        elif self.arbiter and source not in _NEED_A_PLACE:
-            self._test(event, buffer, self.arbiter)
+        elif self.monitor and source == "leap":
+            self._leap(event.measurement, self.monitor)
+        elif self.monitor and self.is_placed:
+            tests = self._test(event, buffer, self.monitor)
+        elif self.monitor and source not in _NEED_A_PLACE:
+            self._test(event, buffer, self.monitor)
         if self._placement or not self.is_placed:
             was_given = self._placement is not None
             self._start(event, buffer)
-            if was_given and self.arbiter and not self._placement and source in _NEED_A_PLACE:
-                tests = self._test(event, buffer, self.arbiter)
+            if was_given and self.monitor and not self._placement and source in _NEED_A_PLACE:
+                tests = self._test(event, buffer, self.monitor)
         return tests
 
-    def _leap(self, leap: Leap, arbiter: Arbiter) -> None:
-        for belief in arbiter.beliefs:
-            self._blindness.allow_for(leap, belief.bank)
+    def _leap(self, leap: Leap, monitor: Monitor) -> None:
+        for subfilter in monitor.subfilters:
+            self._imu_outage.allow_for(leap, subfilter.bank)
 
-    def _test(self, event: Event, buffer: ImuBuffer, arbiter: Arbiter) -> list[Innovation]:
-        t, leader = event.t, arbiter.leader
+    def _test(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> list[Innovation]:
+        t, leader = event.t, monitor.leader
         if (
             event.source == "gnss_position"
-            and arbiter.silence(event.source, t) > OUTAGE
+            and monitor.silence(event.source, t) > OUTAGE
             and leader.bank.covariance[PSI, PSI] > STALE_TILT_STD**2
         ):
             self._give_up()
             return []
-        self._watch(event, buffer, arbiter)
+        self._watch(event, buffer, monitor)
         moment, old_state, tests = self._moment(event, leader), leader.bank.state.copy(), []
         for name, measurement in self._measurements(event, buffer, leader.bank):
             if leader.sources[name].shows in LIMITS:
@@ -196,31 +198,31 @@ class Estimator:
                 self.log.find(found)
                 if is_withheld:
                     continue
-            if test := arbiter.apply(name, measurement, event.measurement.t, moment):
+            if test := monitor.apply(name, measurement, event.measurement.t, moment):
                 tests.append(test)
-        is_disputed = bool(arbiter.dispute and arbiter.dispute.complaint.is_miss)
-        for belief in arbiter.beliefs:
-            belief.review(t, is_disputed)
-        if track := arbiter.leader.bank.track:
-            track.lead(is_alone=arbiter.dispute is None)
-        self._renew_spread(arbiter, t)
+        is_suspected = bool(monitor.isolation and monitor.isolation.detection.is_miss)
+        for subfilter in monitor.subfilters:
+            subfilter.review(t, is_suspected)
+        if track := monitor.leader.bank.track:
+            track.lead(is_alone=monitor.isolation is None)
+        self._renew_spread(monitor, t)
         if self.is_placed:
-            self.log.enter(arbiter, t, old_state, arbiter.leader is not leader)
+            self.log.enter(monitor, t, old_state, monitor.leader is not leader)
         return tests
 
-    def _watch(self, event: Event, buffer: ImuBuffer, arbiter: Arbiter) -> None:
+    def _watch(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> None:
         """Note what the IMU shows at the event's time."""
-        t, leader_bank = event.t, arbiter.leader.bank
+        t, leader_bank = event.t, monitor.leader.bank
         is_still = self._ground.wheels_are_still(t)
         if is_still is None:
             is_still = (
-                leader_bank.speed < STILL_SPEED and arbiter.silence("gnss_position", t) < OUTAGE
+                leader_bank.speed < STILL_SPEED and monitor.silence("gnss_position", t) < OUTAGE
             )
-        self._blindness.follow(buffer.row(self.next_sample), is_still, leader_bank)
+        self._imu_outage.follow(buffer.row(self.next_sample), is_still, leader_bank)
         if event.source != "tick":
-            self._blindness.hear(t)
-        for belief in arbiter.beliefs:
-            bank = belief.bank
+            self._imu_outage.hear(t)
+        for subfilter in monitor.subfilters:
+            bank = subfilter.bank
             if bank.track and event.source == "tick":
                 bank.track.link()
             if not bank.is_aligned and (
@@ -254,24 +256,27 @@ class Estimator:
         self._heightless_since_t = min(self._heightless_since_t, t)
         return t - self._heightless_since_t >= HEIGHT_PATIENCE
 
-    def _moment(self, event: Event, belief: Belief) -> Moment:
-        step, blindness = floats(self._integrator), self._blindness
-        imu_noise = (*self.starter.imu_noise[:2], *belief.bank.imu_noise[2:])  # one sample has all
-        gyro_intensity, _ = noise_intensities(belief.bank.model, step, imu_noise)
-        rate_variance = gyro_intensity / step[inc.PERIOD] + blindness.rate_variance
-        degradation = belief.position.errors.degradation
+    def _moment(self, event: Event, subfilter: Subfilter) -> Moment:
+        step, imu_outage = floats(self._integrator), self._imu_outage
+        imu_noise = (
+            *self.starter.imu_noise[:2],
+            *subfilter.bank.imu_noise[2:],
+        )  # one sample has all
+        gyro_intensity, _ = noise_intensities(subfilter.bank.model, step, imu_noise)
+        rate_variance = gyro_intensity / step[inc.PERIOD] + imu_outage.rate_variance
+        degradation = subfilter.position.errors.degradation
         rate_b = vector_at(step, inc.RATE)
-        is_blind, shift = blindness.is_blind, event.shift
+        is_blind, shift = imu_outage.is_blind, event.shift
         return Moment(event.t, rate_b, rate_variance, degradation, is_blind, shift, self._engine)
 
     def _give_up(self) -> None:
         if self.is_placed:
             self.log.give_up()
-        self._yaw, self.arbiter, self.is_placed = self.yaw, None, False
+        self._yaw, self.monitor, self.is_placed = self.yaw, None, False
 
     def _start(self, event: Event, buffer: ImuBuffer) -> None:
         """From the pose that was given, or else from a fix, or else from nowhere."""
-        t, placement, old = event.t, self._placement, self.arbiter
+        t, placement, old = event.t, self._placement, self.monitor
         fix: Fix | None = None
         if placement is None and event.source == "gnss_position":
             fix = event.measurement
@@ -284,10 +289,10 @@ class Estimator:
         window = self.starter.window(t, buffer, is_needed=not (elder and placement))
         if window is None:
             return
-        belief = self.starter.belief(fix or placement, window, self.yaw)
-        bank = belief.bank
+        subfilter = self.starter.subfilter(fix or placement, window, self.yaw)
+        bank = subfilter.bank
         if elder:
-            inherit(belief, elder, self.is_placed, is_moved=placement is not None)
+            inherit(subfilter, elder, self.is_placed, is_moved=placement is not None)
         else:
             self._integrator = inc.start_integrator(window, t)
         if placement:
@@ -297,15 +302,15 @@ class Estimator:
             place(
                 bank, placement, self._geometry.base_b, self.is_placed and not placement.has_height
             )
-            belief.heading = HeadingTrust(GIVEN_POSE)
+            subfilter.heading = HeadingOrigin(GIVEN_POSE)
         elif fix:
-            belief.position.start(fix, self._moment(event, belief), bank)
+            subfilter.position.start(fix, self._moment(event, subfilter), bank)
         if fix or placement:
-            self.log.start(t, fix, belief, is_jump=self.is_placed)
+            self.log.start(t, fix, subfilter, is_jump=self.is_placed)
             self.is_placed, self._placement = True, None
             if self._tape:
                 bank.track = self._tape.begin(bank, self._geometry.base_b)
         if fix:
             bank.spread_out()
-        self.arbiter = Arbiter(belief, t if fix else -math.inf, self._timeout)
-        self._renew_spread(self.arbiter, t)
+        self.monitor = Monitor(subfilter, t if fix else -math.inf, self._timeout)
+        self._renew_spread(self.monitor, t)

@@ -8,9 +8,9 @@ from ...core.kernel import Array
 from ...core.state import PSI, VELOCITY, YAW
 from ..integrity import findings
 from ..integrity.findings import Found
-from ..integrity.monitor import PLAIN_LENGTH, PLAIN_TURN, Arbiter, Verdict
+from ..integrity.monitor import PLAIN_LENGTH, PLAIN_TURN, IdentifiedFault, Monitor
 from ..records import Fix
-from .subfilter import Belief
+from .subfilter import Subfilter
 
 YOUTH, INFANCY = (
     90.0,
@@ -19,7 +19,7 @@ YOUTH, INFANCY = (
 FIRST_FIX_STDS, FAST = 4.0, 2.0  # -, m/s
 
 
-class Logbook:
+class PoseLog:
     """Copied shallowly."""
 
     def __init__(self) -> None:
@@ -28,15 +28,15 @@ class Logbook:
         self.first_fix: Fix | None = None
         self.first_fix_error = 0.0  # m, where it has proved worse than it said
         self.placed_t = math.inf
-        self._verdict: Verdict | None = None
-        self._youth_t, self._yield_enu, self._first_variances = -math.inf, np.zeros(3), (0.0,) * 3
+        self._identified: IdentifiedFault | None = None
+        self._youth_t, self._reset_enu, self._first_variances = -math.inf, np.zeros(3), (0.0,) * 3
 
-    def start(self, t: float, fix: Fix | None, belief: Belief, is_jump: bool) -> None:
+    def start(self, t: float, fix: Fix | None, subfilter: Subfilter, is_jump: bool) -> None:
         self.jumps += is_jump
         self.placed_t, self._youth_t = t, -math.inf
         if fix and self.first_fix is None:
             self.first_fix, self._youth_t = fix, t + YOUTH
-            self._first_variances = belief.position.errors.total
+            self._first_variances = subfilter.position.errors.total
 
     def give_up(self) -> None:
         self.jumps += 1
@@ -46,9 +46,9 @@ class Logbook:
         if found:
             self.findings = {**self.findings, **{one[:2]: one for one in found}}
 
-    def enter(self, arbiter: Arbiter, t: float, old_state: Array, has_new_leader: bool) -> None:
+    def enter(self, monitor: Monitor, t: float, old_state: Array, has_new_leader: bool) -> None:
         """After the measurements of one event."""
-        bank = arbiter.leader.bank
+        bank = monitor.leader.bank
         move = bank.offset_from(old_state)
         square, turn = move.item(0) ** 2 + move.item(1) ** 2, abs(move.item(YAW))
         if square > PLAIN_LENGTH**2 or turn > PLAIN_TURN:  # seldom, so the rest costs nothing
@@ -61,12 +61,12 @@ class Logbook:
         if is_young and not bank.is_aligned and math.hypot(*old_state[VELOCITY:PSI]) > FAST:
             self._youth_t = -math.inf  # it may now go astray by itself
         if has_new_leader and t < self._youth_t:
-            self._yield_enu = self._yield_enu + move[:3]
+            self._reset_enu = self._reset_enu + move[:3]
             limits = np.maximum(FIRST_FIX_STDS * np.sqrt(self._first_variances), 1.0)
-            is_bad = (np.abs(self._yield_enu) > limits).any()
-            self.first_fix_error = float(np.linalg.norm(self._yield_enu)) * bool(is_bad)
-        self.find(findings.faults(arbiter, t))
-        if (verdict := arbiter.verdict) and verdict != self._verdict:
-            self._verdict = verdict
-            self.find(findings.of_verdict(verdict))
-            self.realignments += verdict.cause in ("lost", "misled")
+            is_bad = (np.abs(self._reset_enu) > limits).any()
+            self.first_fix_error = float(np.linalg.norm(self._reset_enu)) * bool(is_bad)
+        self.find(findings.faults(monitor, t))
+        if (identified := monitor.identified) and identified != self._identified:
+            self._identified = identified
+            self.find(findings.of_identified(identified))
+            self.realignments += identified.cause in ("lost", "misled")

@@ -1,4 +1,4 @@
-"""The first belief: tilt from gravity, velocity and heading unknown, and every aiding source."""
+"""The first subfilter: tilt from gravity, velocity and heading unknown, and every aiding source."""
 
 import math
 from typing import Any
@@ -37,7 +37,7 @@ from .bank import Bank
 from .geometry import Geometry
 from .layout import Layout
 from .placing import Placement
-from .subfilter import Belief
+from .subfilter import Subfilter
 
 MIN_WINDOW = 0.35  # s
 MAX_DISTRUST_TIME = 60.0  # s
@@ -72,7 +72,7 @@ class Starter:
             self._sound_from_t = t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
         return None if t < self._sound_from_t or imu_check.gravity_fault(window) else window
 
-    def belief(self, origin: Fix | Placement | None, window: Array, yaw: float) -> Belief:
+    def subfilter(self, origin: Fix | Placement | None, window: Array, yaw: float) -> Subfilter:
         if origin and len(window) > 2 and _gyro_exceeds_prior(window, self.parameters):
             self.parameters = _with_wide_biases(self.parameters)
         parameters, (_, antenna_b, base_b) = self.parameters, self.geometry
@@ -106,7 +106,7 @@ class Starter:
         bank.inflate(POSITION, variances)
         bank.imu_noise = self.imu_noise
         threshold = parameters["gate.sigma"] if parameters["gate.enabled"] else math.inf
-        return Belief(bank, sources, traction, threshold)
+        return Subfilter(bank, sources, traction, threshold)
 
 
 def llh_of_fix(fix: Fix) -> Vector:
@@ -114,12 +114,12 @@ def llh_of_fix(fix: Fix) -> Vector:
     return llh_from_degrees(*fix[1:3], 0.0 if math.isnan(fix.height) else fix.height)
 
 
-def inherit(belief: Belief, elder: Bank, was_placed: bool, is_moved: bool) -> None:
+def inherit(subfilter: Subfilter, elder: Bank, was_placed: bool, is_moved: bool) -> None:
     """Take over the attitude and the sensors' errors, the receiver's aside.
 
     If the vehicle `is_moved` by a pose, rather than found by a fix, the rest comes along too.
     """
-    bank, first = belief.bank, POSITION if is_moved else PSI
+    bank, first = subfilter.bank, POSITION if is_moved else PSI
     llh, velocity_enu, attitude = pose_of(bank.state.tolist())
     bank.states[0], bank.unseen_variance = elder.state, elder.unseen_variance
     bank.covariances[0, first:, first:] = elder.covariance[first:, first:]
@@ -128,7 +128,7 @@ def inherit(belief: Belief, elder: Bank, was_placed: bool, is_moved: bool) -> No
         attitude = pose_of(elder.state.tolist())[2]
         llh = displace(antenna_llh, scale(rotate(attitude, bank.antenna_b), -1.0))
         put_pose(bank.state, llh, velocity_enu, attitude)
-    for start in (*belief.position.errors.starts, *belief.velocity.errors.starts):
+    for start in (*subfilter.position.errors.starts, *subfilter.velocity.errors.starts):
         for index in range(start, start + 3):
             bank.forget(index, 0.0)
     if not was_placed:

@@ -1,17 +1,17 @@
-"""What the arbiter has found, in words for the diagnostics."""
+"""What the monitor has found, in words for the diagnostics."""
 
 import math
 from typing import NamedTuple
 
 from ..filter.heading_origin import GIVEN_POSE
 from ..health import OK, WARN
-from .monitor import Arbiter, Verdict
+from .monitor import IdentifiedFault, Monitor
 
 _BLUNDER = "it contradicts the other sensors, and is left out until it agrees"
 _STEP = "it had moved away from the filter's track and stayed there, so the pose followed it"
 _DRIFT = "the inertial track had drifted from {name}, and was brought back"
 _POSE = "the pose that was given (initial_pose or set_pose) is wrong by {name}, and was overruled"
-_BARRED = (
+_EXCLUDED = (
     "it is {miss} what the gyro and the fixes show, and is not used. If that lasts, check the "
     "order of the antennas and heading.offset"
 )
@@ -39,9 +39,9 @@ class Found(NamedTuple):
     is_handled: bool = False  # a mishap that the filter has dealt with, and no fault to mend
 
 
-def of_verdict(verdict: Verdict) -> list[Found]:
+def of_identified(identified: IdentifiedFault) -> list[Found]:
     """A slip is named for as long as it lasts, by `faults`, and a lost heading as a realignment."""
-    t, name, cause, given_by = verdict
+    t, name, cause, given_by = identified
     if given_by == GIVEN_POSE and cause in ("step", "misled"):
         return [Found("filter", "pose", _POSE.format(name=name), t)]
     if cause in ("drift", "turn"):
@@ -51,16 +51,16 @@ def of_verdict(verdict: Verdict) -> list[Found]:
     return [Found(name, cause, _BLUNDER, t, OK)] if cause == "blunder" else []
 
 
-def faults(arbiter: Arbiter, t: float) -> list[Found]:
-    """Those that the published belief holds to now."""
-    leader, found = arbiter.leader, []
+def faults(monitor: Monitor, t: float) -> list[Found]:
+    """Those that the published subfilter holds to now."""
+    leader, found = monitor.leader, []
     if speed := leader.slip_speed:
-        if "wheel_speed" in leader.sources and arbiter.silence("wheel_speed", t) < 1:
+        if "wheel_speed" in leader.sources and monitor.silence("wheel_speed", t) < 1:
             found.append(Found("wheel_speed", "slip", _SLIP.format(speed), t))
         else:
             subject = "no_slip" if "no_slip" in leader.sources else "zero_velocity"
             found.append(Found(subject, "slip", f"the vehicle is sliding, at {speed:.2f} m/s", t))
-    if arbiter.is_strained(leader.velocity.name):
+    if monitor.is_strained(leader.velocity.name):
         message = "the velocity and the fixes are drifting apart, so one of them is wrong"
         found.append(Found(leader.velocity.name, "strain", message, t, is_handled=True))
     if leader.shaking.aliasing > NAMED_ALIASING:
@@ -69,15 +69,17 @@ def faults(arbiter: Arbiter, t: float) -> list[Found]:
         found.append(Found("imu", "drift", _BIAS.format(math.degrees(drift)), t))
     if error := leader.gyro.scale_error:
         found.append(Found("imu", "scale", _SCALE.format(error), t))
-    for name, bar in leader.heading.bars.items():
-        if t - bar.t > NAMED_BAR:
+    for name, exclusion in leader.heading.exclusions.items():
+        if t - exclusion.t > NAMED_BAR:
             miss = (
-                "against" if math.isnan(bar.miss) else f"{abs(math.degrees(bar.miss)):.0f} deg off"
+                "against"
+                if math.isnan(exclusion.miss)
+                else f"{abs(math.degrees(exclusion.miss)):.0f} deg off"
             )
-            found.append(Found(name, "barred", _BARRED.format(miss=miss), t))
-    if (apart_enu := arbiter.streams.offset_enu(t)) is not None:
+            found.append(Found(name, "barred", _EXCLUDED.format(miss=miss), t))
+    if (apart_enu := monitor.streams.offset_enu(t)) is not None:
         message = f"two streams of fixes share the topic, {math.hypot(*apart_enu):.1f} m apart"
         found.append(Found(leader.position.name, "streams", message, t))
-    if arbiter.dispute is None and (delay := leader.delay):  # a rival's guess is no cure to give
+    if monitor.isolation is None and (delay := leader.delay):  # a rival's guess is no cure to give
         found.append(Found(leader.position.name, "late", _LATE.format(delay), t))
     return found

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ...core.propagation import SMOOTH_ACCELERATION
 from ...core.state import VELOCITY
 from ...core.strapdown import true_angle
-from ..filter.subfilter import Belief
+from ..filter.subfilter import Subfilter
 from ..health import OK
 from ..sensors.source import Moment
 from .findings import Found
@@ -38,10 +38,10 @@ class Repeats:
         self._runs: dict[str, _Run] = {}
 
     def judge(
-        self, name: str, measurement: Any, moment: Moment, belief: Belief, wheel_speed: float
+        self, name: str, measurement: Any, moment: Moment, subfilter: Subfilter, wheel_speed: float
     ) -> tuple[bool, list[Found]]:
         """Whether to withhold a reading that shows one of LIMITS, and what that shows."""
-        shows, t, run = belief.sources[name].shows, moment.t, self._runs.get(name)
+        shows, t, run = subfilter.sources[name].shows, moment.t, self._runs.get(name)
         value = (
             measurement[1][:2]
             if shows == "velocity"
@@ -52,8 +52,8 @@ class Repeats:
             return False, []
         least_rate, limit = LIMITS[shows]
         if shows == "position":
-            limit += 3 * math.sqrt(belief.position.errors.total[0])
-        rate = _rate_of_change(shows, moment, belief, wheel_speed)
+            limit += 3 * math.sqrt(subfilter.position.errors.total[0])
+        rate = _rate_of_change(shows, moment, subfilter, wheel_speed)
         change = run.change + rate * (rate > least_rate) * min(t - run.t, 1.0)
         self._runs = {**self._runs, name: run._replace(t=t, change=change)}
         if is_withheld := change > limit or rate > least_rate:
@@ -64,11 +64,13 @@ class Repeats:
         return is_withheld, [Found(name, "pinned", _PINNED, t, OK)] * is_pinned
 
 
-def _rate_of_change(shows: str | None, moment: Moment, belief: Belief, wheel_speed: float) -> float:
-    bank = belief.bank
+def _rate_of_change(
+    shows: str | None, moment: Moment, subfilter: Subfilter, wheel_speed: float
+) -> float:
+    bank = subfilter.bank
     if shows == "heading":
         return abs(true_angle(bank.state, moment.raw_rate_b, 1.0)[2])
     if shows == "velocity":
         return math.hypot(*bank.motions[bank.leader, SMOOTH_ACCELERATION : SMOOTH_ACCELERATION + 2])
     sure_speed = bank.speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY])
-    return max(sure_speed, 0.0 if belief.slip_speed else wheel_speed)
+    return max(sure_speed, 0.0 if subfilter.slip_speed else wheel_speed)

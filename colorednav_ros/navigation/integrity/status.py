@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..sensors.source import Trial
+from ..sensors.source import Residual
 
 OUTAGE = 5.0  # s of silence, after which earlier agreement counts for nothing
 LONGEST_STEP = 2.0  # s that one reading can stand for
@@ -15,43 +15,43 @@ STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
 _TREND_GAIN, _CREEP_GAIN = math.sqrt(1 - TREND_MEMORY**2), math.sqrt(1 - CREEP_MEMORY**2)
 
 
-class Standing(NamedTuple):
+class SourceStatus(NamedTuple):
     t: float  # of the last reading
     agreed_t: float  # of the last that the published filter took
     spacing: float = math.inf
-    trial: Trial | None = None
-    credit: float = 0.0  # s for which the source has borne the filter out
+    residual: Residual | None = None
+    hold_off: float = 0.0  # s for which the source has borne the filter out
     has_jumped: bool = False  # the readings left the filter at once, not by degrees
     is_overruled: bool = False
     # The three grounds for suspicion.
-    misses: int = 0  # in a row, by every answer
+    misses: int = 0  # in a row, by every hypothesis
     trend: Sequence[float] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
     creep: Sequence[float] = (0.0, 0.0)  # the same over a longer time, and level only
     strained_time: float = 0.0
 
     def after(
-        self, t: float, trial: Trial, fits: bool, is_taken: bool, strain: float
-    ) -> "Standing":
-        """`trial` is of the answer that `fits` best; `is_taken` is by the one that is published."""
+        self, t: float, residual: Residual, fits: bool, is_taken: bool, strain: float
+    ) -> "SourceStatus":
+        """`residual` is of the hypothesis that `fits` best; `is_taken` is by the leader."""
         spacing = t - self.t
         step = spacing if spacing < LONGEST_STEP else LONGEST_STEP
         is_first_miss = not is_taken and self.agreed_t == self.t
         trend: list[float] = []
         creep: list[float] = []
-        for old, value, std in zip(self.trend, trial.values, trial.stds):  # noqa: B905
+        for old, value, std in zip(self.trend, residual.values, residual.stds):  # noqa: B905
             z = value / std
             if not -TREND_CLIP < z < TREND_CLIP:
                 z = 0.0 if math.isnan(z) else math.copysign(TREND_CLIP, z)
             if len(trend) < 2:
                 creep.append(CREEP_MEMORY * self.creep[len(trend)] + _CREEP_GAIN * z)
             trend.append(TREND_MEMORY * old + _TREND_GAIN * z)
-        return Standing(
+        return SourceStatus(
             t,
             t if is_taken or self.t == -math.inf else self.agreed_t,
             spacing,
-            trial,
-            (0.0 if spacing > OUTAGE else self.credit) + step * is_taken,
-            self._is_abrupt(trial) if is_first_miss else self.has_jumped and not is_taken,
+            residual,
+            (0.0 if spacing > OUTAGE else self.hold_off) + step * is_taken,
+            self._is_abrupt(residual) if is_first_miss else self.has_jumped and not is_taken,
             self.is_overruled and not is_taken,
             0 if fits else self.misses + 1,
             trend,
@@ -59,26 +59,26 @@ class Standing(NamedTuple):
             self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
         )
 
-    def _is_abrupt(self, miss: Trial) -> bool:
+    def _is_abrupt(self, miss: Residual) -> bool:
         """A miss that came by degrees is near the last reading, and goes the way of the trend."""
         along = sum(z * value for z, value in zip(self.trend, miss.given, strict=False))
-        return any(miss.jumps_from(self.trial)) or along < LEANING * math.hypot(*miss.given)
+        return any(miss.jumps_from(self.residual)) or along < LEANING * math.hypot(*miss.given)
 
     @property
     def is_suspicious(self) -> bool:
         """One miss is chance or a blunder, unless nothing speaks for the filter."""
-        return self.misses > (1 if self.credit else 0) or max(map(abs, self.trend)) > TREND_LIMIT
+        return self.misses > (1 if self.hold_off else 0) or max(map(abs, self.trend)) > TREND_LIMIT
 
     @property
     def is_creeping(self) -> bool:
         return math.hypot(*self.creep) > CREEP_LIMIT
 
     def is_strained(self, patience: float) -> bool:
-        earned = self.credit - self.strained_time
+        earned = self.hold_off - self.strained_time
         return self.strained_time > max(min(earned, patience), SHORTEST_STRAIN)
 
-    def heard(self) -> "Standing":
+    def heard(self) -> "SourceStatus":
         """Once the suspicion is being looked into."""
-        return Standing(
-            self.t, self.agreed_t, self.spacing, self.trial, self.credit, self.has_jumped
+        return SourceStatus(
+            self.t, self.agreed_t, self.spacing, self.residual, self.hold_off, self.has_jumped
         )

@@ -12,7 +12,7 @@ from ..filter.bank import Bank
 from ..filter.layout import Layout
 from ..records import Heading
 from .gnss.receiver import TIME_OFFSET
-from .source import Moment, Source, Trial
+from .source import Moment, Residual, Source
 
 FLOOR_STD = 0.003  # rad
 MIN_LEVEL_LENGTH = 0.2  # of the baseline; nearer to the vertical it has no heading
@@ -67,5 +67,5 @@ class AbsoluteHeading(Source[Heading]):
             jacobian[0, self._clock] = -moment.raw_rate_b[2]
         return np.array([wrap(innovation)]), jacobian
 
-    def start_over(self, trial: Trial, bank: Bank) -> None:
-        bank.turn_by(-trial.values[0], START_STD)
+    def start_over(self, residual: Residual, bank: Bank) -> None:
+        bank.turn_by(-residual.values[0], START_STD)

@@ -26,19 +26,19 @@ class Moment(NamedTuple):
     engine: Engine = PLAIN
 
 
-class Trial(NamedTuple):
+class Residual(NamedTuple):
     """An innovation, its predicted stds, and the largest ratio of the two."""
 
     values: tuple[float, ...]
     stds: tuple[float, ...]
-    worst: float
+    ratio: float
 
     @property
     def given(self) -> list[float]:
         """The values, with 0 on the axes that were not given."""
         return [0.0 if math.isnan(value) else value for value in self.values]
 
-    def jumps_from(self, last: "Trial | None") -> list[float]:
+    def jumps_from(self, last: "Residual | None") -> list[float]:
         """On each axis, the change since `last` if it is more than chance, or else 0."""
         last = last or self
         return [
@@ -70,7 +70,7 @@ class Source(abc.ABC, Generic[_Measurement]):
     ) -> tuple[Array, Array]:
         """Predicted minus measured, and its Jacobian by the error state."""
 
-    def start_over(self, trial: Trial, bank: Bank) -> None:
+    def start_over(self, residual: Residual, bank: Bank) -> None:
         """Forget the position or heading that this source shows, so that its reading sets it."""
         raise NotImplementedError(f"{self.name} shows no part of the pose")
 
@@ -78,7 +78,7 @@ class Source(abc.ABC, Generic[_Measurement]):
         """The error that the filter ascribes to the sensor, in stds of what it can have."""
         return 0.0
 
-    def learn(self, trial: Trial) -> None:
+    def learn(self, residual: Residual) -> None:
         """Called with every test, passed or not."""
 
     def describe(self, bank: Bank) -> dict[str, str]:

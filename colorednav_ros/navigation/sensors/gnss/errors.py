@@ -10,7 +10,7 @@ from ....core.kernel import Array, Vector
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
-from ..source import Moment, Trial
+from ..source import Moment, Residual
 
 # Where only a part of the model is given, the rest takes the paper's proportions.
 WHITE_SHARE = 0.2
@@ -47,7 +47,7 @@ class ErrorModel(abc.ABC):
     def describe(self) -> dict[str, str]:
         """The model in force, for diagnostics."""
 
-    def learn(self, trial: Trial) -> None:  # noqa: B027
+    def learn(self, residual: Residual) -> None:  # noqa: B027
         """Called with every test."""
 
     def start_over(self) -> None:  # noqa: B027

@@ -13,7 +13,7 @@ import numpy as np
 from ....core.kernel import Array, Vector
 from ...filter.bank import Bank
 from ...filter.layout import Layout
-from ..source import Moment, Trial
+from ..source import Moment, Residual
 from .errors import ErrorModel, format_vector
 from .learning import clip, surprises
 
@@ -70,7 +70,7 @@ class LearnedPositionModel(ErrorModel):
         self._t, self._elapsed, self._degraded_time = -math.inf, 0.0, 0.0
         self._least_variance, self._claim_t = math.inf, math.inf
         self._multipath_time, self._may_rest = MULTIPATH_TIMES[1], True
-        self._last_trial: Trial | None = None
+        self._last_residual: Residual | None = None
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         elapsed, self._t = min(moment.t - self._t, 2.0), moment.t
@@ -104,7 +104,7 @@ class LearnedPositionModel(ErrorModel):
 
         if self._modes and distance(self._mode) < MODE_CHANGE:
             return
-        self._mode, self._last_trial = min(self._modes, key=distance, default=variance), None
+        self._mode, self._last_residual = min(self._modes, key=distance, default=variance), None
         if not self._modes or distance(self._mode) > MODE_CHANGE:
             self._mode, self._modes = variance, {**self._modes, variance: [_Shape()] * 3}
 
@@ -126,18 +126,21 @@ class LearnedPositionModel(ErrorModel):
         bank.drive(slow, SLOW_SHARE * base, SLOW_TIME)
         if axis.multipath != old.multipath:
             # Within a mode, an offset does not go because the receiver says less of it.
-            held = bank.states.item(bank.leader, multipath + 1) ** 2 if self._last_trial else 0.0
+            held = bank.states.item(bank.leader, multipath + 1) ** 2 if self._last_residual else 0.0
             bank.resize(multipath, old.multipath + held, axis.multipath + held)
         bank.drive(multipath, axis.multipath, self._multipath_time)
         return axis
 
-    def learn(self, trial: Trial) -> None:
+    def learn(self, residual: Residual) -> None:
         """Large innovations raise both noises. Correlated ones move white noise to multipath."""
         is_carrier, shapes = self._mode < CARRIER_VARIANCE, []
         is_resting = self._may_rest and not is_carrier
-        jumps, fading = trial.jumps_from(self._last_trial), math.exp(-self._elapsed / JUMP_TIME)
+        jumps, fading = (
+            residual.jumps_from(self._last_residual),
+            math.exp(-self._elapsed / JUMP_TIME),
+        )
         for old, (z, excess), jump, total, axis in zip(
-            self._modes[self._mode], surprises(trial), jumps, self.total, self._axes, strict=True
+            self._modes[self._mode], surprises(residual), jumps, self.total, self._axes, strict=True
         ):
             _, second, largest = sorted([jump * jump, *(fading * square for square in old.jumps)])
             room = min(second, total * (MOST_CARRIER_SHOWN if is_carrier else MOST_SHOWN))
@@ -153,10 +156,10 @@ class LearnedPositionModel(ErrorModel):
                     (second, largest),
                 )
             )
-        self._modes, self._last_trial = {**self._modes, self._mode: shapes}, trial
+        self._modes, self._last_residual = {**self._modes, self._mode: shapes}, residual
 
     def start_over(self) -> None:
-        self._last_trial = None
+        self._last_residual = None
 
     def describe(self) -> dict[str, str]:
         variances = {

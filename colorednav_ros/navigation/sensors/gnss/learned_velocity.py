@@ -8,7 +8,7 @@ import numpy as np
 from ....core.kernel import Array, Vector
 from ...filter.bank import Bank
 from ...filter.layout import Layout
-from ..source import Moment, Trial
+from ..source import Moment, Residual
 from .errors import CORRELATION_TIME, ErrorModel, format_vector
 from .learning import CLIP, clip, surprises
 
@@ -38,7 +38,7 @@ class LearnedVelocityModel(ErrorModel):
         self._axes, self._white_shares = [_Axis()] * 3, [0.25] * 3
         self._t = -math.inf
         self._roughs = [0.0] * 3  # the variance that the steps between innovations show
-        self._last_trial: Trial | None = None
+        self._last_residual: Residual | None = None
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         elapsed, self._t = min(moment.t - self._t, 2.0), moment.t
@@ -61,13 +61,13 @@ class LearnedVelocityModel(ErrorModel):
         self._axes = axes
         return np.array([axis.white for axis in axes])
 
-    def learn(self, trial: Trial) -> None:
-        last, self._last_trial = self._last_trial or trial, trial
+    def learn(self, residual: Residual) -> None:
+        last, self._last_residual = self._last_residual or residual, residual
         shares, roughs = [], []
-        for axis, (_, excess) in enumerate(surprises(trial)):
-            rough, step = self._roughs[axis], trial.values[axis] - last.values[axis]
+        for axis, (_, excess) in enumerate(surprises(residual)):
+            rough, step = self._roughs[axis], residual.values[axis] - last.values[axis]
             if not math.isnan(step):
-                square = min(0.5 * step * step, CLIP**2 * (rough + trial.stds[axis] ** 2))
+                square = min(0.5 * step * step, CLIP**2 * (rough + residual.stds[axis] ** 2))
                 rough += ROUGH_RATE * (square - rough)
             most = min(SMOOTH_WHITE + WHITE_PER_ROUGH * rough / self.total[axis], WHITE_SHARES[1])
             share = self._white_shares[axis] * math.exp(WHITE_RATE * excess)

@@ -11,7 +11,7 @@ from ....core.rotations import add, cross, put_skew, rotate
 from ....core.state import POSITION, PSI, pose_of, vector_at
 from ...filter.bank import Bank
 from ...records import Fix
-from ..source import Moment, Trial
+from ..source import Moment, Residual
 from .errors import total_variance
 from .learned_position import LearnedPositionModel
 from .receiver import ABSENT, GnssSource, Indices, with_receiver
@@ -81,9 +81,9 @@ class GnssPosition(GnssSource[Fix]):
             self.indices,
         )  # fmt: skip
 
-    def start_over(self, trial: Trial, bank: Bank) -> None:
+    def start_over(self, residual: Residual, bank: Bank) -> None:
         self.errors.start_over()
-        for axis, (value, std) in enumerate(zip(trial.values, trial.stds, strict=True)):
+        for axis, (value, std) in enumerate(zip(residual.values, residual.stds, strict=True)):
             if math.isnan(value):
                 continue
             square = value * value + std * std

@@ -14,7 +14,7 @@ from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.copying import shallow_copy
 from ...filter.layout import Layout
-from ..source import Source, Trial
+from ..source import Residual, Source
 from .errors import ErrorModel, GivenModel, is_given
 
 TIME_OFFSET = "gnss_time_offset"
@@ -68,8 +68,8 @@ class GnssSource(Source[_Measurement]):
     def strain(self, bank: Bank) -> float:
         return self.errors.strain(bank.state)
 
-    def learn(self, trial: Trial) -> None:
-        self.errors.learn(trial)
+    def learn(self, residual: Residual) -> None:
+        self.errors.learn(residual)
 
     def describe(self, bank: Bank) -> dict[str, str]:
         return self.errors.describe()

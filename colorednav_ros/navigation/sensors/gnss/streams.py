@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.kernel import Array
-from ..source import Trial
+from ..source import Residual
 
 LEAST_JUMP = 0.2  # m
 ALIKE = 0.5  # of a jump
@@ -23,8 +23,8 @@ class Streams(NamedTuple):
     score: int = 0
     are_rivals: bool = False
 
-    def after(self, trial: Trial, variance: float, t: float) -> "Streams":
-        miss, least = complex(*trial.values[:2]), min(variance, self.variance)
+    def after(self, residual: Residual, variance: float, t: float) -> "Streams":
+        miss, least = complex(*residual.values[:2]), min(variance, self.variance)
         jump = miss - self.miss
         if abs(jump) < max(LEAST_JUMP, math.sqrt(least)):
             return Streams(miss, variance, *self[2:])

@@ -34,7 +34,7 @@ _CLIPPED = "the {} is at the end of its range, which the covariance allows for. 
 _FROZEN = "its values are frozen while the vehicle moves: the pose rests on the other sensors"
 
 
-class Blindness:
+class ImuOutage:
     """Copied shallowly."""
 
     def __init__(self) -> None:

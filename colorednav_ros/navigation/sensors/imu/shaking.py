@@ -3,7 +3,7 @@
 An IMU that is really shaken integrates to the truth and a noisy one does not, though their samples
 look alike. The filter's corrections tell them apart: with too little noise each one goes on where
 the last left off, and with too much it takes the last back. Vibration near a multiple of the sample
-rate is the reverse: smooth samples that are wrong. A dispute finds it, and the same rule sizes it.
+rate is the reverse: smooth samples that are wrong. The same rule sizes it.
 """
 
 import math
