@@ -36,6 +36,10 @@ class Parameters(Mapping[str, Any]):
             if f"imu.{sensor}_bias_std" in self.given:
                 self._values[f"imu.{sensor}_turn_on_bias_std"] = 0.0
         self._values.update(self.given)
+        if self["wheel.multiplier"] == 0:
+            raise InputError(
+                "wheel.multiplier is 0: to do without wheels, set wheel.enabled: false"
+            )
         if self["initial_pose"] and not self["datum"]:
             raise InputError("initial_pose is a place in the map, so datum must be set too")
 

@@ -13,6 +13,7 @@ from ..records import CompassVelocity, EnuVelocity, Fix, Heading, Measurement, V
 from .gnss.rounding import Rounding
 from .gnss.track_check import TrackCheck
 from .gnss.velocity_check import VelocityCheck
+from .wheels.speed import scaled
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
 DELAY_SLACK = 0.1  # s
@@ -28,6 +29,12 @@ _SWITCHES = {
     "gnss_velocity": "gnss.velocity.enabled",
     "wheel_speed": "wheel.enabled",
     "imu_heading": "heading.from_imu",
+}
+_TIME_OFFSETS = {
+    "gnss_position": "gnss.time_offset",
+    "gnss_velocity": "gnss.time_offset",
+    "gnss_heading": "gnss.time_offset",
+    "wheel_speed": "wheel.time_offset",
 }
 # The order of measurements that share a stamp.
 RANKS = {"leap": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3, "imu_heading": 4,
@@ -66,7 +73,7 @@ class MeasurementScreen:
     def __init__(self, parameters: Parameters, health: Health) -> None:
         self._parameters, self._health = parameters, health
         self._max_delay = parameters["input.max_delay"] + DELAY_SLACK
-        self._time_offset = parameters["gnss.time_offset"]
+        self._time_offsets = {source: parameters[name] for source, name in _TIME_OFFSETS.items()}
         self.learned_offset = 0.0
         self.velocity_check = VelocityCheck(
             health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
@@ -100,7 +107,7 @@ class MeasurementScreen:
         if isinstance(cleaned, str):
             self._health.drop(source, cleaned)
             return None
-        t = cleaned.t + (self._time_offset if source.startswith("gnss") else 0.0)
+        t = cleaned.t + self._time_offsets.get(source, 0.0)
         if not self._is_timely(t - imu_t):
             self._strays.append((t, measurement))
             if t > imu_t > -math.inf:  # it may be the IMU that is silent
@@ -166,6 +173,8 @@ class MeasurementScreen:
             return None
         if isinstance(measurement, Velocity):
             return self._clean_velocity(measurement)
+        if isinstance(measurement, WheelSpeed):
+            measurement = scaled(measurement, self._parameters["wheel.multiplier"])
         if not abs(measurement[1]) < MAX_SPEED:
             return "not finite or out of range"
         if isinstance(measurement, WheelSpeed) and abs(measurement.sideways) > MAX_SPEED:
@@ -246,8 +255,8 @@ class MeasurementScreen:
             return
         lead = statistics.median(lead for lead, _ in leads)
         cures = ["Put both on one clock"]
-        if source.startswith("gnss"):
-            cures.append(f"set gnss.time_offset: {self._time_offset - lead:.2f}")
+        if name := _TIME_OFFSETS.get(source):
+            cures.append(f"set {name}: {self._time_offsets[source] - lead:.2f}")
         if -10 < lead < 0:
             cures.append("raise input.max_delay if they are only delivered late")
         side = "ahead of" if lead > 0 else "behind"

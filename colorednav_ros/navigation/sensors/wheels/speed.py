@@ -28,6 +28,15 @@ def _observe(
     return np.array([gain * velocity_b[0] + state[slip + 1] - speed]), row
 
 
+def scaled(wheels: WheelSpeed, multiplier: float) -> WheelSpeed:
+    if multiplier == 1:
+        return wheels
+    t, speed, std, sideways, turn_rate = wheels
+    return WheelSpeed(
+        t, multiplier * speed, abs(multiplier) * std, multiplier * sideways, turn_rate
+    )
+
+
 class Wheels(Source[WheelSpeed]):
     name, shows = "wheel_speed", "travel"
     is_body_velocity = True
