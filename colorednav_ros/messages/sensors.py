@@ -55,8 +55,10 @@ def _bodies(record: Record) -> Iterator[tuple[float, str, Fields]]:
     elif isinstance(record, Velocity):
         yield record.t, "velocity", _twist(record.velocity_enu, record.std_enu)
     elif isinstance(record, WheelSpeed):
-        sideways = 0.0 if math.isnan(record.sideways) else record.sideways
-        twist = _twist((record.speed, sideways, 0.0), (record.std, 0.0, 0.0))
+        sideways, turn_rate = (
+            0.0 if math.isnan(value) else value for value in (record.sideways, record.turn_rate)
+        )
+        twist = _twist((record.speed, sideways, 0.0), (record.std, 0.0, 0.0), turn_rate)
         yield record.t, "wheel", {"child_frame_id": FRAME, **twist}
     elif isinstance(record, Heading):
         yield record.t, "heading", {
@@ -65,5 +67,6 @@ def _bodies(record: Record) -> Iterator[tuple[float, str, Fields]]:
         }  # fmt: skip
 
 
-def _twist(linear: Vector, stds: Vector) -> Fields:
-    return {"twist": {"twist": {"linear": vector(linear)}, "covariance": _covariance(stds, 6)}}
+def _twist(linear: Vector, stds: Vector, turn_rate: float = 0.0) -> Fields:
+    twist = {"linear": vector(linear), "angular": vector((0.0, 0.0, turn_rate))}
+    return {"twist": {"twist": twist, "covariance": _covariance(stds, 6)}}

@@ -40,7 +40,7 @@ _POSE_DECIMALS = (6, 9, 9, 4, 4, 4, 4, 5, 5, 5)
 TABLES = {
     "imu": Table(("t", "gx", "gy", "gz", "ax", "ay", "az"), 7, (6, 10, 10, 10, 8, 8, 8)),
     "gnss": Table((*POSE_COLUMNS[:7], *STD_COLUMNS[:3]), 3, (*_POSE_DECIMALS[:7], 4, 4, 4)),
-    "wheel": Table(("t", "speed", "std", "sideways"), 2, (6, 4, 4, 4)),
+    "wheel": Table(("t", "speed", "std", "sideways", "turn_rate"), 2, (6, 4, 4, 4, 5)),
     "heading": Table(("t", "yaw", "std"), 2, (6, 4, 4)),
     "truth": Table(POSE_COLUMNS, 4, _POSE_DECIMALS),
     "solution": Table((*POSE_COLUMNS, *STD_COLUMNS), 19, (*_POSE_DECIMALS, 4, 4, 4, *[5] * 6)),

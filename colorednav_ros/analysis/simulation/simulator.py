@@ -18,6 +18,7 @@ START_T = 1_600_000_000.0
 PIECE = 120.0  # s
 TRUTH_RATE = WHEEL_RATE = 10  # Hz
 WHEEL_STD, WHEEL_SCALE_STD, HEADING_STD = 0.05, 0.02, 0.01
+SKID_TURN_GAIN = 1.15  # wheels that scrub turn further than the body does
 FIRST_BLUNDER, BLUNDER_SPACING, BLUNDER_RUN = 300, 40, 8  # in fixes; every fourth is a run
 
 Tables = dict[str, Array]  # rows as in the CSV files, and "blunders": the stamps of planted ones
@@ -143,8 +144,11 @@ class Simulation:
             for slip in scenario.slips:
                 speed = np.where(_during(t[k], slip), slip.gain * speed + slip.spin, speed)
             noise = WHEEL_STD * self._wheel_rng.standard_normal(len(k)) * (np.abs(speed) > 1e-3)
+            turn_rate = path.turn_rate_b[k, 2]
+            is_skidding = path.velocity_b[k, 1] * turn_rate < 0  # towards the outside of the turn
+            turn_rate = np.where(is_skidding, SKID_TURN_GAIN * turn_rate, turn_rate)
             tables["wheel"] = np.column_stack(
-                [t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD, 0 * k]
+                [t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD, 0 * k, turn_rate]
             )
         return tables
 
