@@ -35,24 +35,17 @@ def _at_least(low: float, kind: Callable[[str], float] = float) -> Callable[[str
     return number
 
 
-def _add_input(command: argparse.ArgumentParser, has_parameters: bool = True) -> None:
+def _add_input(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "input",
         type=Path,
         metavar="INPUT",
         help="a ROS 1 or 2 bag, a CSV folder or a receiver's log",
     )
-    if has_parameters:
-        command.add_argument(
-            "--params", type=Path, metavar="FILE", help="the node's parameter file"
-        )
-        command.add_argument(
-            "--set",
-            action="append",
-            default=[],
-            metavar="NAME=VALUE",
-            help="a parameter; repeatable",
-        )
+    command.add_argument("--params", type=Path, metavar="FILE", help="the node's parameter file")
+    command.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter; repeatable"
+    )
     for role in ROLES:
         optional = "" if role in ROLES[:2] else ", or none"
         command.add_argument(
@@ -137,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
     command.add_argument("--seeds", type=_at_least(2, int), default=32, help="runs per table (32)")
 
     command = add("play", "publish a recording on the node's topics, with /clock")
-    _add_input(command, has_parameters=False)
+    _add_input(command)
     command.add_argument("--rate", type=_at_least(0.01), default=1.0, help="times real time (1)")
     return parser
 

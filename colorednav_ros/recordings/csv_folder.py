@@ -9,8 +9,9 @@ import numpy as np
 
 from ..core.kernel import Array
 from ..errors import InputError
+from ..messages.topics import SUBJECTS
 from ..navigation.health import ERROR, Health
-from ..navigation.records import Fix, ImuSamples, Record, Velocity
+from ..navigation.records import Fix, ImuSamples, Record, Velocity, WheelSpeed
 from ..parameters import Parameters
 from .csv_reader import CsvFile
 from .log_files import logs_in, open_fixes
@@ -26,6 +27,12 @@ _TABLE_OF_ROLE = {
     "velocity": "gnss",
     "wheel": "wheel",
     "heading": "heading",
+}
+_OFFSET_OF_ROLE = {
+    "fix": "gnss.time_offset",
+    "velocity": "gnss.time_offset",
+    "heading": "gnss.time_offset",
+    "wheel": "wheel.time_offset",
 }
 TIME_SHIFT = 1000.0  # s; ROS has no stamps before 0, and takes 0 for "unset"
 
@@ -106,41 +113,64 @@ class CsvFolder(Recording):
         self._remarks[file.path] = [f"{file.path.name} has no rows"] if is_empty else remarks
         self.losses = list(itertools.chain(*self._remarks.values()))
 
-    def _records(self, gnss_time_offset: float) -> Iterator[Record]:
+    def _records(self, parameters: Parameters) -> Iterator[Record]:
         tables = {name: self._chunks(file) for name, file in self._files.items()}
-        records = merge_tables(tables, gnss_time_offset)
+        records = merge_tables(
+            tables, parameters["gnss.time_offset"], parameters["wheel.time_offset"]
+        )
         if "velocity" in self.chosen:
             return records
         return (record for record in records if not isinstance(record, Velocity))
 
     def records(self, parameters: Parameters, health: Health) -> Iterator[Record]:
-        time_offset = parameters["gnss.time_offset"]
-        first_imu_t = first_fix_t = last_imu_t = last_fix_t = math.nan
-        for record in self._records(time_offset):
+        first_t: dict[type, float] = {}
+        last_t: dict[type, float] = {}
+        for record in self._records(parameters):
+            kind = type(record)
             if isinstance(record, ImuSamples):
-                last_imu_t = record.rows[-1, 0]
-                first_imu_t = record.rows[0, 0] if math.isnan(first_imu_t) else first_imu_t
-            elif isinstance(record, Fix):
-                last_fix_t = record.t + time_offset
-                first_fix_t = last_fix_t if math.isnan(first_fix_t) else first_fix_t
+                t, last_t[kind] = record.rows[0, 0], record.rows[-1, 0]
+            elif isinstance(record, Fix | WheelSpeed):
+                t = last_t[kind] = record.t
+            else:
+                t = math.nan
+            if kind not in first_t and not math.isnan(t):
+                first_t[kind] = t
             yield record
-        # Files have no time of arrival, so only a total miss shows that the clocks differ.
-        if first_fix_t > last_imu_t >= first_imu_t or first_fix_t <= last_fix_t < first_imu_t:
-            lead = first_fix_t - first_imu_t
-            message = (
-                f"the fixes start {lead:+.2f} s from the IMU and do not overlap it: they span "
-                f"{Span(first_fix_t, last_fix_t)}, and the IMU {Span(first_imu_t, last_imu_t)}. "
-                f"If both began together, set gnss.time_offset: {time_offset - lead:.2f}"
-            )
-            health.hold("gnss_position", "clock", message, ERROR)
+        spans = {kind: Span(t, last_t[kind]) for kind, t in first_t.items()}
+        if not parameters["wheel.enabled"]:
+            spans.pop(WheelSpeed, None)
+        _name_missed_clocks(spans, parameters, health)
 
-    def raw_messages(self, encode: Encoder = serialize) -> Iterator[RawMessage]:
+    def raw_messages(
+        self, encode: Encoder = serialize, parameters: Parameters | None = None
+    ) -> Iterator[RawMessage]:
+        """The time offsets in `parameters` move the arrivals. The stamps are the node's to mend."""
+        parameters = Parameters.of(parameters)
+        offsets = {role: parameters[name] for role, name in _OFFSET_OF_ROLE.items()}
         openings = {name: _opening_span(file) for name, file in self._files.items()}
-        if {"imu", "gnss"} <= openings.keys() and openings["gnss"].misses(openings["imu"]):
-            fixes, imu = _whole_span(self._files["gnss"]), _whole_span(self._files["imu"])
-            if fixes.misses(imu):
+        if {"imu", "gnss"} <= openings.keys() and (
+            openings["gnss"].shifted(offsets["fix"]).misses(openings["imu"])
+        ):
+            fixes = _whole_span(self._files["gnss"]).shifted(offsets["fix"])
+            if fixes.misses(imu := _whole_span(self._files["imu"])):
                 raise InputError(f"the fixes ({fixes}) do not overlap the IMU ({imu})")
         first_t = Span.of(np.ravel(list(openings.values()))).first_t
-        return raw_messages_of(
-            self._records(0.0), TIME_SHIFT - math.floor(first_t) if first_t <= 0 else 0.0, encode
-        )
+        time_shift = TIME_SHIFT - math.floor(first_t) if first_t <= 0 else 0.0
+        return raw_messages_of(self._records(parameters), time_shift, encode, offsets)
+
+
+def _name_missed_clocks(spans: Mapping[type, Span], parameters: Parameters, health: Health) -> None:
+    """Files have no time of arrival, so only a total miss shows that the clocks differ."""
+    unknown = Span(math.nan, math.nan)
+    imu = spans.get(ImuSamples, unknown)
+    for kind, role, noun in ((Fix, "fix", "fixes"), (WheelSpeed, "wheel", "wheel readings")):
+        name = _OFFSET_OF_ROLE[role]
+        own = spans.get(kind, unknown).shifted(parameters[name])
+        if own.first_t > imu.last_t >= imu.first_t or own.first_t <= own.last_t < imu.first_t:
+            lead = own.first_t - imu.first_t
+            message = (
+                f"the {noun} start {lead:+.2f} s from the IMU and do not overlap it: they span "
+                f"{own}, and the IMU {imu}. "
+                f"If both began together, set {name}: {parameters[name] - lead:.2f}"
+            )
+            health.hold(SUBJECTS[role], "clock", message, ERROR)

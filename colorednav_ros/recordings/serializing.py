@@ -3,7 +3,7 @@
 import functools
 import heapq
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -59,13 +59,21 @@ def _build(type_name: str, fields: Fields) -> Any:
 
 
 def raw_messages_of(
-    records: Iterable[Record], time_shift: float = 0.0, encode: Encoder = serialize
+    records: Iterable[Record],
+    time_shift: float = 0.0,
+    encode: Encoder = serialize,
+    offsets_s: Mapping[str, float] | None = None,
 ) -> Iterator[RawMessage]:
-    """Each message arrives at its stamp, a measurement ahead of an IMU sample that shares it."""
+    """Each message arrives at its stamp, a measurement ahead of an IMU sample that shares it.
+
+    `offsets_s` are added to the arrivals, by role.
+    """
+    offsets_s = offsets_s or {}
     heap: list[tuple[float, bool, int, RawMessage]] = []
     serials = itertools.count()
     for record in records:
-        for t, role, fields in sensor_messages(record, time_shift):
+        for stamp_t, role, fields in sensor_messages(record, time_shift):
+            t = stamp_t + offsets_s.get(role, 0.0)
             message = RawMessage(
                 round(t * 1e6) * 1000, role, TYPES[role], encode(TYPES[role], fields)
             )

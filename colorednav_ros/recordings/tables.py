@@ -134,12 +134,13 @@ def _runs(chunks: Iterable[Array]) -> Iterator[tuple[float, Array]]:
 
 
 def merge_tables(
-    tables: Mapping[str, Iterable[Array]], gnss_time_offset: float
+    tables: Mapping[str, Iterable[Array]], gnss_time_offset: float, wheel_time_offset: float = 0.0
 ) -> Iterator[Record]:
     """Blocks of IMU samples, each after the measurements that fall within it."""
+    offsets = {"gnss": gnss_time_offset, "wheel": wheel_time_offset, "heading": gnss_time_offset}
     queues = [
-        _Queue(measurements_in(name, tables[name]), 0.0 if name == "wheel" else gnss_time_offset)
-        for name in SENSOR_TABLES[1:]
+        _Queue(measurements_in(name, tables[name]), offset)
+        for name, offset in offsets.items()
         if name in tables
     ]
     runs = _runs(tables.get("imu", ()))

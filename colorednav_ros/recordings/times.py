@@ -50,6 +50,9 @@ class Span(NamedTuple):
     def middle_t(self) -> float:
         return (self.first_t + self.last_t) / 2
 
+    def shifted(self, offset_s: float) -> "Span":
+        return Span(self.first_t + offset_s, self.last_t + offset_s)
+
     def misses(self, other: "Span") -> bool:
         """False where either is unknown."""
         return self.first_t > other.last_t or self.last_t < other.first_t

@@ -9,6 +9,7 @@ from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 
 from ..messages.topics import INPUTS
+from ..parameters import Parameters
 from ..recordings.csv_folder import CsvFolder
 from ..recordings.recording import RawMessage, Recording
 from .conversion import interface, to_message
@@ -25,9 +26,9 @@ MAX_PAUSE_NS = 60 * 10**9
 
 
 class Player(Node):
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, parameters: Parameters | None = None) -> None:
         super().__init__("colorednav_play")
-        self._recording = recording
+        self._recording, self._parameters = recording, parameters
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         types = {topic.name: topic.type for topic in recording.topics if topic.count}
         self._by_role: dict[str, Any] = {}
@@ -52,7 +53,7 @@ class Player(Node):
         _wait_until(session, time.monotonic() + DISCOVERY_TIME)
 
         count, due, last_ns, clock_ns = 0, 0.0, 0, 0
-        for arrival_ns, role, _, data in _messages_of(self._recording):
+        for arrival_ns, role, _, data in _messages_of(self._recording, self._parameters):
             step_ns, last_ns = arrival_ns - last_ns, arrival_ns
             due = (
                 due + step_ns * 1e-9 / rate
@@ -75,10 +76,10 @@ class Player(Node):
         return count
 
 
-def _messages_of(recording: Recording) -> Iterator[RawMessage]:
+def _messages_of(recording: Recording, parameters: Parameters | None) -> Iterator[RawMessage]:
     if isinstance(recording, CsvFolder):  # by rclpy, since rosdep gives no rosbags
         return recording.raw_messages(
-            lambda type_name, fields: serialize_message(to_message(type_name, fields))
+            lambda type_name, fields: serialize_message(to_message(type_name, fields)), parameters
         )
     return recording.raw_messages()
 

@@ -45,7 +45,10 @@ def _array(rows: list[list[float | None]], width: int) -> Array:
 
 def _elapsed(summary: Summary, rows: Array, source: str = "") -> Array:
     """Seconds from the start, by the IMU's clock."""
-    offset_s = offset_of(source, summary["parameters"].get("gnss.time_offset") or 0.0)
+    given = summary["parameters"]
+    offset_s = offset_of(
+        source, given.get("gnss.time_offset") or 0.0, given.get("wheel.time_offset") or 0.0
+    )
     return rows[:, 0] + offset_s - summary["start"]
 
 

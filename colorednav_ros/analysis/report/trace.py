@@ -53,14 +53,14 @@ class SourceTrace:
 
 
 class Trace:
-    def __init__(self, gnss_offset_s: float) -> None:
+    def __init__(self, gnss_offset_s: float, wheel_offset_s: float = 0.0) -> None:
         self.epochs = 0
         self.first_row = self.last_row = np.full(19, np.nan)
         self.track, self.fixes = Sample(len(_TRACK_COLUMNS)), Sample(3, gnss_offset_s)
         self.rejected_fixes = Sample(3, gnss_offset_s, MAX_ROWS)
         self.sources: dict[str, SourceTrace] = {}
         self.estimates: dict[str, Sample] = {}
-        self._gnss_offset_s, self._log = gnss_offset_s, EventLog()
+        self._offsets_s, self._log = (gnss_offset_s, wheel_offset_s), EventLog()
         self._recent_fixes: dict[float, Fix] = {}
         self._waiting_tests: list[Innovation] = []
 
@@ -104,7 +104,7 @@ class Trace:
             by_source.setdefault(test.source, []).append(test)
         self._waiting_tests = []
         for name, own in by_source.items():
-            offset_s = offset_of(name, self._gnss_offset_s)
+            offset_s = offset_of(name, *self._offsets_s)
             if name not in self.sources:
                 self.sources[name] = SourceTrace(len(own[0].values), offset_s)
             self.sources[name].add(own)

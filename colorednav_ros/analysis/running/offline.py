@@ -63,7 +63,8 @@ def run(
     ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator = offline_navigator(checked, "wheel" in source.chosen, smoother)
-        trace, survey = Trace(checked["gnss.time_offset"]), Survey(is_thinned=True)
+        trace = Trace(checked["gnss.time_offset"], checked["wheel.time_offset"])
+        survey = Survey(is_thinned=True)
         with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
 
             def write(solution: Solution) -> None:
