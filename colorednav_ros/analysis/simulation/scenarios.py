@@ -24,6 +24,15 @@ def receiver(quantity: str, colored_std: float, white_std: float, tau: float) ->
 
 TACTICAL_IMU = _imu(0.03 * _DEG / 60, 0.05 / 60, 0.1 * _DEG / 3600, 25e-5, 2e-4, 2e-4, 14400.0)
 MEMS_IMU = _imu(0.5 * _DEG / 60, 0.2 / 60, 100 * _DEG / 3600, 0.03, 3e-3, 3e-3, 3600.0)
+# An uncalibrated phone-grade part. The two limits are no parameters: each axis gets a constant gain
+# error, and a share of each other axis, drawn evenly within them.
+CONSUMER_IMU = {
+    **_imu(3e-4, 5e-3, 0.1 * _DEG, 0.04, 0.0, 0.0, 300.0),
+    "imu.gyro_turn_on_bias_std": 0.4 * _DEG,
+    "imu.accel_turn_on_bias_std": 0.1,
+    "scale_limit": 0.03,
+    "cross_axis_limit": 0.015,
+}
 PAPER_RECEIVER = {**receiver("position", 2.0, 1.0, 200.0), **receiver("velocity", 0.1, 0.05, 200.0)}
 RTK_FIXED = {**receiver("position", 0.012, 0.008, 60.0), **receiver("velocity", 0.01, 0.03, 60.0)}
 RTK_FLOAT = receiver("position", 0.3, 0.02, 80.0)
@@ -73,13 +82,18 @@ class Scenario:
     blunder: float = 0.0  # m on one axis, singly and in runs
     modes: tuple[Mode, ...] = ()
     slips: tuple[Slip, ...] = ()
+    vibration: float = 0.0  # m/s^2, the std on each axis while it moves; the gyro shakes too
 
     def parameters(self) -> dict[str, Any]:
         """What the filter should be told."""
+        imu = {name: value for name, value in self.imu.items() if name.startswith("imu.")}
+        if limit := self.imu.get("scale_limit"):  # the filter knows only scale errors that wander
+            for name in ("imu.gyro_scale_std", "imu.accel_scale_std"):
+                imu[name] = math.hypot(imu[name], limit / math.sqrt(3))
         if self.modes:  # no one given model fits, so it is left to be learned
-            return {**self.imu, "gnss.lever_arm": self.lever_arm}
+            return {**imu, "gnss.lever_arm": self.lever_arm}
         vehicle = {"vehicle.type": "car", "vehicle.detect_rest": True} if self.has_wheels else {}
-        return {**self.imu, "gnss.lever_arm": self.lever_arm, **self.gnss, **vehicle}
+        return {**imu, "gnss.lever_arm": self.lever_arm, **self.gnss, **vehicle}
 
 
 SCENARIOS = {

@@ -19,6 +19,7 @@ PIECE = 120.0  # s
 TRUTH_RATE = WHEEL_RATE = 10  # Hz
 WHEEL_STD, WHEEL_SCALE_STD, HEADING_STD = 0.05, 0.02, 0.01
 SKID_TURN_GAIN = 1.15  # wheels that scrub turn further than the body does
+VIBRATION_RATE_PER_FORCE = 0.03  # rad/s for each m/s^2
 FIRST_BLUNDER, BLUNDER_SPACING, BLUNDER_RUN = 300, 40, 8  # in fixes; every fourth is a run
 
 Tables = dict[str, Array]  # rows as in the CSV files, and "blunders": the stamps of planted ones
@@ -57,6 +58,33 @@ class _Sensor:
         return ideal * (1 + self._scale.draw(count)) + self._bias.draw(count) + noise
 
 
+class _Miscalibration:
+    """The errors of a triad that stay through a run."""
+
+    def __init__(self, rng: np.random.Generator, imu: Mapping[str, float], name: str) -> None:
+        limits = np.full((3, 3), imu.get("cross_axis_limit", 0.0))
+        np.fill_diagonal(limits, imu.get("scale_limit", 0.0))
+        self._gain_errors = limits * rng.uniform(-1, 1, (3, 3))
+        self._bias = imu.get(f"imu.{name}_turn_on_bias_std", 0.0) * rng.standard_normal(3)
+
+    def applied(self, ideal: Array) -> Array:
+        return ideal + ideal @ self._gain_errors.T + self._bias
+
+
+class _Vibration:
+    """The steps of a bounded sequence, so that however long it lasts it adds up to nothing."""
+
+    def __init__(self, rng: np.random.Generator, force_std: float) -> None:
+        self._rng, self._last = rng, np.zeros((1, 6))
+        self._stds = np.repeat([VIBRATION_RATE_PER_FORCE, 1.0], 3) * force_std / np.sqrt(2)
+
+    def draw(self, is_moving: Array) -> Array:
+        """Rows of rate and force."""
+        levels = self._rng.standard_normal((len(is_moving), 6)) * self._stds * is_moving[:, None]
+        steps, self._last = np.diff(levels, axis=0, prepend=self._last), levels[-1:]
+        return steps
+
+
 def _inertial(rng: np.random.Generator, imu: Mapping[str, float], name: str, dt: float) -> _Sensor:
     white, bias, scale = (
         imu[f"imu.{name}_{term}"] for term in ("noise_density", "bias_std", "scale_std")
@@ -90,9 +118,13 @@ class Simulation:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._scenario = scenario
         # Streams of their own, so that adding a sensor leaves the others' noise as it was.
-        rng, self._wheel_rng, self._heading_rng, self._blunder_rng, mode_rng = map(
-            np.random.default_rng, np.random.SeedSequence(seed).spawn(5)
+        rng, self._wheel_rng, self._heading_rng, self._blunder_rng, mode_rng, part_rng = map(
+            np.random.default_rng, np.random.SeedSequence(seed).spawn(6)
         )
+        self._gyro_errors, self._accel_errors = (
+            _Miscalibration(part_rng, scenario.imu, name) for name in ("gyro", "accel")
+        )
+        self._vibration = _Vibration(part_rng, scenario.vibration)
         self._motion = scenario.motion or figure_eight(
             scenario.top_speed, rng.uniform(-np.pi, np.pi)
         )
@@ -129,9 +161,8 @@ class Simulation:
 
         k = at(TRUTH_RATE)
         rpy_deg = np.degrees(wrap(path.rpy[k]))  # type: ignore[arg-type]
-        rate_b, force_b = self._gyro.read(path.rate_b[:-1]), self._accel.read(path.force_b[:-1])
         tables = {
-            "imu": np.column_stack([t, rate_b, force_b]),
+            "imu": np.column_stack([t, self._imu_readings(path)]),
             "truth": np.column_stack(
                 [t[k], _in_degrees(path.llh[k]), path.velocity_enu[k], rpy_deg]
             ),
@@ -151,6 +182,15 @@ class Simulation:
                 [t[k], self._wheel_scale * speed + noise, 0 * k + WHEEL_STD, 0 * k, turn_rate]
             )
         return tables
+
+    def _imu_readings(self, path: Path) -> Array:
+        rate_b = self._gyro.read(self._gyro_errors.applied(path.rate_b[:-1]))
+        force_b = self._accel.read(self._accel_errors.applied(path.force_b[:-1]))
+        readings = np.hstack([rate_b, force_b])
+        if self._scenario.vibration:
+            is_moving = np.abs(np.hstack([path.velocity_b, path.turn_rate_b])).max(axis=1) > 1e-3
+            readings += self._vibration.draw(is_moving[:-1])
+        return readings
 
     def _gnss_tables(self, t: Array, k: Array, path: Path) -> Tables:
         scenario, count = self._scenario, len(t)
