@@ -10,7 +10,8 @@ UNSEEN_NEEDS = {
     "rosbags": "test_a_real_bag_played",
     # Uncompiled, these would take an hour, and they add no code path.
     "numba": r"test_(recordings|recovery|trust)\.py|test_faults\.py::test_a_(good_)?gyro"
-    r"|test_run\.py::test_the_demo|honest|blunders|covariances_are|heading_error|two_hours_parked",
+    r"|test_run\.py::test_the_demo|honest|blunders|covariances_are|heading_error|two_hours_parked"
+    r"|test_fleet\.py::test_a_vehicle\[(?![01]-)",
 }
 MISSING = [name for name in UNSEEN_NEEDS if importlib.util.find_spec(name) is None]
 
