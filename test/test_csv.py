@@ -15,7 +15,7 @@ from colorednav_ros.recordings.digits import parse_decimals
 from colorednav_ros.recordings.tables import open_table
 
 CLEAN = "t,speed,std\n1700000000.25,1.5,0.1\n1700000000.5,-2.25,\n"
-EXPECTED = [[1700000000.25, 1.5, 0.1, np.nan], [1700000000.5, -2.25, np.nan, np.nan]]
+EXPECTED = [[1700000000.25, 1.5, 0.1, np.nan, np.nan], [1700000000.5, -2.25, *[np.nan] * 3]]
 
 
 def retimed(write):
