@@ -10,7 +10,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
 
-from .core.kernel import ENTRIES, KERNELS, PLAIN, Engine, add_to, floats, put
+from .core.kernel import (
+    ENTRIES,
+    KERNELS,
+    PLAIN,
+    Engine,
+    add_to,
+    floats,
+    put,
+    scale_both_ways,
+    subtract_symmetric,
+)
 
 _LAYERS = ("core", "navigation", "messages")  # that hold kernels
 _registered: set[Callable[..., Any]] = set()
@@ -34,6 +44,21 @@ def _add_to(target, values, gain):  # type: ignore[no-untyped-def]
         target[index] += gain * values[index]
 
 
+def _scale_both_ways(matrix, factors):  # type: ignore[no-untyped-def]
+    for row in range(len(factors)):
+        factor = factors[row]
+        for column in range(len(factors)):
+            matrix[row, column] *= factor * factors[column]
+
+
+def _subtract_symmetric(matrix, first, second):  # type: ignore[no-untyped-def]
+    for k in range(len(first)):
+        for row in range(len(matrix)):
+            a, b = first[k, row], second[k, row]
+            for column in range(len(matrix)):
+                matrix[row, column] -= a * second[k, column] + b * first[k, column]
+
+
 @functools.cache
 def _numba() -> Any:
     if importlib.util.find_spec("numba") is None:
@@ -46,6 +71,8 @@ def _numba() -> Any:
     numba.extending.overload(floats)(lambda values: lambda values: values)
     numba.extending.overload(put)(lambda target, start, values: _put)
     numba.extending.overload(add_to)(lambda target, values, gain: _add_to)
+    numba.extending.overload(scale_both_ways)(lambda matrix, factors: _scale_both_ways)
+    numba.extending.overload(subtract_symmetric)(lambda matrix, first, second: _subtract_symmetric)
     return numba
 
 

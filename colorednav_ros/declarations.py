@@ -55,12 +55,12 @@ def _gnss_error(quantity: str, unit: str) -> list[Declaration]:
 
 # fmt: off
 _TABLE = [
-    _number("imu.gyro_noise_density", 3e-4, "rad/s/sqrt(Hz)", 0, 1, "Gyro white noise."),
-    _number("imu.accel_noise_density", 4e-3, "m/s^2/sqrt(Hz)", 0, 10, "Accelerometer white noise."),
-    _number("imu.gyro_bias_std", 5e-4, "rad/s", 0, 1, "Gauss-Markov gyro bias."),
-    _number("imu.accel_bias_std", 0.03, "m/s^2", 0, 10, "Gauss-Markov accelerometer bias."),
-    _number("imu.gyro_scale_std", 5e-3, "", 0, 0.2, "Gauss-Markov gyro scale error."),
-    _number("imu.accel_scale_std", 5e-3, "", 0, 0.2, "Gauss-Markov accelerometer scale error."),
+    _number("imu.gyro_noise_density", 4e-4, "rad/s/sqrt(Hz)", 0, 1, "Gyro white noise."),
+    _number("imu.accel_noise_density", 6e-3, "m/s^2/sqrt(Hz)", 0, 10, "Accelerometer white noise."),
+    _number("imu.gyro_bias_std", 3e-3, "rad/s", 0, 1, "Gauss-Markov gyro bias."),
+    _number("imu.accel_bias_std", 0.07, "m/s^2", 0, 10, "Gauss-Markov accelerometer bias."),
+    _number("imu.gyro_scale_std", 0.02, "", 0, 0.2, "Gauss-Markov gyro scale error."),
+    _number("imu.accel_scale_std", 0.02, "", 0, 0.2, "Gauss-Markov accelerometer scale error."),
     _number("imu.correlation_time", 1800.0, "s", 1, 1e8, "Of the four errors above."),
     _number("imu.gyro_turn_on_bias_std", 0.02, "rad/s", 0, 1,
             "A further gyro bias that stays constant through a run. Defaults to 0 when "

@@ -18,7 +18,7 @@ from colorednav_ros.navigation.filter.hold import HeightHold
 from colorednav_ros.navigation.filter.layout import Layout
 from colorednav_ros.navigation.sensors.gnss.position import GnssPosition
 from colorednav_ros.navigation.sensors.gnss.velocity import GnssVelocity
-from colorednav_ros.navigation.sensors.heading import AbsoluteHeading
+from colorednav_ros.navigation.sensors.heading.absolute import AbsoluteHeading
 from colorednav_ros.navigation.sensors.source import Moment
 from colorednav_ros.navigation.sensors.wheels.no_slip import NoSlip
 from colorednav_ros.navigation.sensors.wheels.rest import Stillness, ZeroRate, ZeroVelocity
@@ -91,7 +91,7 @@ def test_block_of_f(row, column):
 
     block = np.s_[row : row + 3, column : column + 3]
     numerical = differentiate(rate_of_error, truth, steps)[block]
-    analytic = dynamics(21, *pose_of(truth), RATE_B, FORCE_B)[block]
+    analytic = dynamics(21, *pose_of(truth), FORCE_B, RATE_B, FORCE_B)[block]
     # An empty block is held to what the difference in time leaves behind.
     floor = {0: 1e-8, 3: 1e-6}.get(column, 1e-3)
     assert np.abs(numerical - analytic).max() < (0.01 * np.abs(analytic).max() or floor)
@@ -99,7 +99,7 @@ def test_block_of_f(row, column):
 
 def test_transition_is_the_matrix_exponential():
     inverse_tau = np.append(np.zeros(9), np.full(12, 1 / 200))
-    rows = dynamics(21, *pose_of(some_state(21)), RATE_B, FORCE_B)
+    rows = dynamics(21, *pose_of(some_state(21)), FORCE_B, RATE_B, FORCE_B)
     full = np.vstack([rows, -np.diag(inverse_tau)[9:]])
     decay, _ = gauss_markov_step(inverse_tau, np.zeros(21), 0.02)
     transition = np.vstack([transition_rows(rows, 0.02), np.diag(decay)[9:]])
@@ -161,7 +161,7 @@ def test_h(name):
 
 def test_the_papers_filter_has_27_states_and_the_traditional_21():
     for model, size in (("colored", 27), ("white", 21)):
-        parameters = Parameters({**GIVEN, "gnss.model": model})
+        parameters = Parameters({**GIVEN, "gnss.model": model, "gnss.velocity.lag": 0.0})
         layout = Layout(parameters)
         GnssPosition(parameters, layout, ARM_B), GnssVelocity(parameters, layout, ARM_B)
         assert layout.size == size

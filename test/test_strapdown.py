@@ -19,7 +19,14 @@ def dead_reckon(samples, llh, velocity_enu, attitude):
     never = np.array([0.0, np.inf, np.inf])
     marked = np.pad(samples, ((0, 0), (0, 4)))
     for step in increments.integrate(
-        integrator, marked, 2, len(samples) - 1, samples[-1, 0], never, increments.NO_STAND_IN
+        integrator,
+        marked,
+        2,
+        len(samples) - 1,
+        samples[-1, 0],
+        never,
+        increments.NO_STAND_IN,
+        increments.NO_HISTORY.copy(),
     ):
         put_pose(state, *mechanize(state.tolist(), step.tolist()))
     return pose_of(state)

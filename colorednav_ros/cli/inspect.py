@@ -40,7 +40,9 @@ def _parameter_text(result: Inspection) -> str:
     proposals = result.proposals
     # Only the offset can be written as it stands: a mounting would override TF.
     agreed = {name: 0.0 for name in proposals.comments if name == "gnss.time_offset"}
-    values = {**agreed, **proposals.parameters.given} or {"vehicle.type": "auto"}  # ROS needs one
+    values = {**agreed, **proposals.learned, **proposals.parameters.given} or {
+        "vehicle.type": "auto"
+    }  # ROS needs one
     beside = [comment for name, comment in proposals.comments.items() if name in values]
     title = ["Found by colorednav inspect. +/- is one std."]
     title += [fact for fact in proposals.facts if fact not in beside]

@@ -18,10 +18,14 @@ def dynamics(
     llh: Vector,
     velocity_enu: Vector,
     attitude: Quaternion,
-    rate_b: Vector,
     force_b: Vector,
+    scaled_rate_b: Vector,
+    scaled_force_b: Vector,
 ) -> Array:
-    """The rows of F for position, velocity and psi. The rest of F is diagonal: -1 / tau."""
+    """The rows of F for position, velocity and psi. The rest of F is diagonal: -1 / tau.
+
+    The last two arguments are what the scale errors act on.
+    """
     rows = np.zeros((NAVIGATION_SIZE, size))
     earth_rate, transport_rate = earth_rate_enu(llh), frame_turn(llh, velocity_enu)
     put_skew(rows, POSITION, POSITION, scale(transport_rate, -1.0))
@@ -41,9 +45,9 @@ def dynamics(
         for j in range(3):
             entry = mat_enu_b[i][j]
             rows[VELOCITY + i, ACCEL_BIAS + j] = entry
-            rows[VELOCITY + i, ACCEL_SCALE + j] = entry * force_b[j]
+            rows[VELOCITY + i, ACCEL_SCALE + j] = entry * scaled_force_b[j]
             rows[PSI + i, GYRO_BIAS + j] = -entry
-            rows[PSI + i, GYRO_SCALE + j] = -entry * rate_b[j]
+            rows[PSI + i, GYRO_SCALE + j] = -entry * scaled_rate_b[j]
     return rows
 
 

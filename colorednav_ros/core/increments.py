@@ -14,9 +14,9 @@ from .state import vector_at
 STEP = 0.095  # s
 MAX_STEP_ANGLE = 0.15  # rad; keeps the series in the strapdown exact to 1e-4
 ROUGHNESS_MEMORY = 1.0  # s
-# What a vehicle may do unseen in a gap, as random walks of its rate and acceleration.
+# The most that a vehicle may do unseen in a gap, as random walks of its rate and acceleration.
 UNSEEN_RATE_WALK, UNSEEN_FORCE_WALK = 0.7**2, 3.0**2
-USUAL_TURN_RATE = 0.35  # rad/s; a vehicle that is said to be less lively walks less
+USUAL_TURN_RATE = 0.35  # rad/s
 MANOEUVRE_TIME, TILTING_TIME = 2.0, 10.0  # s for which a manoeuvre lasts, and a tilt can grow
 CLIPPED_SHARE = 0.3  # of a clipped reading: the std of what it misses
 
@@ -28,9 +28,15 @@ IS_BLIND, PERIOD = 25, 26  # 1: a stand-in took the place of samples; their usua
 IS_OUTPUT = 27  # 1: a part of a step, up to a sample that is due for output. 0: a whole step
 COLUMNS = 28
 
-# A stand-in is a rate and a force, then how lively the vehicle is: in turn, tilt and acceleration.
-TURN_RATE, TILT_RATE, ACCELERATION = 6, 7, 8
-NO_STAND_IN = np.array([0.0] * 6 + [USUAL_TURN_RATE, 0.0, 0.0])
+# The history is a ring of the last whole steps, up to their rates. Its last row has their count.
+HISTORY_STEPS = 128
+NO_HISTORY = np.zeros((HISTORY_STEPS + 1, FORCE))
+
+# A stand-in is a rate and a force, then how lively the vehicle is in turn, tilt and acceleration:
+# as their sizes, for a long gap, and as their random walks, for one that is bridged.
+TURN_RATE, TILT_RATE, ACCELERATION, TURN_WALK, TILT_WALK, FORCE_WALK = range(6, 12)
+MOST_WALKS = (UNSEEN_RATE_WALK, UNSEEN_RATE_WALK, UNSEEN_FORCE_WALK)
+NO_STAND_IN = np.array([0.0] * 6 + [USUAL_TURN_RATE, 0.0, 0.0, *MOST_WALKS])
 
 # Entries of an output schedule.
 OUTPUT_PERIOD, OUTPUT_DUE, LAST_OUTPUT = 0, 1, 2
@@ -103,11 +109,13 @@ def _close(step: Array, row: Array) -> None:
 
 
 @kernel
-def _note_gap(step: Array, dt: float, spacing: float, stand_in: Array) -> None:
-    cube = dt * spacing * spacing / 12 * min(stand_in[TURN_RATE] / USUAL_TURN_RATE, 1.0) ** 2
-    step[UNSEEN_TURN] += UNSEEN_RATE_WALK * cube
-    step[UNSEEN_TILT] += UNSEEN_RATE_WALK * cube
-    step[UNSEEN_PUSH] += UNSEEN_FORCE_WALK * cube
+def _note_gap(step: Array, dt: float, old: Array, new: Array, stand_in: Array) -> None:
+    """A change of the turn rate may have come at any time in the gap."""
+    spacing = new[0] - old[0]
+    cube = dt * spacing * spacing / 12
+    step[UNSEEN_TURN] += stand_in[TURN_WALK] * cube + (new[3] - old[3]) ** 2 * dt * spacing / 24
+    step[UNSEEN_TILT] += stand_in[TILT_WALK] * cube
+    step[UNSEEN_PUSH] += stand_in[FORCE_WALK] * cube
 
 
 @kernel
@@ -147,6 +155,7 @@ def integrate(
     stop_t: float,
     schedule: Row,
     stand_in: Row,
+    history: Matrix,
 ) -> Array:
     """The increments over samples[first:end], where first >= 2.
 
@@ -170,7 +179,7 @@ def integrate(
             rate, force = vector_at(stand_in, 0), vector_at(stand_in, 3)
             _note_blindness(step, t - step[TIME], new[BLIND], stand_in)
         elif spacing > 0.05 and spacing > 3 * step[PERIOD]:
-            _note_gap(step, t - step[TIME], spacing, stand_in)
+            _note_gap(step, t - step[TIME], old, new, stand_in)
         if new[GYRO_CLIPPED] > 0 or new[ACCEL_CLIPPED] > 0:
             _note_clipping(step, t - step[TIME], new)
         _extend(step, t, rate, force)
@@ -178,6 +187,8 @@ def integrate(
         angle = vector_at(step, ANGLE)
         is_full = step[DURATION] >= STEP or dot(angle, angle) > MAX_STEP_ANGLE**2
         if is_full or (index == end and step[DURATION] > 0):
+            put(history[int(history[HISTORY_STEPS, 0]) % HISTORY_STEPS], 0, step[:FORCE])
+            history[HISTORY_STEPS, 0] += 1
             _close(step, rows[count])
             count += 1
         if index < end and new[IS_MADE_UP] == 0:

@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 
-from .kernel import Array, Matrix, Row, Stack, add_to, entry, kernel
+from .kernel import (
+    Array,
+    Matrix,
+    Row,
+    Stack,
+    add_to,
+    entry,
+    kernel,
+    scale_both_ways,
+    subtract_symmetric,
+)
 from .state import remove_error
 
 
@@ -22,25 +32,35 @@ def innovation_stds(
 
 
 @entry
-def update(state: Row, covariance: Matrix, innovation: Row, jacobian: Matrix, noise: Row) -> float:
-    """Apply a measurement an axis at a time, leaving out NaN axes. Returns its log likelihood."""
-    error, log_likelihood = np.zeros(len(covariance)), 0.0
-    roots = np.dot(jacobian, covariance)  # in the end, of what each axis takes off the covariance
+def update(
+    state: Row, covariance: Matrix, innovation: Row, jacobian: Matrix, noise: Row
+) -> tuple[float, Array, Array]:
+    """Apply a measurement an axis at a time, leaving out NaN axes.
+
+    Returns its log likelihood, and the same measurement with independent axes of unit variance:
+    the Jacobian with the innovation as a further column, and the transposed gain.
+    """
+    size = len(covariance)
+    error, log_likelihood = np.zeros(size), 0.0
+    gain, whitened = np.dot(jacobian, covariance), np.zeros((len(noise), size + 1))
     for axis in range(len(noise)):
-        row, root = jacobian[axis], roots[axis]
+        row, root, white = jacobian[axis], gain[axis], whitened[axis]
         if math.isnan(innovation[axis]):
             root[:] = 0.0
             continue
+        white[:size], white[size] = row, innovation[axis]
         for earlier in range(axis):
-            add_to(root, roots[earlier], -np.dot(roots[earlier], row))
-        variance = max(np.dot(row, root), 0.0) + noise[axis]
-        left = innovation[axis] - np.dot(row, error)
-        add_to(error, root, left / variance)
-        root *= 1 / math.sqrt(variance)
-        log_likelihood -= 0.5 * (left * left / variance + math.log(variance))
-    covariance -= np.dot(roots.T, roots)
+            overlap = np.dot(gain[earlier], row)
+            add_to(root, gain[earlier], -overlap)
+            add_to(white, whitened[earlier], -overlap)
+        std = math.sqrt(max(np.dot(row, root), 0.0) + noise[axis])
+        root *= 1 / std
+        white *= 1 / std
+        add_to(error, root, white[size])
+        log_likelihood -= 0.5 * white[size] ** 2 + math.log(std)
+    subtract_symmetric(covariance, gain, 0.5 * gain)
     remove_error(state, error)
-    return log_likelihood
+    return log_likelihood, whitened, gain
 
 
 @kernel
@@ -48,7 +68,7 @@ def predict(covariance: Array, rows: Array, decay: Array) -> None:
     """F P F', where F has `rows` on top and is diagonal below."""
     count, top = len(rows), np.dot(rows, covariance)
     corner = np.dot(top, rows.T)
-    covariance *= np.outer(decay, decay)
+    scale_both_ways(covariance, decay)
     top *= decay
     # Unchecked, the asymmetry that rounding leaves grows with the unstable vertical channel.
     top[:, :count] = 0.5 * (corner + corner.T)
@@ -57,13 +77,16 @@ def predict(covariance: Array, rows: Array, decay: Array) -> None:
 
 
 @entry
-def rescale(states: Matrix, covariances: Stack, index: int, kept: float, added: float) -> None:
+def rescale(
+    states: Matrix, covariances: Stack, slopes: Stack, index: int, kept: float, added: float
+) -> None:
     """A sensor's error becomes `kept` times itself, plus a new part of variance `added`."""
+    if kept != 1:
+        states[:, index + 1] *= kept
+        for stack in (covariances, slopes):
+            stack[:, index] *= kept
+            stack[:, :, index] *= kept
     for k in range(len(states)):
-        if kept != 1:
-            states[k, index + 1] *= kept
-            covariances[k, index] *= kept
-            covariances[k, :, index] *= kept
         covariances[k, index, index] += added
 
 

@@ -54,6 +54,17 @@ def put(target: Any, start: int, values: Any) -> None:
     target[start : start + len(values)] = values
 
 
+def scale_both_ways(matrix: Array, factors: Array) -> None:
+    """Scale the rows and the columns of a square matrix. Compiled, a loop."""
+    matrix *= np.outer(factors, factors)
+
+
+def subtract_symmetric(matrix: Array, first: Array, second: Array) -> None:
+    """Take first' second, and its transpose, off a square matrix. Compiled, a loop."""
+    product = np.dot(first.T, second)
+    matrix -= product + product.T
+
+
 def add_to(target: Array, values: Array, gain: float) -> None:
     """Add `gain` times a row to another. Compiled, a loop."""
     target += gain * values

@@ -11,26 +11,50 @@ from .error_model import (
     transition_rows,
 )
 from .kalman import predict
-from .kernel import Array, Matrix, Stack, Vector, entry, floats, kernel, put
-from .rotations import add, cross, dot, multiply, put_skew, quat_from_rotvec, rotate, scale
-from .state import GYRO_BIAS, OUT_STATES, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose, vector_at
+from .kernel import Array, Matrix, Row, Stack, Vector, entry, floats, kernel, put
+from .rotations import (
+    add,
+    conjugate,
+    cross,
+    dot,
+    multiply,
+    put_skew,
+    quat_from_rotvec,
+    rotate,
+    scale,
+)
+from .sensitivity import advance_slopes
+from .state import (
+    ACCEL_BIAS,
+    GYRO_BIAS,
+    OUT_STATES,
+    POSITION,
+    PSI,
+    VELOCITY,
+    YAW,
+    pose_of,
+    put_pose,
+    vector_at,
+)
 from .strapdown import mechanize, true_angle, true_delta_v
 
-# Of gyro and accelerometer: the shares of the roughness that count as noise, then more intensities.
-ImuNoise = tuple[float, float, float, float]
+# Of gyro and accelerometer: the squared densities above which roughness is vibration, then the
+# shares of that which count as noise. Last, the share of the jolts that does.
+Vibration = tuple[float, float, float, float, float]
+NO_VIBRATION: Vibration = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 # Rows of a process model, which has a column for each error state.
 INVERSE_TAU, INTENSITY = 0, 1
 
 # Entries of a filter's motion record.
 ACCELERATION, SMOOTH_ACCELERATION, LAST_MANOEUVRE, LAST_BODY_AID = 0, 3, 5, 6
-FAST_LIFT, SLOW_LIFT, HEAVE_SQUARE = 7, 8, 9  # see _note_heave
-MOTION_SIZE = 10
-LIFT_TIMES = (0.5, 8.0)  # s
+ACCELERATION_VARIANCE = 7  # of the level one, but for the heading
+RECENT_ACCELERATION, MOTION_SIZE = 8, 10
+JOLT_TIME = 0.3  # s
 BODY_AID_TIME = 1.5  # s; see Bank.update
 SMOOTHING_TIME = 1.0  # s
 NONLINEAR_TIME = 2.0  # s for which a linearization error lasts
-ALIASED_SWING = 20.0  # aliased vibration looks like a manoeuvre far more than noise of its size
+SIGNAL_STDS = 3.0
 PLAIN_MANOEUVRE = 0.15  # m/s^2; more than this counts, however unsure the filter is
 
 # Columns of an output row: time, a pose as in the state, rate_b and the variance of its noise, and
@@ -40,13 +64,19 @@ OUT_COLUMNS = 16
 
 
 @kernel
-def noise_intensities(model: Array, increment: Array, imu_noise: ImuNoise) -> tuple[float, float]:
-    """Squared gyro and accelerometer noise densities: as given, or a share of the roughness."""
-    gyro, accel = float(model[INTENSITY, PSI]), float(model[INTENSITY, VELOCITY])
-    # The margin keeps chance from raising a correct figure.
-    gyro = max(gyro, imu_noise[0] * increment[inc.GYRO_ROUGHNESS] - gyro)
-    accel = max(accel, imu_noise[1] * increment[inc.ACCEL_ROUGHNESS] - accel)
-    return gyro + imu_noise[2], accel + imu_noise[3]
+def vibration_noise(increment: Array, vibration: Vibration) -> tuple[float, float]:
+    """What it adds to the squared noise densities of gyro and accelerometer."""
+    return (
+        vibration[2] * max(increment[inc.GYRO_ROUGHNESS] - vibration[0], 0.0),
+        vibration[3] * max(increment[inc.ACCEL_ROUGHNESS] - vibration[1], 0.0),
+    )
+
+
+@kernel
+def sample_rate_variance(model: Array, increment: Array, vibration: Vibration) -> float:
+    """Of one gyro sample, which has all of the vibration."""
+    rough = increment[inc.GYRO_ROUGHNESS] - vibration[0] if vibration[2] else 0.0
+    return float((model[INTENSITY, PSI] + max(rough, 0.0)) / increment[inc.PERIOD])
 
 
 @kernel
@@ -62,25 +92,35 @@ def _is_manoeuvring(
     smooth_east += weight * (east - smooth_east)
     smooth_north += weight * (north - smooth_north)
     put(motion, SMOOTH_ACCELERATION, (smooth_east, smooth_north))
+    level = rows[VELOCITY : VELOCITY + 2].copy()
+    level[0, YAW] = level[1, YAW] = 0.0
+    variance = np.dot(np.dot(level, covariance).ravel(), level.ravel())
+    motion[ACCELERATION_VARIANCE] = variance
     excess = (smooth_east**2 + smooth_north**2) / 4 - accel_intensity / SMOOTHING_TIME
-    stands_out = excess > PLAIN_MANOEUVRE**2 / 4
-    if excess > 0 and not stands_out:
-        level = rows[VELOCITY : VELOCITY + 2].copy()
-        level[0, YAW] = level[1, YAW] = 0.0
-        stands_out = excess > np.dot(np.dot(level, covariance).ravel(), level.ravel())
-    if stands_out:
+    if excess > min(PLAIN_MANOEUVRE**2 / 4, variance):
         motion[LAST_MANOEUVRE] = increment[inc.TIME]
     return bool(increment[inc.TIME] - motion[LAST_MANOEUVRE] < SMOOTHING_TIME)
 
 
 @kernel
-def _note_heave(motion: Array, lift: float, dt: float) -> None:
-    """Heave is the part of the raw force along z that changes neither fast nor slowly."""
-    fast, slow, square = floats(motion)[FAST_LIFT:]
-    fast += min(dt / LIFT_TIMES[0], 1.0) * (lift - fast)
-    slow += min(dt / LIFT_TIMES[1], 1.0) * (lift - slow)
-    square += min(dt / LIFT_TIMES[1], 1.0) * ((fast - slow) ** 2 - square)
-    put(motion, FAST_LIFT, (fast, slow, square))
+def _jolt(motion: Array, dt: float) -> float:
+    """The sudden part of the level acceleration, as a squared density.
+
+    Lost samples, a wandering clock and a soft mount all err in step with it.
+    """
+    east = motion[ACCELERATION] - motion[RECENT_ACCELERATION]
+    north = motion[ACCELERATION + 1] - motion[RECENT_ACCELERATION + 1]
+    motion[RECENT_ACCELERATION] += min(dt / JOLT_TIME, 1.0) * east
+    motion[RECENT_ACCELERATION + 1] += min(dt / JOLT_TIME, 1.0) * north
+    return float((east * east + north * north) * dt)
+
+
+@kernel
+def _signal(reading: Vector, at_rest: Vector, variance: float) -> Vector:
+    """What a scale error acts on. Noise is left out, or the scale would be fitted to shrink it."""
+    x, y, z = add(reading, at_rest, -1.0)
+    least = SIGNAL_STDS**2 * variance
+    return add(at_rest, (x * (x * x > least), y * (y * y > least), z * (z * z > least)), 1.0)
 
 
 @kernel
@@ -103,8 +143,10 @@ def _step(
     motion: Array,
     model: Array,
     increment: Array,
-    imu_noise: ImuNoise,
+    vibration: Vibration,
     nonlinearity: float,
+    slopes: Array,
+    is_learned: Array,
 ) -> tuple[Array, Array]:
     """Move one filter over a whole step. Returns the transition's top rows and its diagonal."""
     dt = increment[inc.DURATION]
@@ -113,16 +155,23 @@ def _step(
     llh, velocity_enu, attitude = mechanize(values, increment)
     put_pose(state, llh, velocity_enu, attitude)
     motion[0], motion[1], motion[2] = scale(add(velocity_enu, old_velocity_enu, -1.0), 1 / dt)
-    _note_heave(motion, increment[inc.DELTA_V + 2] / dt - STANDARD_GRAVITY, dt)
 
     angle_b = true_angle(values, vector_at(increment, inc.ANGLE), dt)
     force_b = scale(true_delta_v(values, vector_at(increment, inc.DELTA_V), dt), 1 / dt)
     mid_attitude = multiply(old_attitude, quat_from_rotvec(scale(angle_b, 0.5)))
     size = len(covariance)
-    rows = dynamics(size, llh, velocity_enu, mid_attitude, scale(angle_b, 1 / dt), force_b)
-    gyro_intensity, accel_intensity = noise_intensities(model, increment, imu_noise)
-    unrest = accel_intensity + ALIASED_SWING * imu_noise[3]
-    is_manoeuvring = _is_manoeuvring(motion, covariance, rows, increment, unrest)
+    support_b = rotate(conjugate(mid_attitude), (0.0, 0.0, STANDARD_GRAVITY))
+    rate_variance = model[INTENSITY, PSI] + increment[inc.GYRO_ROUGHNESS]
+    force_variance = model[INTENSITY, VELOCITY] + increment[inc.ACCEL_ROUGHNESS]
+    signals = (
+        _signal(scale(angle_b, 1 / dt), (0.0, 0.0, 0.0), rate_variance / dt),
+        _signal(force_b, support_b, force_variance / dt + motion[ACCELERATION_VARIANCE]),
+    )
+    rows = dynamics(size, llh, velocity_enu, mid_attitude, force_b, *signals)
+    gyro_white, accel_white = float(model[INTENSITY, PSI]), float(model[INTENSITY, VELOCITY])
+    gyro_shaking, accel_shaking = vibration_noise(increment, vibration)
+    gyro_intensity, accel_intensity = gyro_white + gyro_shaking, accel_white + accel_shaking
+    is_manoeuvring = _is_manoeuvring(motion, covariance, rows, increment, accel_intensity)
     if not is_manoeuvring and increment[inc.TIME] - motion[LAST_BODY_AID] > BODY_AID_TIME:
         rows[VELOCITY, YAW] = rows[VELOCITY + 1, YAW] = 0.0
     if increment[inc.IS_BLIND] > 0:  # the stand-in owes nothing to the IMU's errors or the tilt
@@ -130,7 +179,8 @@ def _step(
 
     decay, added = gauss_markov_step(model[INVERSE_TAU], model[INTENSITY], dt)
     # Half of the IMU noise enters before the step and half after: the trapezoid rule.
-    accel_intensity += nonlinearity
+    jolting = vibration[4] * _jolt(motion, dt)
+    accel_intensity += nonlinearity + jolting
     half_accel = 0.5 * (accel_intensity * dt + increment[inc.UNSEEN_PUSH])
     variances = diagonal_of(covariance)
     for axis in range(3):
@@ -142,6 +192,12 @@ def _step(
     rows = transition_rows(rows, dt)
     predict(covariance, rows, decay)
     variances += added
+    if len(slopes):
+        wander = model[INTENSITY, GYRO_BIAS], model[INTENSITY, ACCEL_BIAS]
+        intensities = np.array(
+            (gyro_white, accel_white, *wander, gyro_shaking, accel_shaking, jolting)
+        )
+        advance_slopes(slopes, rows, decay, intensities * is_learned * dt)
     appended = state[GYRO_BIAS + 1 :]
     appended *= decay[GYRO_BIAS:]
     return rows, decay
@@ -183,13 +239,17 @@ def propagate(
     motions: Matrix,
     transitions: Stack,
     model: Matrix,
-    imu_noise: ImuNoise,
+    vibration: Vibration,
+    slopes: Stack,
+    is_learned: Row,
     increments: Matrix,
     leader: int,
     base_b: Vector,
     spread: Matrix,
 ) -> tuple[Array, Array, Array]:
     """Advance every filter. `transitions`, unless empty, gather the transition matrices.
+
+    `slopes`, unless empty, are the leader's, by the noise figures that have a 1 in `is_learned`.
 
     Returns the leader's output rows, its covariances (plus `spread`), and each row's index into
     those: the rows within a step share one.
@@ -209,8 +269,10 @@ def propagate(
                     motions[k],
                     model,
                     increment,
-                    imu_noise,
+                    vibration,
                     nonlinearity,
+                    slopes if k == leader else slopes[:0],
+                    is_learned,
                 )
                 if len(transitions):
                     top = np.dot(top, transitions[k])
@@ -225,8 +287,7 @@ def propagate(
             block_count, is_stale = block_count + 1, False
         row = rows[row_count]
         write_output(row, state, increment, base_b)
-        gyro_intensity, _ = noise_intensities(model, increment, imu_noise)
-        row[OUT_RATE_VARIANCE] = gyro_intensity / increment[inc.PERIOD]
+        row[OUT_RATE_VARIANCE] = sample_rate_variance(model, increment, vibration)
         if increment[inc.UNSEEN_TURN] > 0:
             row[OUT_RATE_VARIANCE] += increment[inc.UNSEEN_TURN] / increment[inc.DURATION]
         row[OUT_SPEED_VARIANCE] = max(

@@ -36,6 +36,17 @@ class Finding(NamedTuple):
     until_t: float
 
 
+class Found(NamedTuple):
+    """A finding as the filter makes it, at its own time."""
+
+    subject: str
+    code: str
+    message: str
+    t: float
+    level: int = WARN
+    is_handled: bool = False  # an event that the filter has dealt with, and no fault to mend
+
+
 class Status(NamedTuple):
     name: str
     level: int
@@ -132,7 +143,6 @@ class Health:
         self.sources = {"gnss_position": SourceHealth()}
         self.dropped: Counter[tuple[str, str]] = Counter()
         self.resets = 0
-        self.has_checked_velocity = False
         self._history: dict[tuple[str, str], Finding] = {}
         self._handled_times: dict[tuple[str, str], float] = {}  # s that each kind has taken up
         self._start_t = math.inf  # of the run, as if it were all on today's timeline
@@ -225,8 +235,12 @@ class Health:
                 status.values["dropped"] = str(sum(drops) + withheld[name])
             if own := [finding for finding in findings if finding.subject == name]:
                 first = [status.message] if status.level > OK or name == "filter" else []
+                level = max(status.level, *(finding.level for finding in own))
+                own = [
+                    one for one in own if one.level or not level
+                ]  # a warning says only its cause
                 statuses[name] = status._replace(
-                    level=max(status.level, *(finding.level for finding in own)),
+                    level=level,
                     message="; ".join([*first, *(finding.message for finding in own)]),
                 )
         return list(statuses.values())

@@ -19,6 +19,7 @@ from .filter.start import llh_of_fix
 from .health import ERROR, OK, WARN, Health, Status
 from .records import ImuSamples, Innovation, Leap, Measurement, Mounting, Pose, Record
 from .sensors.imu import imu_check
+from .sensors.imu.motion import WIRINGS, Wiring
 from .sensors.imu.screen import ImuScreen
 from .sensors.screen import RANKS, Event, MeasurementScreen
 from .solution import Solution, Unplaced, concatenate
@@ -72,6 +73,7 @@ class Navigator:
         self._past_realignments, self._past_jumps, self._longest_outage = 0, 0, 0.0
         self._is_datum_first_fix, self._datum_error = False, 0.0
         self._pose: Pose | None = None  # that waits for the first samples
+        self._imu_factors: Array = np.ones(6)  # that undo a wrong wiring
         self._mount(Mounting())
         self._begin_timeline(is_start=True)
 
@@ -98,6 +100,8 @@ class Navigator:
             self._add_pose(record)
         else:
             self._add_measurement(record)
+        if wiring := self._timeline.estimator.checking.check.proven_wiring:
+            self._rewire(WIRINGS[wiring])
         return self._take_output()
 
     def finish(self) -> Output:
@@ -141,6 +145,11 @@ class Navigator:
         return self._health.statuses(
             status, estimator.describe_sources(), estimator.repeats.withheld
         )
+
+    @property
+    def estimator(self) -> Estimator:
+        """For the package's own use."""
+        return self._timeline.estimator
 
     def estimates(self) -> dict[str, tuple[Array, Array]]:
         """The sensor errors by name, such as `gyro_bias`, each with its stds."""
@@ -229,6 +238,19 @@ class Navigator:
         self._mount(mounting)
         self._begin_timeline(is_start)
 
+    def _rewire(self, wiring: Wiring) -> None:
+        """All that the filter had learned rested on these samples."""
+        self._imu_factors = self._imu_factors * wiring.factors
+        self._health.clear("imu", "wiring")
+        if (self._imu_factors != 1).any():
+            message = (
+                f"{wiring.fault}, as the other sensors show, which is allowed for. {wiring.cure}"
+            )
+            self._health.hold("imu", "wiring", message)
+        self._restart("the IMU's readings were corrected")
+        self._transform = self._geometry.sample_transform(self.parameters, self._imu_factors)
+        self._begin_timeline(is_start=False)
+
     def _add_pose(self, pose: Pose) -> None:
         """It applies at its stamp if that is recent, and else now: tools often send none."""
         buffer = self._timeline.buffer
@@ -298,8 +320,8 @@ class Navigator:
             self._health.note("filter", "reset", f"reset {self._health.resets}: {reason}")
 
     def _mount(self, mounting: Mounting) -> None:
-        self._geometry = Geometry.of(mounting, self.parameters)
-        self._transform = self._geometry.sample_transform(self.parameters)
+        self._geometry, self._imu_factors = Geometry.of(mounting, self.parameters), np.ones(6)
+        self._transform = self._geometry.sample_transform(self.parameters, self._imu_factors)
 
     def _begin_timeline(self, is_start: bool) -> None:
         """`is_start`: the vehicle is where it was switched on."""

@@ -9,15 +9,15 @@ from ..core.increments import output_schedule
 from ..core.kernel import Array
 from ..parameters import Parameters
 from .filter.estimator import Estimator
+from .integrity import cross_check
 from .records import Innovation, Tick
-from .sensors.gnss.velocity_check import MAX_LAG
-from .sensors.imu import imu_check
 from .sensors.imu.buffer import ImuBuffer
 from .sensors.screen import DELAY_SLACK, RANKS, Event
 from .solution import Solution
 
 CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.2, 25  # s; a replay starts at most this far back
 TICK_SPACING = 0.2  # s
+MAX_LAG = 2.0  # s by which a given lag or a learned offset may move a measurement back
 AFTER_EVENTS = len(RANKS)  # the rank of an IMU sample
 _order = operator.itemgetter(0, 1)  # of an event
 
@@ -48,7 +48,7 @@ class Timeline:
 
     def add_samples(self, rows: Array) -> None:
         oldest_t = (self._checkpoints[0].position if self._checkpoints else self.position)[0]
-        self.buffer.append(rows, oldest_t - imu_check.WINDOW)
+        self.buffer.append(rows, oldest_t - cross_check.WINDOW - 1)
         if self._next_tick is None:
             self._next_tick = math.floor(rows[0, 0] / TICK_SPACING) + 1
         while (t := self._next_tick * TICK_SPACING) <= self.buffer.newest_t:

@@ -24,6 +24,7 @@ from ...parameters import Parameters
 from ...recordings.csv_folder import CsvFolder
 from ...recordings.recording import Recording
 from ..running.offline import offline_navigator, outputs
+from .learned import settings_of
 from .proposals import Proposals
 from .survey import Survey
 
@@ -61,6 +62,16 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
             f"their stamps, up to input.max_delay ({parameters['input.max_delay']:g} s)."
         )
     facts += proposals.facts + (_trial_facts(navigator, bool(proposals.values)) if has_run else [])
+    for setting in settings_of(navigator):
+        proposals.adopt(setting)
+        health.history.pop((setting.subject, setting.cures), None)
+    if proposals.learned:
+        listed = ", ".join(
+            f"{name}: {value:g}"
+            for name, value in proposals.learned.items()
+            if "turn_on" not in name
+        )
+        facts.append(f"The other sensors show how good the IMU is. {listed}.")
     for loss in recording.losses:
         health.hold("recording", loss, loss)
     if not has_run and not any(one.level == ERROR for one in health.history.values()):
@@ -162,9 +173,7 @@ def _trial_facts(navigator: Navigator, is_changed: bool) -> list[str]:
         f"accepted {', '.join(shares) or 'nothing'}, "
         f"and ended {navigator.statuses()[0].values['alignment']}."
     ]
-    if (
-        navigator.health.has_checked_velocity
-        and ("gnss_velocity", "axes") not in navigator.health.history
-    ):
+    velocity = navigator.estimator.checking.check.comparisons.get("gnss_velocity")
+    if velocity and velocity.misses and ("gnss_velocity", "axes") not in navigator.health.history:
         facts.append("The velocity's axes agree with the fixes.")
     return facts

@@ -17,6 +17,7 @@ from . import mounting, signals
 from . import stretch as unknown
 from .clock_search import COARSE_STD, MAX_OFFSET_STD, search
 from .joint_fit import SIGNIFICANT, Fit, fit_travel
+from .learned import Setting
 from .survey import Readings, Survey
 
 LEAST_OFFSET_STD = 0.004  # s
@@ -30,7 +31,7 @@ _UNFIT = (
 )
 _ASTRAY = (
     "the vehicle seems to travel {:.0f} deg off its x axis, yet the lever arm bears the mounting "
-    "out, so both are kept. Check the sign of the wheel speed, or drive forward more"
+    "out, so both are kept. Check the sign of wheel.multiplier, or drive forward more"
 )
 _SWUNG = (
     "the lever arm has the right length but another direction, so it or the yaw of "
@@ -51,6 +52,7 @@ class Proposals:
 
     def __init__(self, survey: Survey, given: Parameters) -> None:
         self.values: dict[str, Any] = {}
+        self.learned: dict[str, float] = {}  # worth writing down, though nothing is wrong
         self.comments: dict[str, str] = {}  # on what was found or borne out
         self.facts: list[str] = []  # with what the drive does not show
         self.findings: list[Finding] = []
@@ -71,6 +73,13 @@ class Proposals:
     @property
     def parameters(self) -> Parameters:
         return self._given.with_values(self.values)
+
+    def adopt(self, setting: Setting) -> None:
+        name, value, cause, subject, level, _ = setting
+        if level is not None:
+            self._set(name, value, subject, cause, level)
+        elif name not in self._given.given:
+            self.learned[name], self.comments[name] = value, f"{cause[0].upper()}{cause[1:]}."
 
     def _set(self, name: str, value: Any, subject: str, cause: str, level: int) -> None:
         if name in self._given.given:

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...core.earth import STANDARD_GRAVITY
 from ...core.kernel import Array
-from ...navigation.health import Health
-from ...navigation.records import Fix, Velocity
-from ...navigation.sensors.gnss.velocity_check import VelocityCheck
+from ...navigation.integrity.cross_check import GRID_STEP, WINDOW, Comparison
+from ...navigation.integrity.regression import Track
+from ...navigation.sensors.gnss.position import DEFAULT_STD, level_offsets
 from ...navigation.sensors.imu import imu_check
 from .survey import Readings
 
@@ -70,12 +70,16 @@ def has_sound_velocity(readings: Readings) -> bool:
 
 
 def _trusted_share(fixes: Array, velocities: Array) -> float:
-    """Of the time in which the filter's own check can tell; NaN if it never can."""
-    check, verdicts = VelocityCheck(health := Health(0.0), 0.0, "enu"), []
-    for row in sorted([*fixes[:, :4].tolist(), *velocities[:, :3].tolist()]):
-        if len(row) == 3:
-            check.add_velocity(Velocity(row[0], (row[1], row[2], 0.0)))
-        else:
-            check.add_fix(Fix(*row))
-            verdicts += [check.is_trusted] * health.has_checked_velocity
-    return float(np.mean(verdicts)) if verdicts else math.nan
+    """Of the windows in which the filter's own check can tell; NaN if it never can."""
+    verdicts: list[bool] = []
+    track = Track(velocities[:, 0], velocities[:, 1:3] @ [1, 1j], False)
+    for start_t in np.unique(fixes[:, 0] // WINDOW) * WINDOW:
+        grid_t = start_t + np.arange(0, WINDOW + 1e-6, GRID_STEP)
+        rows = fixes[slice(*np.searchsorted(fixes[:, 0], grid_t[[0, -1]]))]
+        part = slice(*np.searchsorted(track.t, grid_t[[0, -1]]))
+        rates = Track(track.t[part], track.values[part], False).rates_at(grid_t)
+        if rates is not None and len(rows) > 3:
+            position = Track(rows[:, 0], level_offsets(rows[:, 1:3]), True)
+            std = np.median(np.nan_to_num(rows[:, 4], nan=DEFAULT_STD[0]))
+            verdicts += Comparison().after_velocity(position, std, rates, grid_t).misses
+    return 1 - float(np.mean(verdicts)) if len(verdicts) > 1 else math.nan

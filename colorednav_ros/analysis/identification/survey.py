@@ -90,7 +90,9 @@ class Survey:
             elif isinstance(cleaned, Velocity):
                 rows[Velocity].append((cleaned.t, *cleaned.velocity_enu))
             elif isinstance(cleaned, WheelSpeed) and not abs(cleaned.sideways) > STRAFING_SPEED:
-                rows[WheelSpeed].append(cleaned[:2])
+                rows[WheelSpeed].append(
+                    (cleaned.t + parameters["wheel.time_offset"], cleaned.speed)
+                )
         imu = in_order(self.imu, 7)
         imu = imu[imu[:, 1:].any(axis=1)]
         imu[:, 1:4] *= parameters["imu.gyro_multiplier"]

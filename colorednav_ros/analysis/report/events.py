@@ -10,8 +10,6 @@ from ...navigation.sensors.screen import NAMED_OUTAGE
 
 MAX_EVENTS = 2000
 MIN_OUTAGE, OUTAGE_SPACINGS = 2.0, 2.5  # s, and fixes' spacings; as the diagnostics' dead reckoning
-# A constraint is applied at a wheel reading, and takes its stamp.
-_STAMPED_BY_WHEELS = ("wheel_speed", "no_slip", "zero_velocity", "zero_rate")
 
 
 class Event(NamedTuple):
@@ -23,9 +21,9 @@ class Event(NamedTuple):
 
 def offset_of(source: str, gnss_offset_s: float, wheel_offset_s: float) -> float:
     """What brings the stamps of a source's tests to the IMU's clock."""
-    if source in _STAMPED_BY_WHEELS:
+    if source == "wheel_speed":
         return wheel_offset_s
-    return gnss_offset_s if source.startswith("gnss") or source == "height_hold" else 0.0
+    return gnss_offset_s if source.startswith("gnss") else 0.0
 
 
 class EventLog:

@@ -15,7 +15,14 @@ from ...core import earth
 from ...core import increments as inc
 from ...core.kalman import smoother_gain
 from ...core.kernel import Array, Engine, Vector
-from ...core.propagation import MOTION_SIZE, OUT_POSE, OUT_TIME, output_covariance, propagate
+from ...core.propagation import (
+    MOTION_SIZE,
+    NO_VIBRATION,
+    OUT_POSE,
+    OUT_TIME,
+    output_covariance,
+    propagate,
+)
 from ...core.rotations import add, dot
 from ...core.state import POSITION, PSI, VELOCITY, YAW, error_between, remove_error
 from ...navigation.filter.bank import NO_SPREAD, Bank
@@ -218,7 +225,9 @@ class Smoother:
             np.zeros((1, MOTION_SIZE)),
             np.empty((0, size, size)),
             end.model,
-            (0.0, 0.0, 0.0, 0.0),
+            NO_VIBRATION,
+            np.empty((0, size + 1, size)),
+            np.empty(0),
             increments,
             0,
             end.base_b,

@@ -15,6 +15,7 @@ from ...core.propagation import (
     LAST_BODY_AID,
     LAST_MANOEUVRE,
     MOTION_SIZE,
+    NO_VIBRATION,
 )
 from ...core.rotations import (
     add,
@@ -25,6 +26,7 @@ from ...core.rotations import (
     skew,
     wrap,
 )
+from ...core.sensitivity import FIGURES, update_slopes
 from ...core.state import (
     GYRO_BIAS,
     OUT_STATES,
@@ -35,6 +37,7 @@ from ...core.state import (
     offset_between_states,
     pose_of,
     put_pose,
+    remove_error,
 )
 from ...core.strapdown import true_angle
 from .copying import shallow_copy
@@ -109,7 +112,10 @@ class Bank:
         self.log_weights = np.zeros(1)
         self.leader, self.is_aligned = 0, True
         self.heading_shown_t = -math.inf
-        self.imu_noise = (0.0, 0.0, 0.0, 0.0)  # see propagation.ImuNoise
+        self.vibration = NO_VIBRATION
+        # The leader's, and what they have shown since it was last cleared: see core.sensitivity.
+        self.slopes = np.zeros((FIGURES, self.size + 1, self.size))
+        self.is_learned, self.evidence = np.zeros(FIGURES), np.zeros((FIGURES + 1, FIGURES))
         # Of a constant position error. No measurement shows it, so it needs no state.
         self.unseen_variance: tuple[float, ...] = (0.0, 0.0, 0.0)
 
@@ -118,6 +124,7 @@ class Bank:
         twin.states, twin.covariances = self.states.copy(), self.covariances.copy()
         twin.motions, twin.transitions = self.motions.copy(), self.transitions.copy()
         twin.model, twin.log_weights = self.model.copy(), self.log_weights.copy()
+        twin.slopes, twin.evidence = self.slopes.copy(), self.evidence.copy()
         return twin
 
     @property
@@ -167,12 +174,19 @@ class Bank:
                 self.heading_shown_t = t
         is_body_aided = is_body or t - self.motions.item(0, LAST_BODY_AID) <= BODY_AID_TIME
         old_states, update = self.states.copy(), self.engine[kalman.update]
-        likelihoods = [
+        results = [
             update(self.states[k], self.covariances[k], innovation, jacobian, noise)
             for k, (innovation, jacobian) in enumerate(observations)
         ]
+        # Under a heading that may be far off, a manoeuvre's misfit says nothing of the noise.
+        is_telling = self.is_aligned or not self.has_heading_evidence(t)
+        self.engine[update_slopes](
+            self.slopes,
+            self.evidence if is_telling else self.evidence[:0],
+            *results[self.leader][1:],
+        )
         if not self.is_aligned:
-            self._weigh(t, np.array(likelihoods))
+            self._weigh(t, np.array([likelihood for likelihood, _, _ in results]))
         if self.track:
             self.track.mark()
         if is_body_aided:
@@ -202,7 +216,7 @@ class Bank:
         self.log_weights += np.maximum(evidence, -EVIDENCE_CAP)
         self.log_weights -= self.log_weights.max()
         if self.log_weights[self.leader] < HELD_LOG_WEIGHT:
-            self.leader = int(self.log_weights.argmax())
+            self.leader, self.slopes[:] = int(self.log_weights.argmax()), 0.0
 
     def review(self) -> None:
         """Keep the likeliest alone once it has won; spread out again when the heading is lost."""
@@ -235,7 +249,7 @@ class Bank:
         parents = [self.leader] * len(turns)
         self.states, self.covariances = self.states[parents], self.covariances[parents]
         self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
-        self.leader, self.is_aligned = 0, len(turns) == 1
+        self.leader, self.is_aligned, self.slopes[:] = 0, len(turns) == 1, 0.0
         if self.track:
             self.transitions = self.transitions[parents]
         if yaw_std is not None:
@@ -298,6 +312,7 @@ class Bank:
         if index >= GYRO_BIAS:
             self.states[:, index + 1] = 0.0
         self.covariances[:, index] = self.covariances[:, :, index] = self.transitions[:, index] = 0
+        self.slopes[:, index] = self.slopes[:, :, index] = 0.0
         self.covariances[:, index, index] = variance
 
     def fix_at_zero(self, index: int, t: float) -> None:
@@ -307,11 +322,24 @@ class Bank:
         self.update(t, observations, np.array([1e-12]), is_body=False)
         self.forget(index, 0.0)
 
+    def without_prior(self, index: int, prior_variance: float) -> tuple[float, float]:
+        """What the measurements alone say of a constant error, with its variance."""
+        value, variance = self.estimate(index)
+        gained = 1 - variance / prior_variance
+        return (value / gained, variance / gained) if gained > 1e-12 else (0.0, math.inf)
+
+    def drop_prior(self, index: int, prior_variance: float, variance: float) -> None:
+        """Make the leader what it would be had that constant been free, and give it `variance`."""
+        old, old_variance = self.estimate(index)
+        effect = self.covariance[index] / old_variance
+        remove_error(self.state, effect * (self.without_prior(index, prior_variance)[0] - old))
+        self.covariances[self.leader] += variance * np.outer(effect, effect)
+
     def resize(self, index: int, old_variance: float, variance: float) -> None:
         """An error has gained or lost an independent part: let its state follow at once."""
         kept = 1.0 if variance >= old_variance else variance / old_variance
         added = variance - old_variance if kept == 1 else (1 - kept) * variance
-        self.engine[kalman.rescale](self.states, self.covariances, index, kept, added)
+        self.engine[kalman.rescale](self.states, self.covariances, self.slopes, index, kept, added)
         if self.track:
             self.transitions[:, index] *= kept
 

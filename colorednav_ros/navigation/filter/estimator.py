@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core import increments as inc
 from ...core.kernel import Array, Engine, floats
-from ...core.propagation import noise_intensities, propagate
+from ...core.propagation import propagate, sample_rate_variance
 from ...core.rotations import yaw_of
 from ...core.state import POSITION, PSI, VELOCITY, pose_of, vector_at
 from ...parameters import Parameters
@@ -21,14 +21,16 @@ from ..sensors.screen import Event
 from ..sensors.source import Moment
 from ..sensors.wheels import rest
 from ..sensors.wheels.ground import Ground
+from ..sensors.wheels.speed import scaled
 from ..solution import Solution, Unplaced
 from .bank import NO_SPREAD, Bank, Tape
+from .checking import Checking
 from .copying import shallow_copy
 from .geometry import Geometry
 from .heading_origin import GIVEN_POSE, HeadingOrigin
 from .placing import Placement, place
 from .pose_log import PoseLog
-from .start import Starter, inherit
+from .start import FAULTS, Starter, inherit
 from .subfilter import Subfilter
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
@@ -56,18 +58,18 @@ class Estimator:
         self.monitor: Monitor | None = None
         self.is_placed, self.next_sample = False, 0
         self.starter = Starter(parameters, geometry, engine, tape is not None)
-        self.log, self.repeats = PoseLog(), Repeats()
+        self.log, self.repeats, self.checking = PoseLog(), Repeats(), Checking()
         self._ground, self._imu_outage = Ground(parameters), ImuOutage()
         self._placement: Placement | None = None  # that waits for the filter to start
-        self._integrator = np.zeros(inc.COLUMNS)
+        self._integrator, self._history = np.zeros(inc.COLUMNS), inc.NO_HISTORY.copy()
         self._spread, self._renew_t = NO_SPREAD, math.inf
-        self._heightless_since_t = math.inf
+        self._heightless_since_t, self._lateness = math.inf, 0.0
 
     def copy(self) -> "Estimator":
         twin = shallow_copy(self)
         twin.monitor = self.monitor.copy() if self.monitor else None
-        twin._integrator = self._integrator.copy()
-        for name in ("starter", "log", "repeats", "_ground", "_imu_outage"):
+        twin._integrator, twin._history = self._integrator.copy(), self._history.copy()
+        for name in ("starter", "log", "repeats", "checking", "_ground", "_imu_outage"):
             setattr(twin, name, shallow_copy(getattr(self, name)))
         return twin
 
@@ -85,7 +87,11 @@ class Estimator:
     @property
     def time_offset(self) -> float:
         """Of the receiver's stamps, where it has been learned and is plain."""
-        return -self.monitor.leader.delay if self.monitor else 0.0
+        return (
+            -self.monitor.leader.position.lateness(self.monitor.leader.bank)
+            if self.monitor
+            else 0.0
+        )
 
     @property
     def yaw(self) -> float:
@@ -133,7 +139,7 @@ class Estimator:
                 self.log.find(self._imu_outage.findings(buffer.between(first, end)))
         increments = self._engine[inc.integrate](
             self._integrator, buffer.storage, first - buffer.first, end - buffer.first, stop_t,
-            schedule, stand_in,
+            schedule, stand_in, self._history,
         )  # fmt: skip
         if not len(increments):
             return []
@@ -143,7 +149,8 @@ class Estimator:
             bank = subfilter.bank
             output = self._engine[propagate](
                 bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
-                bank.imu_noise, increments, bank.leader, self._geometry.base_b, self._spread,
+                bank.vibration, bank.slopes, bank.is_learned, increments, bank.leader,
+                self._geometry.base_b, self._spread,
             )  # fmt: skip
             if bank.track:
                 bank.track.add_increments(increments)
@@ -153,14 +160,17 @@ class Estimator:
         return [(Solution if self.is_placed else Unplaced)(*output)] if len(output[0]) else []
 
     def _renew_spread(self, monitor: Monitor, t: float) -> None:
-        self._spread = monitor.spread(t, self._geometry.base_b)
-        self._renew_t = t + SPREAD_SPACING if monitor.is_in_doubt(t) else math.inf
+        self._spread, is_changing = monitor.spread(t, self._geometry.base_b)
+        self._renew_t = t + SPREAD_SPACING if is_changing else math.inf
 
     def apply(self, event: Event, buffer: ImuBuffer) -> list[Innovation]:
         """Call once `advance` has reached the event."""
         source, tests = event.source, []
         if source == "wheel_speed":
-            self._ground.add_wheels(event.t, event.measurement)
+            wheels = scaled(event.measurement, self.checking.factors.get(source, 1.0))
+            self._ground.add_wheels(event.t, wheels)
+        if source == "gnss_position" and self.checking.has_misled and self.monitor:
+            self._give_up()
         if source == "pose":
             self._placement = event.measurement
         elif self.monitor and source == "leap":
@@ -181,7 +191,7 @@ class Estimator:
             self._imu_outage.allow_for(leap, subfilter.bank)
 
     def _test(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> list[Innovation]:
-        t, leader = event.t, monitor.leader
+        t, leader, checking = event.t, monitor.leader, self.checking
         if (
             event.source == "gnss_position"
             and monitor.silence(event.source, t) > OUTAGE
@@ -198,16 +208,24 @@ class Estimator:
                 self.log.find(found)
                 if is_withheld:
                     continue
-            if test := monitor.apply(name, measurement, event.measurement.t, moment):
+            checking.note(leader.sources[name], measurement, t)
+            if checking.is_excluded(name):
+                continue
+            if factor := checking.factors.get(name):
+                measurement = leader.sources[name].corrected(measurement, factor)
+            stamp = event.measurement.t if name == event.source else t
+            if test := monitor.apply(name, measurement, stamp, moment):
                 tests.append(test)
-        is_suspected = bool(monitor.isolation and monitor.isolation.detection.is_miss)
+        if checking.is_due(t, monitor):
+            checking.run(t, buffer, monitor, self._imu_outage)
+            self.log.find(checking.findings(monitor.leader, t))
         for subfilter in monitor.subfilters:
-            subfilter.review(t, is_suspected)
+            subfilter.review(t)
         if track := monitor.leader.bank.track:
             track.lead(is_alone=monitor.isolation is None)
         self._renew_spread(monitor, t)
         if self.is_placed:
-            self.log.enter(monitor, t, old_state, monitor.leader is not leader)
+            self.log.enter(monitor, t, old_state, leader)
         return tests
 
     def _watch(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> None:
@@ -258,21 +276,29 @@ class Estimator:
 
     def _moment(self, event: Event, subfilter: Subfilter) -> Moment:
         step, imu_outage = floats(self._integrator), self._imu_outage
-        imu_noise = (
-            *self.starter.imu_noise[:2],
-            *subfilter.bank.imu_noise[2:],
-        )  # one sample has all
-        gyro_intensity, _ = noise_intensities(subfilter.bank.model, step, imu_noise)
-        rate_variance = gyro_intensity / step[inc.PERIOD] + imu_outage.rate_variance
+        bank = subfilter.bank
+        rate_variance = sample_rate_variance(bank.model, step, bank.vibration)
+        rate_variance += imu_outage.rate_variance
         degradation = subfilter.position.errors.degradation
         rate_b = vector_at(step, inc.RATE)
         is_blind, shift = imu_outage.is_blind, event.shift
-        return Moment(event.t, rate_b, rate_variance, degradation, is_blind, shift, self._engine)
+        return Moment(
+            event.t,
+            rate_b,
+            rate_variance,
+            degradation,
+            is_blind,
+            shift,
+            self._engine,
+            self._history,
+        )
 
     def _give_up(self) -> None:
         if self.is_placed:
             self.log.give_up()
+        self._lateness = -self.time_offset
         self._yaw, self.monitor, self.is_placed = self.yaw, None, False
+        self.checking.has_misled = False
 
     def _start(self, event: Event, buffer: ImuBuffer) -> None:
         """From the pose that was given, or else from a fix, or else from nowhere."""
@@ -294,7 +320,7 @@ class Estimator:
         if elder:
             inherit(subfilter, elder, self.is_placed, is_moved=placement is not None)
         else:
-            self._integrator = inc.start_integrator(window, t)
+            self._integrator, self._history[:] = inc.start_integrator(window, t), 0.0
         if placement:
             if not (elder or has_wheels):
                 for index in range(VELOCITY, PSI):
@@ -304,13 +330,14 @@ class Estimator:
             )
             subfilter.heading = HeadingOrigin(GIVEN_POSE)
         elif fix:
+            subfilter.position.take_lateness(self._lateness, bank)
             subfilter.position.start(fix, self._moment(event, subfilter), bank)
         if fix or placement:
-            self.log.start(t, fix, subfilter, is_jump=self.is_placed)
+            self.log.start(t, fix, is_jump=self.is_placed)
             self.is_placed, self._placement = True, None
             if self._tape:
                 bank.track = self._tape.begin(bank, self._geometry.base_b)
         if fix:
             bank.spread_out()
-        self.monitor = Monitor(subfilter, t if fix else -math.inf, self._timeout)
+        self.monitor = Monitor(subfilter, FAULTS, t if fix else -math.inf, self._timeout)
         self._renew_spread(self.monitor, t)

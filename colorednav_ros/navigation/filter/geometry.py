@@ -27,10 +27,11 @@ class Geometry(NamedTuple):
             scale(imu_position, -1.0),
         )
 
-    def sample_transform(self, parameters: Parameters) -> Array | None:
+    def sample_transform(self, parameters: Parameters, factors: Array) -> Array | None:
         """Marked samples times this are in SI units and body axes. None if they are already."""
         mat_imu_b = np.array(matrix_rows(self.imu_orientation)).T
         transform = np.eye(SAMPLE_COLUMNS)
         transform[1:4, 1:4] = mat_imu_b * parameters["imu.gyro_multiplier"]
         transform[4:7, 4:7] = mat_imu_b * parameters["imu.accel_multiplier"]
+        transform[:, 1:7] *= factors
         return None if np.array_equal(transform, np.eye(SAMPLE_COLUMNS)) else transform

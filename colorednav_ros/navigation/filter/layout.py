@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.kernel import Array
-from ...core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY
+from ...core.state import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_SCALE, PSI, VELOCITY
 from ...parameters import Parameters
 
+WANDERING_SCALE = 0.15  # of the std of an uncalibrated scale
 _Values = float | Sequence[float] | Array
 
 
@@ -29,6 +30,10 @@ class Layout:
             if turn_on_std := parameters[f"imu.{sensor}_turn_on_bias_std"]:
                 self.prior_variance[start : start + 3] += turn_on_std**2
                 self.inverse_tau[start : start + 3] = 0.0  # a constant must not be forgotten
+        for sensor, start in (("gyro", GYRO_SCALE), ("accel", ACCEL_SCALE)):
+            if f"imu.{sensor}_scale_std" not in parameters.given:  # it is mostly a constant
+                self.inverse_tau[start : start + 3] = 0.0
+                self.intensity[start : start + 3] *= WANDERING_SCALE**2
 
     @property
     def size(self) -> int:

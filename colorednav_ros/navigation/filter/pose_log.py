@@ -5,18 +5,16 @@ import math
 import numpy as np
 
 from ...core.kernel import Array
-from ...core.state import PSI, VELOCITY, YAW
-from ..integrity import findings
-from ..integrity.findings import Found
-from ..integrity.monitor import PLAIN_LENGTH, PLAIN_TURN, IdentifiedFault, Monitor
+from ...core.state import YAW
+from ..health import Found
+from ..integrity.monitor import PLAIN_LENGTH, PLAIN_TURN, Monitor
 from ..records import Fix
 from .subfilter import Subfilter
 
-YOUTH, INFANCY = (
-    90.0,
-    10.0,
-)  # s after the first fix, in which a yield to the fixes tells against that one
-FIRST_FIX_STDS, FAST = 4.0, 2.0  # -, m/s
+# For how long after the first fix a reset to the fixes tells against that one: at rest, and at all.
+YOUTH, INFANCY = 90.0, 10.0  # s
+FINDING_SPACING = 0.5  # s
+FIRST_FIX_STDS, MOVING = 4.0, 0.2  # -, m/s
 
 
 class PoseLog:
@@ -28,15 +26,14 @@ class PoseLog:
         self.first_fix: Fix | None = None
         self.first_fix_error = 0.0  # m, where it has proved worse than it said
         self.placed_t = math.inf
-        self._identified: IdentifiedFault | None = None
-        self._youth_t, self._reset_enu, self._first_variances = -math.inf, np.zeros(3), (0.0,) * 3
+        self._identified_t = self._asked_t = -math.inf
+        self._youth_t, self._reset_enu = -math.inf, np.zeros(3)
 
-    def start(self, t: float, fix: Fix | None, subfilter: Subfilter, is_jump: bool) -> None:
+    def start(self, t: float, fix: Fix | None, is_jump: bool) -> None:
         self.jumps += is_jump
         self.placed_t, self._youth_t = t, -math.inf
         if fix and self.first_fix is None:
             self.first_fix, self._youth_t = fix, t + YOUTH
-            self._first_variances = subfilter.position.errors.total
 
     def give_up(self) -> None:
         self.jumps += 1
@@ -46,7 +43,7 @@ class PoseLog:
         if found:
             self.findings = {**self.findings, **{one[:2]: one for one in found}}
 
-    def enter(self, monitor: Monitor, t: float, old_state: Array, has_new_leader: bool) -> None:
+    def enter(self, monitor: Monitor, t: float, old_state: Array, old_leader: Subfilter) -> None:
         """After the measurements of one event."""
         bank = monitor.leader.bank
         move = bank.offset_from(old_state)
@@ -58,15 +55,19 @@ class PoseLog:
                 or turn**2 > max(variances[YAW], PLAIN_TURN**2)
             )
         is_young = self.placed_t + INFANCY < t < self._youth_t
-        if is_young and not bank.is_aligned and math.hypot(*old_state[VELOCITY:PSI]) > FAST:
+        if is_young and (bank.sure_speed() > MOVING or t - monitor.fix_t() > 3 * INFANCY):
             self._youth_t = -math.inf  # it may now go astray by itself
-        if has_new_leader and t < self._youth_t:
+        if monitor.leader is not old_leader and t < self._youth_t:
             self._reset_enu = self._reset_enu + move[:3]
-            limits = np.maximum(FIRST_FIX_STDS * np.sqrt(self._first_variances), 1.0)
+            limits = np.maximum(
+                FIRST_FIX_STDS * np.sqrt(old_leader.bank.covariance.diagonal()[:3]), 1.0
+            )
             is_bad = (np.abs(self._reset_enu) > limits).any()
             self.first_fix_error = float(np.linalg.norm(self._reset_enu)) * bool(is_bad)
-        self.find(findings.faults(monitor, t))
-        if (identified := monitor.identified) and identified != self._identified:
-            self._identified = identified
-            self.find(findings.of_identified(identified))
-            self.realignments += identified.cause in ("lost", "misled")
+        if t - self._asked_t >= FINDING_SPACING:
+            self._asked_t = t
+            self.find(monitor.findings(t))
+        if monitor.identified and monitor.identified[0] > self._identified_t:
+            self._identified_t, fault, symptom = monitor.identified
+            self.find(fault.findings(symptom, t))
+            self.realignments += fault.is_realignment

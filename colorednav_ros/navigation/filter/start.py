@@ -21,12 +21,17 @@ from ...core.state import (
 from ...declarations import DECLARATIONS
 from ...parameters import Parameters
 from ..records import Fix
+from ..sensors.gnss import faults as gnss_faults
 from ..sensors.gnss.position import GnssPosition
 from ..sensors.gnss.velocity import GnssVelocity
-from ..sensors.heading import AbsoluteHeading
+from ..sensors.heading import faults as heading_faults
+from ..sensors.heading.absolute import AbsoluteHeading
+from ..sensors.imu import faults as imu_faults
 from ..sensors.imu import imu_check
 from ..sensors.imu.buffer import ImuBuffer
+from ..sensors.imu.noise import ImuNoise
 from ..sensors.source import Source
+from ..sensors.wheels import faults as wheel_faults
 from ..sensors.wheels import rest
 from ..sensors.wheels.ground import Ground
 from ..sensors.wheels.no_slip import NoSlip
@@ -46,6 +51,7 @@ TILT_STD, MAX_TILT_STD = 0.1, 0.45  # rad; a steady 1 m/s^2 passes for 0.1 rad o
 BIAS_STDS = 3.0
 NOWHERE_LLH = (0.0, 0.0, 0.0)
 GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
+FAULTS = (*gnss_faults.FAULTS, *wheel_faults.FAULTS, *heading_faults.FAULTS, *imu_faults.FAULTS)
 
 
 class Starter:
@@ -55,8 +61,6 @@ class Starter:
         self, parameters: Parameters, geometry: Geometry, engine: Engine, is_taped: bool
     ) -> None:
         self.parameters, self.layout = parameters, Layout(parameters)  # as last used
-        share = float(parameters["imu.follow_vibration"])
-        self.imu_noise = (share, share, 0.0, 0.0)
         self.geometry, self._engine, self._is_taped = geometry, engine, is_taped
         self._degree_signs, self._sound_from_t = 0, -math.inf
 
@@ -104,9 +108,8 @@ class Starter:
         state[GYRO_BIAS + 1 : ACCEL_BIAS + 1] = bias
         self.layout, bank = layout, Bank(state, layout, antenna_b, self._engine, self._is_taped)
         bank.inflate(POSITION, variances)
-        bank.imu_noise = self.imu_noise
         threshold = parameters["gate.sigma"] if parameters["gate.enabled"] else math.inf
-        return Subfilter(bank, sources, traction, threshold)
+        return Subfilter(bank, sources, traction, threshold, ImuNoise.of(parameters))
 
 
 def llh_of_fix(fix: Fix) -> Vector:

@@ -1,24 +1,25 @@
-"""One whole account of the vehicle and its sensors: a bank of filters, and what it has learned."""
+"""One whole estimate of the vehicle and its sensors: a bank of filters, and what it has learned."""
 
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...core.kalman import innovation_stds
 from ...core.kernel import Array
-from ...core.propagation import INTENSITY
 from ...core.state import POSITION, VELOCITY
+from ..sensors.delay import observe_delayed
 from ..sensors.gnss.position import GnssPosition
 from ..sensors.gnss.velocity import GnssVelocity
-from ..sensors.imu.gyro_watch import INDICES, GyroWatch
-from ..sensors.imu.shaking import Shaking
+from ..sensors.imu.bias import BiasWatch
+from ..sensors.imu.noise import SPACING as LEARNING_SPACING
+from ..sensors.imu.noise import ImuNoise
 from ..sensors.source import Moment, Residual, Source
 from ..sensors.wheels.traction import Traction
 from .bank import Bank
 from .copying import shallow_copy
 from .heading_origin import HeadingOrigin
 
-PLAIN_DELAY = 0.07  # s
-SOUND_STRAIN = 2.0  # stds
 TAIL = 4.0  # degrees of freedom of the Student t that innovations are weighed by
 
 
@@ -31,10 +32,10 @@ class InnovationTest(NamedTuple):
     passes: bool
     published: Residual  # of the likeliest
 
-    @property
-    def log_likelihood(self) -> float:
+    def log_likelihood(self, is_measured: bool) -> float:
+        """To predict what was only assumed is no merit, so there only a misfit counts."""
         return -sum(
-            0.5 * (TAIL + 1) * math.log1p((value / std) ** 2 / TAIL) + math.log(std)
+            0.5 * (TAIL + 1) * math.log1p((value / std) ** 2 / TAIL) + math.log(std) * is_measured
             for value, std in zip(self.published.values, self.published.stds, strict=True)
             if not math.isnan(value)
         )
@@ -42,12 +43,17 @@ class InnovationTest(NamedTuple):
 
 class Subfilter:
     def __init__(
-        self, bank: Bank, sources: list[Source[Any]], traction: Traction | None, threshold: float
+        self,
+        bank: Bank,
+        sources: list[Source[Any]],
+        traction: Traction | None,
+        threshold: float,
+        noise: ImuNoise,
     ) -> None:
         self.bank, self.traction, self.threshold = bank, traction, threshold
         self._adopt({source.name: source for source in sources})
-        self.heading, self.shaking = HeadingOrigin(), Shaking()
-        self.gyro = GyroWatch.of(bank.model[INTENSITY].take(INDICES))
+        self.heading, self.noise = HeadingOrigin(), noise.given_to(bank)
+        self.bias = BiasWatch()
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
 
     def copy(self) -> "Subfilter":
@@ -69,21 +75,23 @@ class Subfilter:
         return twin
 
     @property
-    def velocity_error(self) -> Array:
-        """The receiver's velocity less the filter's, but for white noise."""
-        return self.velocity.errors.estimate(self.bank.state)
-
-    @property
-    def delay(self) -> float:
-        """By which the receiver's stamps are late, or 0 unless that is plain."""
-        if (clock := self.position.clock) is None:
-            return 0.0
-        offset, variance = self.bank.estimate(clock)
-        return -offset if -offset > PLAIN_DELAY and offset * offset > 25 * variance else 0.0
+    def parts(self) -> list[Any]:
+        return [*self.sources.values(), *filter(None, [self.traction]), self.noise, self.bias]
 
     @property
     def slip_speed(self) -> float:
         return self.traction.slip_speed(self.bank) if self.traction else 0.0
+
+    def is_at_fault(self, name: str) -> bool:
+        source = self.sources[name]
+        return bool(self.slip_speed) if source.is_odometer else source.is_at_fault(self.bank)
+
+    def rivals(self, t: float) -> list[Array]:
+        """The offsets to the other poses that the sources leave possible."""
+        is_confirmed = self.heading.given_by is None
+        parts = [*self.sources.values(), *filter(None, [self.traction])]
+        offsets = [part.rival(self.bank, is_confirmed, t) for part in parts]
+        return [offset for offset in offsets if offset is not None]
 
     def reach(self, unseen_speed: float) -> float:
         """The time in which the error of the velocity adds up to that of a fix."""
@@ -104,27 +112,25 @@ class Subfilter:
     def examine(self, name: str, measurement: Any, moment: Moment) -> InnovationTest | None:
         source = self.sources[name]
         if self.traction and source.shows == "travel":
-            self.traction.follow(moment, self.bank)
+            self.traction.follow(source, moment, self.bank)
             if not (source.is_body_velocity or self.traction.has_grip):
                 return None  # standing still on a moving deck is not rest
-        was_aligned, is_excluded = self.bank.is_aligned, name in self.heading.exclusions
-        if is_excluded and not was_aligned:
-            return None
+        was_aligned = self.bank.is_aligned
         if (noise := source.noise(measurement, moment, self.bank)) is None:
             return None
         if self.bank.is_aligned and not was_aligned:
-            self.heading = HeadingOrigin(name, exclusions=self.heading.exclusions)
-        test = self.test(name, measurement, moment, noise)
-        if is_excluded:
-            self.heading = self.heading.after_excluded(name, test.residual, test.passes)
-        return test._replace(passes=False) if name in self.heading.exclusions else test
+            self.heading = HeadingOrigin(name)
+        return self.test(name, measurement, moment, noise)
 
     def test(self, name: str, measurement: Any, moment: Moment, noise: Array) -> InnovationTest:
-        bank, observe = self.bank, self.sources[name].observe
+        bank, source = self.bank, self.sources[name]
         states, motions, residuals = bank.states, bank.motions, []
         observations = [
-            observe(measurement, moment, states[k], motions[k]) for k in range(len(states))
+            observe_delayed(source, measurement, moment, noise, states[k], motions[k])
+            for k in range(len(states))
         ]
+        if source.jitter:
+            noise = noise + np.square(source.jitter * observations[bank.leader][1][:, source.delay])
         for k in bank.plausible():
             innovation, jacobian = observations[k]
             stds, worst = bank.engine[innovation_stds](
@@ -139,27 +145,20 @@ class Subfilter:
         """Apply the measurement if it passed."""
         if not test.passes:
             return
-        bank, leader = self.bank, self.bank.leader
-        before = bank.state.copy(), bank.covariance.diagonal().copy()
-        bank.update(moment.t, test.observations, test.noise, self.sources[name].is_body_velocity)
-        if bank.imu_noise[0] and not moment.is_blind and bank.leader == leader:
-            self.shaking = self.shaking.after(*before, bank)
-            bank.imu_noise = self.shaking.noise
+        is_body = self.sources[name].is_body_velocity
+        self.bank.update(moment.t, test.observations, test.noise, is_body)
         if name == GnssPosition.name:
             self._fixed_variance = self._level_variance(POSITION)
 
-    def review(self, t: float, is_suspected: bool) -> None:
+    def review(self, t: float) -> None:
         """After the measurements of one event."""
         self.bank.review()
-        if self.threshold < math.inf and not self.shaking.aliasing:
-            is_murky = is_suspected or self.velocity.strain(self.bank) > SOUND_STRAIN
-            self.gyro = self.gyro.after(t, self.bank, is_murky)
-        if self.position.is_clock_on_demand and (clock := self.position.clock):
-            offset, variance = self.bank.estimate(clock)
-            if variance and math.sqrt(variance) - offset < 0.5 * PLAIN_DELAY:  # it was none
-                self.bank.fix_at_zero(clock, t)
+        if t - self.noise.t >= LEARNING_SPACING:
+            self.noise, self.bias = self.noise.after(t, self.bank), self.bias.after(t, self.bank)
+            if self.position.review_clock(self.bank, t):
+                self.noise = self.noise.forgotten(self.bank)
         if self.heading.given_by and not self.bank.is_aligned:
-            self.heading = HeadingOrigin(exclusions=self.heading.exclusions)
+            self.heading = HeadingOrigin()
 
     def bear_out(self, t: float, elapsed: float) -> None:
         """The fixes have agreed for another `elapsed`."""

@@ -1,115 +1,132 @@
-"""The ways in which a disagreement can have come about, each as a copy of the subfilter."""
+"""What a fault hypothesis is: a prior, a change to a copy of the filter, and its words."""
 
+import abc
 import math
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.earth import STANDARD_GRAVITY
 from ...core.kernel import Array
-from ...core.rotations import dot
-from ...core.state import ACCEL_BIAS, GYRO_BIAS, POSITION, PSI, VELOCITY
-from ..filter.bank import Bank
-from ..filter.heading_origin import Exclusion
 from ..filter.subfilter import Subfilter
-from ..sensors.source import Residual
+from ..health import OK, Found
+from ..sensors.source import Quantity, Residual
 
-Cause = Literal["blunder", "step", "slip", "drift", "turn", "lost", "misled", "late", "shaken"]
-LOG_PRIORS: dict[Cause, float] = {
-    "blunder": 0.0,  # the readings are wrong, and the subfilter stands
-    "step": -2.0,  # the position or heading is where the readings say, and all else stands
-    "slip": -2.0,  # the vehicle does not move as its wheels say
-    "drift": -4.0,  # velocity and tilt have run off, with the IMU or the receiver's velocity
-    "turn": -6.0,  # they have, because the heading is off
-    "lost": -7.0,  # they have, because the heading is another one altogether
-    "misled": -2.5,  # they have, because a heading that was given, and never tried, is wrong
-    "late": -3.0,  # the receiver's stamps are off
-    "shaken": -3.0,  # vibration has aliased, so the IMU's samples are far worse than they look
-}
-DRIFTS = ("drift", "turn", "lost", "misled", "shaken")
 FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
-LATE_STD = 0.3  # s
-SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
-MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
-LOST_TURN, LOST_GYRO_STD = 1.5, 0.005  # rad, rad/s
+PLAIN_MISS = 3.0  # stds; the direction of a smaller one is chance
+CONFIRMED_DRIFT = 1.0  # m/s that the velocity may be off although a sensor of it agrees
+_BLUNDER = "it contradicts the other sensors, and is left out until it agrees"
+
+
+class Symptom(NamedTuple):
+    """A source that keeps disagreeing with the filter, and what is known besides."""
+
+    name: str
+    shows: Quantity | None
+    t: float
+    residual: Residual
+    duration: float  # since it last agreed
+    present: frozenset[Quantity | None]  # what the sources that are running show
+    is_velocity_confirmed: bool  # a wrong attitude shows in a velocity before it does in a position
+    recent: tuple["Fault", ...]  # those identified lately
+    given_by: str | None  # what gave a heading that has yet to be confirmed
+
+    @property
+    def speeds(self) -> Array:
+        """The error of the velocity that would explain the miss, on three axes."""
+        if self.shows == "heading":
+            return np.zeros(3)
+        speeds = np.abs(self.residual.given)
+        if self.shows == "position":
+            top_speed = CONFIRMED_DRIFT if self.is_velocity_confirmed else math.inf
+            return np.minimum(speeds / max(self.duration, 0.1), top_speed)  # type: ignore[no-any-return]
+        return np.resize(speeds, 3)
+
+    @property
+    def has_witness(self) -> bool:
+        """Travel over the ground may slip at any time, so alone it cannot accuse the filter."""
+        return self.shows != "travel" or "position" in self.present
+
+    @property
+    def is_level(self) -> bool:
+        """No heading explains a miss in height."""
+        if self.shows not in ("position", "velocity") or self.residual.ratio < PLAIN_MISS:
+            return True
+        east, north, up = self.residual.given
+        return 2 * abs(up) < math.hypot(east, north)
+
+    def reset_to_source(self, subfilter: Subfilter) -> None:
+        """If it shows a part of the pose, its reading sets that part."""
+        if self.shows in ("position", "heading"):
+            subfilter.sources[self.name].start_over(self.residual, subfilter.bank)
+
+
+class Fault(abc.ABC):
+    """One way in which a sensor can fail. It holds no state."""
+
+    lead_margin = (
+        0.0  # the log weight that it takes to gain the lead, so that the pose does not flap
+    )
+    is_inertial = False  # the inertial solution itself has gone astray
+    is_realignment = False
+    is_step = False  # it fits the readings exactly as well as that they are all off by as much
+
+    @abc.abstractmethod
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        """Against the readings being blunders. None if it cannot have caused the symptom."""
+
+    @abc.abstractmethod
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        """Change the filter to what it would be had it known of this fault."""
+
+    def blames(self, symptom: Symptom) -> bool:
+        """Whether it is the fault of the source that disagrees, so that the pose stands."""
+        return False
+
+    def may_lead(self, subfilter: Subfilter) -> bool:
+        """A free error fits any small misfit, so it should have come to a size that matters."""
+        return True
+
+    def findings(self, symptom: Symptom, t: float) -> list[Found]:
+        """Once it is identified. A fault that lasts is named by its sensor, for as long."""
+        return []
+
+
+class Blunder(Fault):
+    """The null hypothesis: the readings are wrong, and the filter stands."""
+
+    lead_margin = 1.0
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float:
+        return 0.0
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        pass
+
+    def blames(self, symptom: Symptom) -> bool:
+        return True
+
+    def findings(self, symptom: Symptom, t: float) -> list[Found]:
+        return [Found(symptom.name, "blunder", _BLUNDER, t, OK)]
+
+
+BLUNDER = Blunder()
 
 
 class Hypothesis(NamedTuple):
-    cause: Cause
+    fault: Fault
     subfilter: Subfilter
     log_weight: float
+    is_plain: bool = False  # from the start, so that it may lead whatever size it comes to
+
+    @staticmethod
+    def of(fault: Fault, symptom: Symptom, subfilter: Subfilter) -> "Hypothesis | None":
+        if (log_prior := fault.log_prior(symptom, subfilter)) is None:
+            return None
+        is_far = symptom.residual.ratio > FAR_OUT * subfilter.threshold
+        is_plain = fault.blames(symptom) and (is_far or fault.may_lead(subfilter))
+        fault.assume(symptom, twin := subfilter.fork())
+        return Hypothesis(fault, twin, log_prior, is_plain)
 
     @property
-    def may_win(self) -> bool:
-        """A free clock fits any small misfit, so it must show a plain delay."""
-        return self.cause != "late" or self.subfilter.delay > 0
-
-
-def rival(
-    cause: Cause,
-    subfilter: Subfilter,
-    name: str,
-    residual: Residual,
-    duration: float,
-    top_speed: float,
-    t: float,
-) -> Subfilter:
-    """`subfilter`, had `cause` made the source `name` miss by `residual` within `duration`."""
-    subfilter = subfilter.fork()
-    bank, source = subfilter.bank, subfilter.sources[name]
-    speeds = np.abs(residual.given)
-    if source.shows in ("position", "heading"):
-        source.start_over(residual, bank)
-        speeds = np.minimum(speeds / max(duration, 0.1), top_speed)
-    if cause == "slip" and subfilter.traction:
-        variance = (SLIP_STD + SLIP_SHARE * bank.speed) ** 2
-        variance += 0.0 if source.shows == "position" else speeds @ speeds
-        subfilter.traction.lose_grip(variance, bank)
-        if source.shows != "travel":  # the filter has gone along with the wheels
-            bank.inflate(VELOCITY, [variance] * 2)
-    if cause == "lost":
-        bank.spread_out(LOST_TURN)
-        bank.inflate(GYRO_BIAS, [LOST_GYRO_STD**2] * 3)
-    if cause == "misled":
-        _forget_given_heading(subfilter, t)
-    if cause == "late":
-        effect = np.zeros(bank.size)  # the filter has kept to where the vehicle was back then
-        effect[POSITION:VELOCITY], effect[subfilter.position.clock] = bank.state[VELOCITY:PSI], 1.0
-        bank.covariances += LATE_STD**2 * np.outer(effect, effect)
-    if cause == "shaken":
-        if not subfilter.shaking.aliasing:  # the heading was found from false accelerations
-            bank.spread_out()
-        subfilter.shaking = subfilter.shaking.aliased(speeds @ speeds / max(duration, 0.2))
-        bank.imu_noise = subfilter.shaking.noise
-    if cause in (*DRIFTS, "late"):
-        if cause != "drift" or residual.ratio > FAR_OUT * subfilter.threshold:  # a bias only creeps
-            subfilter.gyro = subfilter.gyro.excused()
-        if source.shows == "position":
-            for start in subfilter.velocity.errors.starts:
-                bank.inflate(start, np.minimum(speeds, MAX_VELOCITY_BIAS) ** 2)
-        _loosen(bank, np.resize(speeds, 3), max(duration, 1.0), cause == "turn")
-    return subfilter
-
-
-def _forget_given_heading(subfilter: Subfilter, t: float) -> None:
-    bank, given_by = subfilter.bank, subfilter.heading.given_by
-    bank.spread_out()
-    bank.inflate(
-        POSITION, [(2 * subfilter.heading.travel) ** 2 + dot(bank.antenna_b, bank.antenna_b)] * 2
-    )
-    bank.inflate(VELOCITY, [(2 * bank.speed) ** 2] * 2)
-    if given_by and given_by in subfilter.sources:
-        subfilter.heading = subfilter.heading.excluding(given_by, Exclusion(t))
-
-
-def _loosen(bank: Bank, speeds_enu: Array, duration: float, has_turned: bool) -> None:
-    """Allow for a velocity error that built up over `duration`, and for each possible cause."""
-    level, climb = np.minimum(
-        [math.hypot(*speeds_enu[:2]), speeds_enu[2]], MAX_ACCELERATION * duration
-    )
-    tilt = level / duration / STANDARD_GRAVITY
-    turn = min(level / max(bank.speed, 1.0), MAX_TURN) * has_turned
-    bank.inflate(VELOCITY, [level**2, level**2, climb**2])
-    bank.inflate(PSI, [tilt**2, tilt**2, turn**2])
-    bank.inflate(GYRO_BIAS, np.square(0.1 * tilt / duration * np.array([1, 1, has_turned])))
-    bank.inflate(ACCEL_BIAS + 2, [(climb / duration) ** 2])
+    def may_lead(self) -> bool:
+        return self.is_plain or self.fault.may_lead(self.subfilter)

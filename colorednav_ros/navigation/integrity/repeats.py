@@ -4,22 +4,28 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
-from ...core.propagation import SMOOTH_ACCELERATION
+from ...core.propagation import ACCELERATION_VARIANCE, SMOOTH_ACCELERATION
 from ...core.state import VELOCITY
 from ...core.strapdown import true_angle
 from ..filter.subfilter import Subfilter
-from ..health import OK
+from ..health import OK, Found
 from ..sensors.source import Moment
-from .findings import Found
 
 # For each quantity: the least rate of change that counts, and the change that convicts.
 LIMITS: dict[str | None, tuple[float, float]] = {
     "position": (0.1, 0.2),
-    "velocity": (0.25, 0.5),
+    "velocity": (0.1, 0.15),
     "heading": (0.02, 0.1),
 }
 NAMED_TIME, PINNED_TIME = 1.0, 10.0  # s
 _FROZEN = "it is frozen at one value while the other sensors show motion, and is not used"
+NAMED: dict[str | None, float] = {
+    "velocity": 10.0
+}  # times the limit: many receivers zero the last metre of a stop
+_ZEROED = (
+    "it reads exactly 0 while the other sensors show motion, and is not used. Turn off the "
+    "receiver's static hold or speed threshold"
+)
 _PINNED = "the receiver pins its fixes at rest, so they are less exact than they look"
 
 
@@ -53,24 +59,29 @@ class Repeats:
         least_rate, limit = LIMITS[shows]
         if shows == "position":
             limit += 3 * math.sqrt(subfilter.position.errors.total[0])
-        rate = _rate_of_change(shows, moment, subfilter, wheel_speed)
+        rate = _rate_of_change(shows, moment, subfilter, wheel_speed, has_moved=run.change > 0)
+        if is_zero := shows == "velocity" and not any(value):  # which claims that the place stays
+            rate = max(rate, _rate_of_change("position", moment, subfilter, wheel_speed, False))
         change = run.change + rate * (rate > least_rate) * min(t - run.t, 1.0)
         self._runs = {**self._runs, name: run._replace(t=t, change=change)}
         if is_withheld := change > limit or rate > least_rate:
             self.withheld = self.withheld + Counter([name])
-        if change > limit and t - run.start_t > NAMED_TIME:
-            return True, [Found(name, "frozen", _FROZEN, t)]
+        if change > limit * NAMED.get(shows, 1.0) and t - run.start_t > NAMED_TIME:
+            return True, [Found(name, "frozen", _ZEROED if is_zero else _FROZEN, t)]
         is_pinned = shows == "position" and t - run.start_t > PINNED_TIME and not change
         return is_withheld, [Found(name, "pinned", _PINNED, t, OK)] * is_pinned
 
 
 def _rate_of_change(
-    shows: str | None, moment: Moment, subfilter: Subfilter, wheel_speed: float
+    shows: str | None, moment: Moment, subfilter: Subfilter, wheel_speed: float, has_moved: bool
 ) -> float:
     bank = subfilter.bank
     if shows == "heading":
         return abs(true_angle(bank.state, moment.raw_rate_b, 1.0)[2])
     if shows == "velocity":
-        return math.hypot(*bank.motions[bank.leader, SMOOTH_ACCELERATION : SMOOTH_ACCELERATION + 2])
-    sure_speed = bank.speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY])
+        motion = bank.motions[bank.leader]
+        acceleration = math.hypot(*motion[SMOOTH_ACCELERATION : SMOOTH_ACCELERATION + 2])
+        return acceleration - 2 * math.sqrt(abs(motion[ACCELERATION_VARIANCE]))
+    # Without the readings the speed's std grows, which must not pass for having stopped.
+    sure_speed = bank.speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY]) * (not has_moved)
     return max(sure_speed, 0.0 if subfilter.slip_speed else wheel_speed)

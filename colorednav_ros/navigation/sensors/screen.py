@@ -12,7 +12,6 @@ from ..health import ERROR, OK, Health
 from ..records import CompassVelocity, EnuVelocity, Fix, Heading, Measurement, Velocity, WheelSpeed
 from .gnss.rounding import Rounding
 from .gnss.track_check import TrackCheck
-from .gnss.velocity_check import VelocityCheck
 from .wheels.speed import scaled
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
@@ -75,9 +74,7 @@ class MeasurementScreen:
         self._max_delay = parameters["input.max_delay"] + DELAY_SLACK
         self._time_offsets = {source: parameters[name] for source, name in _TIME_OFFSETS.items()}
         self.learned_offset = 0.0
-        self.velocity_check = VelocityCheck(
-            health, parameters["gnss.velocity.lag"], parameters["gnss.velocity.axes"]
-        )
+        self._velocity_lag = parameters["gnss.velocity.lag"] or 0.0
         self._track_check = TrackCheck(health)
         self._has_fix, self._flat_velocities = True, 0
         self._rounding = Rounding(health)
@@ -122,14 +119,10 @@ class MeasurementScreen:
 
         if isinstance(cleaned, Fix):
             cleaned, self.newest_fix_t = self._rounding.widened(cleaned), t
-            self.velocity_check.add_fix(cleaned)
         elif isinstance(cleaned, Velocity):
             if isinstance(measurement, CompassVelocity) and not self._track_check.is_sure:
                 return None
-            self.velocity_check.add_velocity(cleaned)
-            if not self.velocity_check.is_trusted:
-                return None
-            t -= self.velocity_check.lag
+            t -= self._velocity_lag
         shift = self.learned_offset * source.startswith("gnss")
         return Event(t + shift, RANKS[source], source, cleaned, shift)
 
@@ -137,7 +130,6 @@ class MeasurementScreen:
         """Begin a new timeline. Returns the measurements that had come ahead of it."""
         self._stamps.clear()
         self.newest_fix_t, self.learned_offset = math.inf, 0.0
-        self.velocity_check.forget_track()
         return [stray for _, stray in self.release(imu_t - self._max_delay, imu_t)]
 
     def release(self, start_t: float, imu_t: float) -> list[tuple[float, Measurement]]:

@@ -4,9 +4,12 @@ import abc
 import math
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
+from ...core.increments import NO_HISTORY
 from ...core.kernel import PLAIN, Array, Engine, Vector
 from ..filter.bank import Bank
 from ..filter.copying import shallow_copy
+from ..health import Found
+from ..integrity.cross_check import Comparison
 
 JUMP = 2.5  # stds
 _Measurement = TypeVar("_Measurement")
@@ -24,6 +27,10 @@ class Moment(NamedTuple):
     is_blind: bool = False  # a stand-in has taken the IMU's place
     shift: float = 0.0  # s of the estimated time offset that `t` already holds
     engine: Engine = PLAIN
+    history: Array = NO_HISTORY  # the last increments
+
+    def at_rate(self, raw_rate_b: Vector) -> "Moment":
+        return Moment(self.t, raw_rate_b, *self[2:])
 
 
 class Residual(NamedTuple):
@@ -49,16 +56,29 @@ class Residual(NamedTuple):
         ]
 
 
-class Source(abc.ABC, Generic[_Measurement]):
-    """A source is copied shallowly: replace an attribute's value, never change it."""
-
-    name: str
-    shows: Quantity | None = None  # None for a mere assumption, which is never argued over
-    is_body_velocity = False
-    has_sharpened = False  # the last reading claims far more precision than the one before
+class Part:
+    """Whatever has errors of its own. Copied shallowly: replace a value, never change it."""
 
     def copy(self) -> Any:
         return shallow_copy(self)
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        """The faults that it has now."""
+        return []
+
+    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+        """The offset to another pose that it leaves possible, in the published errors."""
+        return None
+
+
+class Source(Part, abc.ABC, Generic[_Measurement]):
+    name: str
+    shows: Quantity | None = None  # None for a mere assumption, which is never argued over
+    is_body_velocity = is_odometer = False
+    delay: int | None = None  # the state of how late its stamps are
+    jitter = 0.0  # s by which that varies, or over which a reading is smeared
+    strained = ""  # what to say when the filter has for long ascribed too large an error to it
+    has_sharpened = False  # the last reading claims far more precision than the one before
 
     @abc.abstractmethod
     def noise(self, measurement: _Measurement, moment: Moment, bank: Bank) -> Array | None:
@@ -70,9 +90,48 @@ class Source(abc.ABC, Generic[_Measurement]):
     ) -> tuple[Array, Array]:
         """Predicted minus measured, and its Jacobian by the error state."""
 
+    def is_measured(self, measurement: _Measurement) -> bool:
+        """False for an assumption, or a reading such as a bare 0 that may stand for many values."""
+        return True
+
+    def difference(self, innovation: Array, other: Array) -> Array:
+        return innovation - other  # type: ignore[no-any-return]
+
+    @property
+    def variance(self) -> float:
+        """That its last reading claimed on a level axis, where it claims any."""
+        return 0.0
+
+    def track_point(self, measurement: _Measurement) -> Vector | None:
+        """For the cross-check: two numbers of the level motion and one of the turn, or NaN."""
+        return None
+
+    def track_values(self, pairs: Array) -> Array:
+        """Those pairs in metres, as complex numbers."""
+        return pairs @ [1, 1j]  # type: ignore[no-any-return]
+
+    def corrected(self, measurement: _Measurement, factor: float) -> _Measurement:
+        raise NotImplementedError(f"{self.name} has no scale to correct")
+
+    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
+        """What the cross-check has found, in words. `factor` is the correction in force."""
+        return []
+
     def start_over(self, residual: Residual, bank: Bank) -> None:
         """Forget the position or heading that this source shows, so that its reading sets it."""
         raise NotImplementedError(f"{self.name} shows no part of the pose")
+
+    def is_at_fault(self, bank: Bank) -> bool:
+        """Whether its readings pass only because a lasting error is taken off them."""
+        return False
+
+    def suspect(self, variance: float, bank: Bank) -> None:
+        """Allow from now on for a lasting error of that variance."""
+        raise NotImplementedError(f"{self.name} has no state for a lasting error")
+
+    def error(self, bank: Bank) -> Array:
+        """The one that the filter ascribes to it, but for white noise."""
+        raise NotImplementedError(f"{self.name} has no state for its error")
 
     def strain(self, bank: Bank) -> float:
         """The error that the filter ascribes to the sensor, in stds of what it can have."""

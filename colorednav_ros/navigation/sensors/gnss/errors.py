@@ -53,6 +53,10 @@ class ErrorModel(abc.ABC):
     def start_over(self) -> None:  # noqa: B027
         """The next innovation has nothing to do with the last."""
 
+    def allow_for(self, squares: Array, bank: Bank) -> None:
+        """A coarse mode has shown errors of these squares."""
+        raise NotImplementedError("a given model has no modes")
+
     def estimate(self, state: Array) -> Array:
         """Of the colored error."""
         return sum((state[start + 1 : start + 4] for start in self.starts), np.zeros(3))

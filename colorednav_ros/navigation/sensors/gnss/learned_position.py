@@ -158,6 +158,19 @@ class LearnedPositionModel(ErrorModel):
             )
         self._modes, self._last_residual = {**self._modes, self._mode: shapes}, residual
 
+    def allow_for(self, squares: Array, bank: Bank) -> None:
+        bank.inflate(self.starts[1], squares)
+        shapes = [
+            shape._replace(
+                multipath_share=max(shape.multipath_share, 0.25 * square / axis.base),
+                jumps=(max(square, shape.jumps[0]), max(square, shape.jumps[1])),
+            )
+            for shape, axis, square in zip(
+                self._modes[self._mode], self._axes, squares.tolist(), strict=True
+            )
+        ]
+        self._modes = {**self._modes, self._mode: shapes}
+
     def start_over(self) -> None:
         self._last_residual = None
 

@@ -8,14 +8,15 @@ import numpy as np
 from ....core.kernel import Array, Vector
 from ...filter.bank import Bank
 from ...filter.layout import Layout
+from ..roughness import Roughness
 from ..source import Moment, Residual
 from .errors import CORRELATION_TIME, ErrorModel, format_vector
-from .learning import CLIP, clip, surprises
+from .learning import clip, surprises
 
 WHITE_RATE = 0.1  # per measurement
 WHITE_SHARES = (0.01, 400.0)
 # White noise makes readings rough. A smooth miss is another sensor's fault, and must not raise it.
-SMOOTH_WHITE, WHITE_PER_ROUGH, ROUGH_RATE = 0.25, 10.0, 0.05
+SMOOTH_WHITE, WHITE_PER_ROUGH = 0.25, 10.0
 COLORED_VARIANCES = (0.02**2, 0.12**2)
 STRETCHES = (1.0, 1.0, 5.0)  # of the wander's time and variance: a false climb can last all day
 USUAL_STD = 0.06  # m/s; of the horizontal wander
@@ -37,8 +38,7 @@ class LearnedVelocityModel(ErrorModel):
         self.starts = (layout.append("gnss_velocity", np.zeros(3), CORRELATION_TIME),)
         self._axes, self._white_shares = [_Axis()] * 3, [0.25] * 3
         self._t = -math.inf
-        self._roughs = [0.0] * 3  # the variance that the steps between innovations show
-        self._last_residual: Residual | None = None
+        self._roughness = Roughness()
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         elapsed, self._t = min(moment.t - self._t, 2.0), moment.t
@@ -62,18 +62,13 @@ class LearnedVelocityModel(ErrorModel):
         return np.array([axis.white for axis in axes])
 
     def learn(self, residual: Residual) -> None:
-        last, self._last_residual = self._last_residual or residual, residual
-        shares, roughs = [], []
+        self._roughness, shares = self._roughness.after(residual), []
         for axis, (_, excess) in enumerate(surprises(residual)):
-            rough, step = self._roughs[axis], residual.values[axis] - last.values[axis]
-            if not math.isnan(step):
-                square = min(0.5 * step * step, CLIP**2 * (rough + residual.stds[axis] ** 2))
-                rough += ROUGH_RATE * (square - rough)
+            rough = self._roughness.squares[axis]
             most = min(SMOOTH_WHITE + WHITE_PER_ROUGH * rough / self.total[axis], WHITE_SHARES[1])
             share = self._white_shares[axis] * math.exp(WHITE_RATE * excess)
             shares.append(clip(share, (WHITE_SHARES[0], most)))
-            roughs.append(rough)
-        self._white_shares, self._roughs = shares, roughs
+        self._white_shares = shares
 
     def strain(self, state: Array) -> float:
         east = self.starts[0] + 1

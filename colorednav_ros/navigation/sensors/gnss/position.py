@@ -4,23 +4,40 @@ import math
 
 import numpy as np
 
-from ....core.earth import llh_from_degrees, offset_between
+from ....core.earth import llh_from_degrees, offset_between, offsets_between
 from ....core.kernel import Array, Row, Vector, entry, floats
 from ....core.propagation import ACCELERATION
 from ....core.rotations import add, cross, put_skew, rotate
-from ....core.state import POSITION, PSI, pose_of, vector_at
+from ....core.state import OUT_STATES, POSITION, PSI, pose_of, vector_at
 from ...filter.bank import Bank
+from ...health import Found
 from ...records import Fix
 from ..source import Moment, Residual
 from .errors import total_variance
 from .learned_position import LearnedPositionModel
-from .receiver import ABSENT, GnssSource, Indices, with_receiver
+from .receiver import ABSENT, DORMANT_STD, GnssSource, Indices, with_receiver
+from .streams import Streams
 
 FLOOR_STD: Vector = (0.01, 0.01, 0.02)  # m; RTK receivers claim less than they keep
 DEFAULT_STD: Vector = (2.5, 2.5, 5.0)
 UNKNOWN_HEIGHT_STD = 1000.0
 SHARPENED = 0.04  # of the last variance: a change to a better mode
 FORGOTTEN = 100.0  # times the square of a miss: a variance that leaves the reading to decide
+LATE_STD = 0.3  # s
+RIVAL_STRAIN = 3.0  # stds; fixes that the filter holds to be further off may yet be right
+PLAIN_LATENESS, PLAIN_STDS = 0.07, 5.0  # s, -
+_LATE = "the stamps are {:.2f} s late, which is allowed for. Take that off gnss.time_offset"
+_STREAMS = "two streams of fixes share the topic, {:.1f} m apart"
+
+
+def level_offsets(degrees: Array) -> Array:
+    """East + north j of rows of latitude and longitude, from the first."""
+    llh = np.pad(np.radians(degrees), ((0, 0), (0, 1)))
+    return offsets_between(llh[:1], llh) @ [1, 1j, 0]  # type: ignore[no-any-return]
+
+
+def _plain_lateness(offset: float, variance: float) -> float:
+    return -offset if -offset > max(PLAIN_LATENESS, PLAIN_STDS * math.sqrt(variance)) else 0.0
 
 
 @entry
@@ -50,7 +67,7 @@ def _observe(
 class GnssPosition(GnssSource[Fix]):
     name, shows = "gnss_position", "position"
     quantity, learned_model = "position", LearnedPositionModel
-    _horizontal_variance = 0.0
+    _horizontal_variance, _streams, _t = 0.0, Streams(), -math.inf
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
         """The first position is the fix itself: its error and the receiver's are one."""
@@ -68,7 +85,7 @@ class GnssPosition(GnssSource[Fix]):
     def noise(self, measurement: Fix, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
         white = self.errors.white_variance(total, moment, bank)
-        east, north, _ = self.errors.total
+        (east, north, _), self._t = self.errors.total, moment.t
         self.has_sharpened = east + north < SHARPENED * self._horizontal_variance
         self._horizontal_variance = east + north
         return self.with_nonlinearity(white, self.antenna_b, bank)
@@ -80,6 +97,55 @@ class GnssPosition(GnssSource[Fix]):
             state, motion, moment.raw_rate_b, self.antenna_b, measurement[1:4], moment.shift,
             self.indices,
         )  # fmt: skip
+
+    def track_point(self, measurement: Fix) -> Vector:
+        return measurement.latitude_deg, measurement.longitude_deg, math.nan
+
+    def track_values(self, pairs: Array) -> Array:
+        return level_offsets(pairs)
+
+    def learn(self, residual: Residual) -> None:
+        super().learn(residual)
+        self._streams = self._streams.after(residual, self.errors.total[0], self._t)
+
+    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+        apart_enu = self._streams.offset_enu(t) if self._streams.are_rivals else None
+        if apart_enu is None and self.errors.is_coarse and self.strain(bank) > RIVAL_STRAIN:
+            apart_enu = self.error(bank)
+        return None if apart_enu is None else np.pad(apart_enu, (0, OUT_STATES - 3))
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        found = []
+        if (apart_enu := self._streams.offset_enu(t)) is not None:
+            found.append(Found(self.name, "streams", _STREAMS.format(math.hypot(*apart_enu)), t))
+        if lateness := self.lateness(bank):
+            found.append(Found(self.name, "late", _LATE.format(lateness), t))
+        return found
+
+    def lateness(self, bank: Bank) -> float:
+        """Of the receiver's stamps, or 0 unless it is plain."""
+        return 0.0 if self.clock is None else _plain_lateness(*bank.estimate(self.clock))
+
+    def take_lateness(self, lateness: float, bank: Bank) -> None:
+        """As it was learned before a realignment."""
+        if lateness and self.clock is not None:
+            bank.states[:, self.clock + 1] = -lateness
+            bank.inflate(self.clock, [(lateness / (PLAIN_STDS + 1)) ** 2])
+
+    def review_clock(self, bank: Bank, t: float) -> bool:
+        """The offset is held at 0 unless the stamps are plainly late. True when that is found."""
+        if not self.is_clock_on_demand or self.clock is None:
+            return False
+        offset, variance = bank.estimate(self.clock)
+        if variance > 2 * DORMANT_STD**2:
+            if math.sqrt(variance) - offset < 0.5 * PLAIN_LATENESS:
+                bank.fix_at_zero(self.clock, t)
+                bank.inflate(self.clock, [DORMANT_STD**2])
+            return False
+        if bank.is_aligned and _plain_lateness(*bank.without_prior(self.clock, DORMANT_STD**2)):
+            bank.drop_prior(self.clock, DORMANT_STD**2, LATE_STD**2)
+            return True
+        return False
 
     def start_over(self, residual: Residual, bank: Bank) -> None:
         self.errors.start_over()

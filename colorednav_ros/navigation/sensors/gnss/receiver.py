@@ -21,6 +21,7 @@ TIME_OFFSET = "gnss_time_offset"
 LINEAR_YAW_STD = 0.03  # rad
 NONLINEAR_GAIN = 5.0  # the error repeats from one fix to the next
 TIME_OFFSET_STD = 0.2  # s
+DORMANT_STD = 1e-5  # s; it moves no estimate, yet gathers the evidence
 _Measurement = TypeVar("_Measurement")
 # Of up to two groups of error states, and of the time offset.
 Indices = tuple[int, int, int]
@@ -57,7 +58,7 @@ class GnssSource(Source[_Measurement]):
         is_estimated = parameters["gnss.estimate_time_offset"]
         self.is_clock_on_demand = is_estimated is None and not is_given("position", parameters)
         if (is_estimated or self.is_clock_on_demand) and TIME_OFFSET not in layout.starts:
-            layout.append(TIME_OFFSET, TIME_OFFSET_STD if is_estimated else 0.0, math.inf)
+            layout.append(TIME_OFFSET, TIME_OFFSET_STD if is_estimated else DORMANT_STD, math.inf)
         self.clock = layout.starts.get(TIME_OFFSET)
 
     def copy(self) -> Any:
@@ -67,6 +68,13 @@ class GnssSource(Source[_Measurement]):
 
     def strain(self, bank: Bank) -> float:
         return self.errors.strain(bank.state)
+
+    @property
+    def variance(self) -> float:
+        return max(self.errors.total[:2])
+
+    def error(self, bank: Bank) -> Array:
+        return self.errors.estimate(bank.state)
 
     def learn(self, residual: Residual) -> None:
         self.errors.learn(residual)

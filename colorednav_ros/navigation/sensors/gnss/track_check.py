@@ -13,8 +13,9 @@ import math
 from ....core.earth import llh_from_degrees, offset_between
 from ...health import OK, WARN, Health
 from ...records import CompassVelocity, Fix
-from .velocity_check import MAX_SPACING, SUBJECT
 
+SUBJECT = "gnss_velocity"
+MAX_SPACING = 1.5  # s between velocities, for their integral to mean something
 CONVENTIONS = ("degrees from north", "degrees from east", "radians from east")
 ALIKE = 0.05  # m/s between readings, under which the convention does not matter
 MIN_PARTING, PARTING_STDS, DEFAULT_FIX_STD = 1.0, 2.0, 2.5  # m, of the fixes' stds, m

@@ -1,19 +1,46 @@
 """The antenna's velocity."""
 
+import cmath
+import math
+
 from ....core.kernel import Array, Row, Vector, entry
 from ....core.propagation import ACCELERATION
 from ....core.rotations import add, cross
 from ....core.state import vector_at
+from ....parameters import Parameters
 from ...filter.bank import Bank
+from ...filter.layout import Layout
+from ...health import OK, Found
+from ...integrity.cross_check import Comparison
+from ...integrity.regression import agrees, consensus
 from ...records import Velocity
+from ..delay import plain_delay
+from ..lasting import LastingError
 from ..point_velocity import level_velocity, swing_variance
 from ..source import Moment
 from .errors import total_variance
 from .learned_velocity import LearnedVelocityModel
-from .receiver import GnssSource, Indices, with_receiver
+from .receiver import ABSENT, GnssSource, Indices, with_receiver
 
 FLOOR_STD: Vector = (0.02, 0.02, 0.03)  # m/s
 DEFAULT_STD: Vector = (0.1, 0.1, 0.15)
+LAG_STD = 0.3  # s
+LEAST_FAULT, PLAIN_FAULT = 0.12, 0.25  # m/s
+_BIASED = (
+    "it is {:.1f} m/s off what the fixes and the IMU show, and counts for little until it agrees"
+)
+_LAG = (
+    "the velocity lags the fixes by {0:.2f} s, which is now allowed for. "
+    "Set gnss.velocity.lag: {0:.2f} to have that from the start"
+)
+_UNUSED = (
+    "the velocity contradicts the fixes and is unused: {}. Or set gnss.velocity.enabled: false"
+)
+
+
+def has_swapped_axes(comparison: Comparison) -> bool:
+    gain = consensus(comparison.mirrored, 3)
+    return gain is not None and agrees(gain, 1.0, 0.1)
 
 
 @entry
@@ -35,9 +62,50 @@ class GnssVelocity(GnssSource[Velocity]):
     name, shows = "gnss_velocity", "velocity"
     quantity, learned_model = "velocity", LearnedVelocityModel
 
+    strained = "the velocity and the fixes are drifting apart, so one of them is wrong"
+
+    def __init__(self, parameters: Parameters, layout: Layout, antenna_b: Vector) -> None:
+        super().__init__(parameters, layout, antenna_b)
+        if parameters["gnss.velocity.lag"] is None:
+            self.delay = layout.append("gnss_velocity_lag", LAG_STD, math.inf)
+        self._other_axes = "ned" if parameters["gnss.velocity.axes"] == "enu" else "enu"
+        self.is_learned = isinstance(self.errors, LearnedVelocityModel)
+        east = self.errors.starts[0] if self.is_learned else ABSENT
+        self._fault = LastingError((east, east + 1), LEAST_FAULT)
+
+    def track_point(self, measurement: Velocity) -> Vector:
+        return *measurement.velocity_enu[:2], math.nan
+
+    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
+        if not comparison.is_excluded:
+            return []
+        cure = "it must be east-north-up in m/s, and neither zeroed nor held at low speed"
+        if has_swapped_axes(comparison):
+            cure = f"its axes look swapped. Set gnss.velocity.axes: {self._other_axes}"
+        elif (gain := consensus(comparison.by_position, 3)) and abs(cmath.phase(gain.value)) < 0.2:
+            cure = f"it reads {1 / abs(gain.value):.2f} times the true speed. It must be in m/s"
+        return [Found(self.name, "axes", _UNUSED.format(cure), t)]
+
+    def suspect(self, variance: float, bank: Bank) -> None:
+        self._fault = self._fault.opened(variance, bank)
+
+    def is_at_fault(self, bank: Bank) -> bool:
+        return self._fault.size(bank) > PLAIN_FAULT
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        found = []
+        if self._fault.is_named:
+            message = _BIASED.format(self._fault.size(bank))
+            found.append(Found(self.name, "biased", message, t, is_handled=True))
+        if lag := plain_delay(self, bank):
+            found.append(Found(self.name, "lag", _LAG.format(lag), t, OK))
+        return found
+
     def noise(self, measurement: Velocity, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
         white = self.errors.white_variance(total, moment, bank)
+        if self._fault.is_open:
+            self._fault = self._fault.after(moment.t, bank, PLAIN_FAULT)
         white = self.with_nonlinearity(white, cross(moment.raw_rate_b, self.antenna_b), bank)
         return white + swing_variance(moment, self.antenna_b)
 

@@ -21,13 +21,14 @@ from ....core.state import (
     pose_of,
 )
 from ...filter.bank import Bank
-from ...health import ERROR
-from ...integrity.findings import Found
+from ...health import ERROR, Found
 from ...records import Leap
 
 TURN_RATES = (inc.USUAL_TURN_RATE, 1.5)  # rad/s; between these, the fastest seen so far
 MOVING = (0.1, 2.0)  # rad/s of tilt, m/s^2
 STANDING = (0.005, 0.002, 0.02)  # rad/s of turn and of tilt, m/s^2
+BRIDGE = 1.5  # s
+LEAST_WALKS = (0.04, 0.005, 0.05)  # of the most, however calm the drive has been
 QUIET_RATE = 0.05  # rad/s
 WITNESS_SLACK = 0.05  # s
 _CLIPPED = "the {} is at the end of its range, which the covariance allows for. Widen the range"
@@ -41,6 +42,16 @@ class ImuOutage:
         self.is_blind = False
         self._is_standing, self._turn_rate, self._top_turn_rate = False, 0.0, TURN_RATES[0]
         self._heard_t = -math.inf
+        self._walks: Array | None = None
+
+    def learn(self, steps: Array, step: float) -> None:
+        """How far off a straight line across a gap would have been. The worst lies at two stds."""
+        count = round(BRIDGE / step)
+        sums = np.cumsum(steps, axis=0)
+        misses = sums[count:] - sums[:-count] - 0.5 * count * (steps[count:] + steps[:-count])
+        x, y, z, *forces = 0.25 * 12 / BRIDGE**3 * np.square(misses).max(axis=0)
+        least = np.multiply(inc.MOST_WALKS, LEAST_WALKS) if self._walks is None else self._walks
+        self._walks = np.clip([z, max(x, y), max(forces)], least, inc.MOST_WALKS)
 
     def follow(self, sample: list[float], is_still: bool, bank: Bank) -> None:
         """`is_still` by the other sensors, which miss a turn on the spot: so once is for good."""
@@ -71,7 +82,9 @@ class ImuOutage:
         support_b = rotate(conjugate(attitude), (0.0, 0.0, gravity(llh)))
         force_b = add(estimate_of(state, ACCEL_BIAS), support_b, 1.0)
         liveliness = STANDING if self._is_standing else (self._top_turn_rate, *MOVING)
-        return np.array([*estimate_of(state, GYRO_BIAS), *force_b, *liveliness])
+        walks = np.array(inc.MOST_WALKS) if self._walks is None else self._walks
+        walks = walks * (STANDING[0] / inc.USUAL_TURN_RATE) ** (2 * self._is_standing)
+        return np.array([*estimate_of(state, GYRO_BIAS), *force_b, *liveliness, *walks])
 
     def allow_for(self, leap: Leap, bank: Bank) -> None:
         """Widen by a leap's worth of motion, unless it is known to be a gap and no clock step."""

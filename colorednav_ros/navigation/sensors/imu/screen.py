@@ -14,7 +14,8 @@ from ...records import Leap
 
 # A step forward is a gap if it is this many periods, and must be borne out by the next sample.
 GAP_PERIODS, GAP_TIMES = 6.0, (0.08, 0.25)  # -, s
-MAX_GAP = 1.0  # s across which samples are joined by a straight line
+MAX_GAP = 1.0  # s; a longer one is a fault, and no mere event
+MAX_BRIDGED = 2.0  # s across which samples are joined by a straight line
 MAX_SILENCE = 120.0  # s; a longer jump, or one back by more than MAX_GAP, starts a new timeline
 WITNESSES = 5  # samples in order that it takes to believe a jump
 STALE_WITNESSES = 3  # likewise, a small step back
@@ -111,7 +112,7 @@ class ImuScreen:
                 self._health.note("imu", "gap", message)
             else:
                 self._health.meet("imu", "short gap", message)
-        if gap > MAX_GAP:
+        if gap > MAX_BRIDGED:
             ages = np.linspace(0, gap, math.ceil(gap / MADE_UP_SPACING) + 1)[1:-1]
             made_up = np.tile(self._last_row, (len(ages), 1))
             made_up[:, 0] += ages

@@ -1,5 +1,6 @@
 """The forward speed of base_link from its wheels, whose scale error and slip are estimated."""
 
+import cmath
 import math
 
 import numpy as np
@@ -8,13 +9,31 @@ from ....core.kernel import Array, Row, Vector, entry
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
+from ...health import OK, Found
+from ...integrity.cross_check import Comparison
+from ...integrity.regression import consensus
 from ...records import WheelSpeed
+from ..delay import plain_delay
 from ..point_velocity import body_velocity, swing_variance
-from ..source import Moment, Source
+from ..roughness import Roughness
+from ..source import Moment, Residual, Source
 from . import traction
 
 FLOOR_STD = 0.05  # m/s
 SCALE_TIME = 36000.0  # s
+DELAY_STD = 0.2  # s
+NAMED_SCALE = 0.1
+_REVERSED = "the speed has the wrong sign, unless the IMU is mounted backwards"
+_SCALED = "the speed reads {:.2f} times the true one, as from a wrong radius or unit"
+_ASKEW = (
+    "the IMU feels its starts and stops turned by {:+.0f} deg. Add that to the yaw of "
+    "imu.mount_rpy, or check that the twist is in base_link's axes"
+)
+_TURN = "its turn rate and the gyro's have opposite signs, so one of the two is wrong"
+_LATE = (
+    "the readings are {:.2f} s {}, which is now allowed for. Set wheel.time_offset: {:.2f} to have "
+    "that from the start"
+)
 
 
 @entry
@@ -39,16 +58,61 @@ def scaled(wheels: WheelSpeed, multiplier: float) -> WheelSpeed:
 
 class Wheels(Source[WheelSpeed]):
     name, shows = "wheel_speed", "travel"
-    is_body_velocity = True
+    is_body_velocity = is_odometer = True
+    jitter = 0.1
+    _roughness = Roughness()
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b, self._given_std = base_b, parameters["wheel.speed_std"]
+        self._offset, self._multiplier = (
+            parameters["wheel.time_offset"],
+            parameters["wheel.multiplier"],
+        )
         self._slip = layout.starts[traction.STATES]
         self._scale = layout.append("wheel_scale", parameters["wheel.scale_std"], SCALE_TIME)
+        self.delay = layout.append("wheel_delay", DELAY_STD, math.inf)
+
+    def track_point(self, measurement: WheelSpeed) -> Vector:
+        _, speed, _, sideways, turn_rate = measurement
+        return speed, 0.0 if math.isnan(sideways) else sideways, turn_rate
+
+    def is_measured(self, measurement: WheelSpeed) -> bool:
+        return measurement.speed != 0
+
+    def corrected(self, measurement: WheelSpeed, factor: float) -> WheelSpeed:
+        return scaled(measurement, factor)
+
+    def factor(self, corrected_by: float, bank: Bank) -> float:
+        """That turns its readings into the true speed."""
+        return corrected_by / (1 + bank.estimate(self._scale)[0])
+
+    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
+        found, refined = [], self.factor(factor, bank)
+        if abs(refined - 1) > NAMED_SCALE:
+            fault = _REVERSED if refined < 0 else _SCALED.format(1 / refined)
+            cure = f"Set wheel.multiplier: {refined * self._multiplier:.3g}"
+            found.append(Found(self.name, "scale", f"{fault}, which is allowed for. {cure}", t))
+        turn = consensus(comparison.by_inertia, 4)
+        if turn and abs(turn.value.imag) > max(4 * turn.std, 0.4 * abs(turn.value.real)):
+            turn_deg = math.degrees(cmath.phase(turn.value * factor))
+            found.append(Found(self.name, "axes", _ASKEW.format(turn_deg), t))
+        if (turn := consensus(comparison.by_gyro, 4)) and turn.value.real < -4 * turn.std:
+            found.append(Found(self.name, "turn", _TURN, t))
+        return found
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        if not (delay := plain_delay(self, bank)):
+            return []
+        message = _LATE.format(abs(delay), "late" if delay > 0 else "early", self._offset - delay)
+        return [Found(self.name, "late", message, t, OK)]
 
     def noise(self, measurement: WheelSpeed, moment: Moment, bank: Bank) -> Array:
         std = self._given_std or (measurement.std if measurement.std > FLOOR_STD else FLOOR_STD)
-        return np.array([std * std + swing_variance(moment, self._base_b)])
+        variance = std * std if self._given_std else self._roughness.variances([std * std])[0]
+        return np.array([variance + swing_variance(moment, self._base_b)])
+
+    def learn(self, residual: Residual) -> None:
+        self._roughness = self._roughness.after(residual)
 
     def observe(
         self, measurement: WheelSpeed, moment: Moment, state: Array, motion: Array

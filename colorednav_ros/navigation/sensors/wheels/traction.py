@@ -1,88 +1,122 @@
 """How base_link slides over the ground: the error shared by the wheels and the constraints."""
 
+import cmath
 import math
+from typing import Any
 
-from ....core.kernel import Matrix, Row, entry, floats
-from ....core.propagation import INTENSITY, INVERSE_TAU
+import numpy as np
+
+from ....core.kernel import Array, Matrix, Row, entry, floats
+from ....core.propagation import INTENSITY, INVERSE_TAU, RECENT_ACCELERATION
 from ....core.rotations import conjugate, rotate
-from ....core.state import pose_of
+from ....core.state import OUT_STATES, YAW, estimate_of, pose_of
 from ...filter.bank import Bank
 from ...filter.layout import Layout
-from ..source import Moment
+from ...health import Found
+from ..lasting import CORRELATION_TIME, LastingError
+from ..source import Moment, Part, Source
 
-STATES = "slip"  # forward and to the left, in m/s, as what the wheels read less the true velocity
-GRIP_TIME, SLIP_TIME = 1.5, 60.0  # s of correlation, with and without grip
+STATES = "slip"  # in body axes and m/s, as what the wheels read less the true velocity
+GRIP_TIME = 1.5  # s of correlation
 STILL_STD = 0.002  # m/s
 ROLLING_VARIANCE = 0.015**2  # for each m/s: small slips add up with the distance
 SKID_LENGTH = {"car": 0.03}  # m; times the yaw rate, the skid in a turn
 SKID_STEER_LENGTH = 0.12
 CORNERING = 0.005  # rad of slip angle for each m/s^2
 LOOSE_STD = 0.03  # m/s; a lasting slip that is smaller counts as grip
-REGRIP_TIME = 2.0  # s
-PLAIN_SLIP = 0.05  # m/s
+LOOSE_TIME = 1.0  # s for which an acceleration lasts
+PLAIN_SLIP, PLAIN_SHARE = 0.05, 0.1  # m/s, and of the speed: soft ground gives that much
+MOVING_SPEED, SAME_SPEED = 0.15, 0.25  # m/s, and of it
+SILENCE = 1.0  # s
+_SLIP = (
+    "the wheels are slipping, or what they stand on moves, at {:.2f} m/s. If they do grip, check "
+    "the lever arm, the IMU's mounting and the stamps with `colorednav inspect`"
+)
+_SLIDE = "the vehicle is sliding, at {:.2f} m/s"
 
 
 @entry
 def _drive(
     model: Matrix,
     state: Row,
+    motion: Row,
     start: int,
     yaw_rate: float,
     skid_length: float,
-    passing_share: float,
     lasting_variance: float,
 ) -> None:
     _, velocity_enu, attitude = pose_of(floats(state))
     forward, left, _ = rotate(conjugate(attitude), velocity_enu)
     speed = math.hypot(forward, left)
     skid = yaw_rate * (skid_length + CORNERING * speed * speed)
-    passing_variance = passing_share * (STILL_STD**2 + ROLLING_VARIANCE * speed + skid * skid)
-    for index in (start, start + 1):
-        model[INVERSE_TAU, index] = 1 / (SLIP_TIME if lasting_variance else GRIP_TIME)
-        model[INTENSITY, index] = 2 * (lasting_variance / SLIP_TIME + passing_variance / GRIP_TIME)
+    passing_variance = STILL_STD**2 + ROLLING_VARIANCE * speed + skid * skid
+    # Without grip, the wheels know nothing of how the velocity changes in body axes.
+    change = (
+        math.hypot(motion[RECENT_ACCELERATION], motion[RECENT_ACCELERATION + 1])
+        + abs(yaw_rate) * speed
+    )
+    loose = 2 * lasting_variance / CORRELATION_TIME + LOOSE_TIME * change * change
+    for index in range(start, start + 3):
+        passing = 2 * passing_variance / GRIP_TIME if index < start + 2 else 0.0
+        model[INVERSE_TAU, index] = 1 / (CORRELATION_TIME if lasting_variance else GRIP_TIME)
+        model[INTENSITY, index] = passing + loose if lasting_variance else passing
 
 
-class Traction:
+class Traction(Part):
     """With grip, slip is small and brief. Without, it lasts and changes in step with its size."""
 
     def __init__(self, vehicle_type: str, layout: Layout) -> None:
-        self.start = layout.append(STATES, [STILL_STD] * 2, GRIP_TIME)
-        self._indices = self.start, self.start + 1
+        self.start = layout.append(STATES, [STILL_STD] * 3, GRIP_TIME)
         self._skid_length = SKID_LENGTH.get(vehicle_type, SKID_STEER_LENGTH)
-        self._lasting_variance, self._t = 0.0, -math.inf
+        self._slip = LastingError(tuple(range(self.start, self.start + 3)), LOOSE_STD)
+        self._subject, self._odometer_t = "", -math.inf
 
     @property
     def has_grip(self) -> bool:
-        return self._lasting_variance < LOOSE_STD**2
+        return not self._slip.is_open
 
     def lose_grip(self, variance: float, bank: Bank) -> None:
-        self._lasting_variance = max(self._lasting_variance, variance)
-        bank.inflate(self.start, [variance] * 2)
-        self._drive(0.0, 0.0, bank)
+        self._slip = self._slip.opened(variance, bank)
+
+    def is_slipping(self, bank: Bank) -> bool:
+        return self._slip.size(bank, stds=1.0) > PLAIN_SLIP
 
     def slip_speed(self, bank: Bank) -> float:
-        """The lasting slip, or 0 unless it is plain."""
-        if self.has_grip:
-            return 0.0
-        square, variance = self._estimate(bank)
-        return math.sqrt(square) if square > max(9 * variance, PLAIN_SLIP**2) else 0.0
+        """The lasting slip, or 0 unless it is worth naming."""
+        speed = self._slip.size(bank)
+        return speed if speed and speed > _least_plain(bank) else 0.0
 
-    def follow(self, moment: Moment, bank: Bank) -> None:
+    def follow(self, source: Source[Any], moment: Moment, bank: Bank) -> None:
         """Set the slip's process from how the vehicle moves now."""
-        elapsed, self._t = min(moment.t - self._t, 1.0), moment.t
-        if not self.has_grip:
-            square, variance = self._estimate(bank)
-            faded = self._lasting_variance * math.exp(-elapsed / REGRIP_TIME)
-            self._lasting_variance = max(faded, square - variance)
-        self._drive(moment.raw_rate_b[2], 1.0, bank)
-
-    def _drive(self, yaw_rate: float, passing_share: float, bank: Bank) -> None:
+        if source.is_odometer:
+            self._subject, self._odometer_t = source.name, moment.t
+        elif moment.t - self._odometer_t > SILENCE:
+            self._subject = source.name
+        if self._slip.is_open:
+            self._slip = self._slip.after(moment.t, bank, _least_plain(bank))
         bank.engine[_drive](
-            bank.model, bank.state, self.start, yaw_rate, self._skid_length, passing_share,
-            0.0 if self.has_grip else self._lasting_variance,
+            bank.model, bank.state, bank.motions[bank.leader], self.start,
+            moment.raw_rate_b[2], self._skid_length,
+            self._slip.variance,
         )  # fmt: skip
 
-    def _estimate(self, bank: Bank) -> tuple[float, float]:
-        """The square of the slip along the axis where it stands out more, and its variance."""
-        axes = [(slip**2, variance) for slip, variance in map(bank.estimate, self._indices)]
-        return max(axes, key=lambda axis: axis[0] - axis[1])
+    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+        """A slip that turns the wheels' velocity, and keeps its size, may be a wrong heading."""
+        if self.has_grip:
+            return None
+        _, velocity_enu, attitude = pose_of(bank.state.tolist())
+        true = complex(*rotate(conjugate(attitude), velocity_enu)[:2])
+        read = true + complex(*estimate_of(bank.state, self.start)[:2])
+        if not (abs(true) > MOVING_SPEED and abs(abs(read / true) - 1) < SAME_SPEED):
+            return None
+        return np.eye(OUT_STATES)[YAW] * cmath.phase(read / true)  # type: ignore[no-any-return]
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        if not (self._slip.is_named and (speed := self.slip_speed(bank))):
+            return []
+        message = _SLIP if t - self._odometer_t < SILENCE else _SLIDE
+        return [Found(self._subject, "slip", message.format(speed), t)]
+
+
+def _least_plain(bank: Bank) -> float:
+    return max(PLAIN_SLIP, PLAIN_SHARE * bank.speed)

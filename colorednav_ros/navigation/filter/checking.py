@@ -1,0 +1,121 @@
+"""Keeps the sensors' recent tracks, has them cross-checked, and acts on what that finds."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...core.kernel import Array
+from ...core.state import YAW
+from ..health import Found
+from ..integrity.cross_check import GRID_STEP, STRIDE, WINDOW, CrossCheck, Witness
+from ..integrity.monitor import Monitor
+from ..integrity.regression import Track
+from ..sensors.delay import plain_delay
+from ..sensors.imu.buffer import ImuBuffer
+from ..sensors.imu.motion import WIRINGS, InertialMotion, steps_of
+from ..sensors.imu.outage import ImuOutage
+from ..sensors.source import Source
+from .subfilter import Subfilter
+
+POINT_SPACING = 0.09  # s
+CALM_PAUSE = 30.0  # s
+LEAST_POINTS = 6
+SAME_FACTOR = 0.1
+_Point = tuple[float, ...]  # t, two numbers of the motion, one of the turn, and a variance
+
+
+class Checking:
+    """Copied shallowly. It outlasts a realignment."""
+
+    def __init__(self) -> None:
+        self.check = CrossCheck.of(len(WIRINGS))
+        self.factors: dict[str, float] = {}  # that the sources' readings are corrected by
+        self.has_misled = False  # a faulty sensor has had a part in the filter's estimate
+        self._points: dict[str, tuple[_Point, ...]] = {}
+        self._due_t = -math.inf
+
+    def note(self, source: Source[Any], measurement: Any, t: float) -> None:
+        points = self._points.get(source.name, ())
+        if points and t - points[-1][0] < POINT_SPACING:
+            return
+        if point := source.track_point(measurement):
+            self._points = {**self._points, source.name: (*points, (t, *point, source.variance))}
+
+    def is_excluded(self, name: str) -> bool:
+        return name in self.check.comparisons and self.check.comparisons[name].is_excluded
+
+    def is_due(self, t: float, monitor: Monitor) -> bool:
+        """Once the set-up is borne out, and while nothing is amiss, it looks less often."""
+        if self._due_t == -math.inf:
+            self._due_t = t + WINDOW
+        if t < self._due_t:
+            return False
+        if not self.check.is_settled or t > self._due_t + CALM_PAUSE:
+            return True
+        leader = monitor.leader
+        is_calm = leader.bank.is_aligned and not monitor.has_identified_since(t - 5 * WINDOW)
+        return not is_calm or leader.slip_speed > 0
+
+    def run(self, t: float, buffer: ImuBuffer, monitor: Monitor, outage: ImuOutage) -> None:
+        leader = monitor.leader
+        is_troubled = monitor.has_identified_since(t - WINDOW) or leader.slip_speed > 0
+        self._due_t, bank, old = t + STRIDE, leader.bank, self.check
+        grid_t = t + GRID_STEP * np.arange(-round(WINDOW / GRID_STEP), 1)
+        self._points = {
+            name: tuple(point for point in points if point[0] > grid_t[0])
+            for name, points in self._points.items()
+        }
+        samples = buffer.window(t, WINDOW + GRID_STEP)
+        if np.diff(samples[:, 0], prepend=grid_t[0]).max() > 0.3 or not buffer.is_sound(t, WINDOW):
+            self.check = old._replace(heading_error=None)
+            return
+        steps = steps_of(samples, grid_t, bank.state)
+        outage.learn(steps, GRID_STEP)
+        motions = [
+            InertialMotion.of(
+                steps * WIRINGS[k].factors, grid_t, bank.state, bank.antenna_b, bank.engine
+            )
+            for k in old.open_wirings
+        ]
+        witnesses = [
+            _witness(leader.sources[name], np.array(points), grid_t, leader)
+            for name, points in self._points.items()
+            if len(points) >= LEAST_POINTS
+        ]
+        self.check = old.after(witnesses, grid_t, motions)
+        for name, own in self.check.comparisons.items():
+            if own.is_excluded and not (
+                name in old.comparisons and old.comparisons[name].is_excluded
+            ):
+                self.has_misled = True
+            if leader.sources[name].is_odometer and (factor := own.factor):
+                ratio = factor.value.real / self.factors.get(name, 1.0)
+                if abs(ratio - 1) > SAME_FACTOR + 2 * factor.std / abs(factor.value):
+                    self.factors, self.has_misled = {**self.factors, name: factor.value.real}, True
+        # One window can be an outlier, so it takes a second, or a fault that may be this one.
+        yaw_std = math.sqrt(bank.covariance[YAW, YAW])
+        if bank.is_aligned and self.check.is_heading_wrong(yaw_std):
+            self.has_misled |= is_troubled or old.is_heading_wrong(yaw_std)
+
+    def findings(self, leader: Subfilter, t: float) -> list[Found]:
+        return [
+            found
+            for name, own in self.check.comparisons.items()
+            for found in leader.sources[name].explain(
+                own, self.factors.get(name, 1.0), leader.bank, t
+            )
+        ]
+
+
+def _witness(source: Source[Any], points: Array, grid_t: Array, leader: Subfilter) -> Witness:
+    t = points[:, 0] - plain_delay(source, leader.bank)
+    points, t = points[t > grid_t[0]], t[t > grid_t[0]]
+    motion = turn = None
+    if len(t) >= LEAST_POINTS and not np.isnan(points[:, 1]).any():
+        motion = Track(t, source.track_values(points[:, 1:3]), source.shows == "position")
+    if len(t) >= LEAST_POINTS and not np.isnan(points[:, 3]).any():
+        is_angle = source.shows == "heading"
+        turn = Track(t, np.unwrap(points[:, 3]) if is_angle else points[:, 3], is_angle)
+    std = math.sqrt(points[:, 4].max(initial=0.0))
+    return Witness(source.name, source.shows, motion, turn, std, leader.is_at_fault(source.name))

@@ -1,0 +1,265 @@
+"""Compares the sensors' tracks with each other, outside the filter, a window at a time.
+
+It finds what no innovation can pin down: a wrong sign or scale, mixed-up axes, and a heading that
+some other explanation has hidden. A source is blamed only if no third one sides with it.
+"""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...core.kernel import Array
+from .regression import Fit, Gain, Track, agrees, consensus, regress
+
+WINDOW, STRIDE, GRID_STEP = 12.0, 6.0, 0.125  # s
+SHORT_CELL, LONG_CELL = 0.5, 2.4  # s: against the IMU, and for the distance covered
+LEAST_SPEED_NOISE, LEAST_TURN_NOISE = 0.01, 0.003  # m/s and rad/s in a cell
+WANDER = 0.3  # of a position's std: its change from one long cell to the next
+JITTER = 0.1  # per s: the least that it shakes a short one by
+MOVING_SPEED = 0.15  # m/s
+REMEMBERED, SETTLING_COUNT = 40, 15  # windows
+TELLING_STD = 0.35  # of a gain
+TRUE_GAINS, LOOSE_GAINS = (0.8, 1.25), (0.2, 5.0)  # of a sensor with and without a sure scale
+# Evidence is a log likelihood, weighted down since windows overlap and errors are not white.
+EVIDENCE_WEIGHT, MOST_EVIDENCE, PROOF, DISPROOF = 0.25, 1.5, 4.0, -4.0
+MOST_IN_A_WINDOW = 2.5
+PLAIN_GAIN = 1 / 3  # of a misfit
+HEADING_TURN, HEADING_STDS = math.radians(20), 5.0
+LEAST_MISSES, READMISSION, MISS = 3, 10, 0.3  # windows, and the error of a gain
+
+
+class Motion(Protocol):
+    """What the IMU shows. See `sensors.imu.motion`."""
+
+    @property
+    def velocity(self) -> Array: ...
+    @property
+    def swing(self) -> Array: ...
+    @property
+    def forward(self) -> Array: ...
+    @property
+    def turn_rate(self) -> Array: ...
+    @property
+    def nuisance(self) -> Array: ...
+
+
+class Witness(NamedTuple):
+    """A source with its tracks over one window."""
+
+    name: str
+    shows: str | None
+    motion: Track | None
+    turn: Track | None
+    std: float  # of a position
+    is_at_fault: bool  # by the filter, so that it has no say on the heading
+
+
+def _added(gains: tuple[Gain, ...], fit: Fit | None) -> tuple[Gain, ...]:
+    if fit is None or not (gain := fit.gain).std < 2 * TELLING_STD * max(abs(gain.value), 1.0):
+        return gains
+    return (*gains[1 - REMEMBERED :], gain)
+
+
+class Comparison(NamedTuple):
+    """What the windows so far have shown of one source."""
+
+    by_inertia: tuple[Gain, ...] = ()
+    by_position: tuple[Gain, ...] = ()
+    mirrored: tuple[Gain, ...] = ()  # the same with east and north swapped
+    by_gyro: tuple[Gain, ...] = ()
+    misses: tuple[bool, ...] = ()
+    is_excluded: bool = False
+
+    def after_velocity(
+        self, position: Track, std: float, velocity: Array, grid_t: Array
+    ) -> "Comparison":
+        """It is left out while most windows miss, and until many in a row have not."""
+        none = np.empty((len(grid_t), 0))
+        fit = against_position(position, std, velocity, none, grid_t)
+        if (miss := is_miss(fit)) is None:
+            return self
+        misses = (*self.misses[1 - READMISSION :], miss)
+        is_excluded = (
+            any(misses) if self.is_excluded else sum(misses) >= max(LEAST_MISSES, len(misses) / 2)
+        )
+        by_position, mirrored = _added(self.by_position, fit), self.mirrored
+        if miss or is_excluded:
+            swapped = against_position(position, std, 1j * velocity.conj(), none, grid_t)
+            mirrored = _added(mirrored, swapped)
+        return Comparison((), by_position, mirrored, (), misses, is_excluded)
+
+    @property
+    def factor(self) -> Gain | None:
+        """That turns a speed in body axes into the true one. The IMU shows its sign."""
+        sign, size = (
+            consensus(self.by_inertia, LEAST_MISSES),
+            consensus(self.by_position, LEAST_MISSES),
+        )
+        is_reversed = sign is not None and -sign.value.real > max(
+            4 * sign.std, abs(sign.value.imag)
+        )
+        if size is None or agrees(size, 1.0, 0.05):
+            return Gain(-1.0, 0.0) if is_reversed else size and Gain(1.0, size.std)
+        return Gain(-size.value if is_reversed else size.value, size.std)
+
+
+def _against_inertia(
+    witness: Witness, grid_t: Array, motions: Sequence[Motion]
+) -> list[Fit | None]:
+    """A fit for each of the IMU's wirings."""
+    if (track := witness.motion) is None:
+        return [None]
+    y, to_cells = track.cells(grid_t, SHORT_CELL)
+    is_travel = witness.shows == "travel"
+    if (speeds := track.rates_at(grid_t) if is_travel else np.zeros(1)) is None:
+        return [None]
+    fits, noise_std = [], LEAST_SPEED_NOISE + JITTER * witness.std * track.is_integral
+    for motion in motions:
+        velocity = motion.velocity if is_travel else motion.velocity + motion.swing
+        if is_travel:
+            y = to_cells @ (speeds * motion.forward)
+        nuisance = np.column_stack([motion.nuisance, np.gradient(velocity)])  # the last: a lag
+        fits.append(regress(y, to_cells @ velocity, to_cells @ nuisance, noise_std))
+    return fits
+
+
+def _against_gyro(witness: Witness, grid_t: Array, motions: Sequence[Motion]) -> list[Fit | None]:
+    if witness.turn is None:
+        return [None]
+    y, to_cells = witness.turn.cells(grid_t, SHORT_CELL)
+    bias = np.ones((len(y), 1))
+    return [regress(y, to_cells @ one.turn_rate, bias, LEAST_TURN_NOISE) for one in motions]
+
+
+def against_position(
+    position: Track, std: float, velocity: Array, nuisance: Array, grid_t: Array
+) -> Fit | None:
+    """The position's rate on a velocity. None at rest."""
+    y, to_cells = position.cells(grid_t, LONG_CELL)
+    x, noise_std = to_cells @ velocity, LEAST_SPEED_NOISE + WANDER * std / LONG_CELL
+    if not len(y) or np.abs(x if x.any() else y).mean() < MOVING_SPEED:
+        return None
+    return regress(y, x, to_cells @ nuisance, noise_std)
+
+
+def _evidence(fits: Sequence[Fit | None], count: int, gains: tuple[float, float]) -> Array:
+    """By how much each wiring fits better than the first."""
+    if None in fits:
+        return np.zeros(count)
+    misfits = np.array([fit.misfit_within(*gains) for fit in fits if fit])
+    if misfits.min() > PLAIN_GAIN * misfits[0]:  # to be a little less bad shows nothing
+        misfits = np.maximum(misfits, misfits[0])
+    costs = fits[0].freedom * np.log(misfits)  # type: ignore[union-attr]
+    losses = np.minimum(EVIDENCE_WEIGHT * (costs - costs.min()), MOST_EVIDENCE)
+    return losses[0] - losses  # type: ignore[no-any-return]
+
+
+def is_miss(fit: Fit | None) -> bool | None:
+    """Whether a velocity is far from the position's rate. None if the window cannot tell."""
+    if fit is None:
+        return None
+    # A position also moves by multipath, so only a velocity of exactly 0 is held to that.
+    if fit.xx < 1e-9:
+        return True if fit.yy > 2 * fit.least_square else None
+    if (gain := fit.gain).std > TELLING_STD * max(abs(gain.value), 1.0):
+        return None
+    return abs(gain.value - 1) > MISS + gain.std
+
+
+class CrossCheck(NamedTuple):
+    evidence: Array  # for each wiring of the IMU: from motions, and from turns alone
+    comparisons: Mapping[str, Comparison] = {}
+    heading_error: Gain | None = None  # as a turn, where the last window showed one
+    proven_wiring: int = 0
+    count: int = 0  # of windows that showed a manoeuvre
+
+    @staticmethod
+    def of(wiring_count: int) -> "CrossCheck":
+        return CrossCheck(np.zeros((2, wiring_count)))
+
+    @property
+    def open_wirings(self) -> list[int]:
+        """The first is the one in force."""
+        return np.flatnonzero(self.evidence[0] > DISPROOF).tolist()  # type: ignore[no-any-return]
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the sensors have been seen to agree, and still do."""
+        is_excluding = any(one.is_excluded for one in self.comparisons.values())
+        is_amiss = is_excluding or self.evidence.max() > 1 or self.is_heading_wrong(0.0)
+        return self.count >= SETTLING_COUNT and not is_amiss
+
+    def after(
+        self, witnesses: Sequence[Witness], grid_t: Array, motions: Sequence[Motion]
+    ) -> "CrossCheck":
+        """`motions` are those of `open_wirings`."""
+        evidence, wirings = self.evidence.copy(), self.open_wirings
+        comparisons, fits, gained = dict(self.comparisons), {}, np.zeros((2, len(wirings)))
+        for witness in witnesses:
+            own = comparisons.get(witness.name, Comparison())
+            by_inertia = _against_inertia(witness, grid_t, motions)
+            by_gyro = _against_gyro(witness, grid_t, motions)
+            own = own._replace(by_gyro=_added(own.by_gyro, by_gyro[0]))
+            if not own.is_excluded:
+                gains = LOOSE_GAINS if witness.shows == "travel" else TRUE_GAINS
+                gained[0] += _evidence(by_inertia, len(wirings), gains)
+                gained[1] += _evidence(by_gyro, len(wirings), gains)
+                if witness.shows == "travel":
+                    own = own._replace(by_inertia=_added(own.by_inertia, by_inertia[0]))
+                elif by_inertia[0]:
+                    fits[witness.name] = by_inertia[0]
+            comparisons[witness.name] = own
+        evidence[:, wirings] += np.clip(gained, -MOST_IN_A_WINDOW, MOST_IN_A_WINDOW)
+        evidence[1] = np.clip(evidence[1], DISPROOF, PROOF)
+        comparisons.update(_by_position(witnesses, comparisons, fits, grid_t, motions[0]))
+        sound = [fits.get(one.name) for one in witnesses if not one.is_at_fault]
+        turns = [fit.gain for fit in sound if fit and _is_confirmed(fit)]
+        least = min(turns, key=lambda one: abs(cmath.phase(one.value)) + one.std, default=None)
+        # A turn alone is one word against another. In a motion, the accelerometer is a third.
+        totals = evidence[0] + np.minimum(evidence[1], 0.5 * PROOF)
+        proven = int(totals.argmax()) if totals.max() > PROOF else 0
+        return CrossCheck(evidence, comparisons, least, proven, self.count + bool(turns))
+
+    def is_heading_wrong(self, yaw_std: float) -> bool:
+        if (turn := self.heading_error) is None:
+            return False
+        limit = max(HEADING_TURN, HEADING_STDS * turn.std / abs(turn.value), 3 * yaw_std)
+        return abs(cmath.phase(turn.value)) > limit
+
+
+def _is_confirmed(fit: Fit) -> bool:
+    """Whether the IMU shows the same manoeuvre, in whatever direction."""
+    return fit.gain.std < TELLING_STD and 0.6 < abs(fit.gain.value) < 1.6
+
+
+def _by_position(
+    witnesses: Sequence[Witness],
+    comparisons: Mapping[str, Comparison],
+    by_inertia: Mapping[str, Fit],
+    grid_t: Array,
+    imu: Motion,
+) -> dict[str, Comparison]:
+    """Each velocity, over the ground or in body axes, against the finest position."""
+    positions = [one for one in witnesses if one.shows == "position"]
+    finest = min(positions, key=lambda one: one.std, default=None)
+    if finest is None or finest.motion is None:
+        return {}
+    changed = {}
+    for name, shows, track, *_ in witnesses:
+        if track is None or track.is_integral or (rates := track.rates_at(grid_t)) is None:
+            continue
+        own = comparisons[name]
+        fit, rival = by_inertia.get(name), by_inertia.get(finest.name)
+        if fit and rival and _is_confirmed(fit) and not _is_confirmed(rival):
+            continue  # the IMU sides with it
+        if shows == "travel":  # the heading may be off, so only the size of this gain counts
+            velocity, swing = rates * imu.forward, imu.nuisance[:, :1]
+            fit = against_position(finest.motion, finest.std, velocity, swing, grid_t)
+            size = fit and fit._replace(xy=abs(fit.xy))
+            changed[name] = own._replace(by_position=_added(own.by_position, size))
+        else:
+            changed[name] = own.after_velocity(finest.motion, finest.std, rates, grid_t)
+    return changed

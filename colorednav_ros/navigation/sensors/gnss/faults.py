@@ -1,0 +1,115 @@
+"""The ways in which a receiver fails."""
+
+import numpy as np
+
+from ....core.state import POSITION, PSI, VELOCITY
+from ...filter.heading_origin import GIVEN_POSE
+from ...filter.subfilter import Subfilter
+from ...health import Found
+from ...integrity.hypotheses import Fault, Symptom
+from ..imu.faults import loosen
+from .position import LATE_STD
+
+BIAS_STD, FOLLOWED_STD = 0.3, 1.0  # m/s
+_STEP = "it had moved away from the filter's track and stayed there, so the pose followed it"
+WRONG_POSE = "the pose that was given (initial_pose or set_pose) is wrong by {}, and was overruled"
+
+
+def _knows_better(subfilter: Subfilter) -> bool:
+    """Whether the filter still holds a position from a finer mode than the fixes are in."""
+    errors, variances = subfilter.position.errors, subfilter.bank.covariance.diagonal()
+    return errors.is_coarse and variances[POSITION] + variances[POSITION + 1] < sum(
+        errors.total[:2]
+    )
+
+
+class Step(Fault):
+    """The position is where the fixes say, and all else stands."""
+
+    is_step = True
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        return -2.0 if symptom.shows == "position" and not _knows_better(subfilter) else None
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+
+    def findings(self, symptom: Symptom, t: float) -> list[Found]:
+        if symptom.given_by == GIVEN_POSE:
+            return [Found("filter", "pose", WRONG_POSE.format(symptom.name), t)]
+        return [Found(symptom.name, "step", _STEP, t, is_handled=True)]
+
+
+class Multipath(Fault):
+    """Fixes of a coarse mode are off by more than they say, and the filter knows better."""
+
+    is_step = True
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        return -2.0 if symptom.shows == "position" and _knows_better(subfilter) else None
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        errors, bank = subfilter.position.errors, subfilter.bank
+        errors.allow_for(np.square(errors.estimate(bank.state) - symptom.residual.given), bank)
+
+    def blames(self, symptom: Symptom) -> bool:
+        return True
+
+
+class LateStamps(Fault):
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        position, bank = subfilter.position, subfilter.bank
+        is_fine = not (position.errors.is_coarse or position.has_sharpened)
+        is_free = position.is_clock_on_demand and (symptom.recent or not position.lateness(bank))
+        shows_clock = symptom.shows in ("position", "velocity") and symptom.is_level
+        return (
+            -3.0
+            if is_fine and is_free and shows_clock and bank.has_heading_evidence(symptom.t)
+            else None
+        )
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        bank = subfilter.bank
+        effect = np.zeros(bank.size)  # the filter has kept to where the vehicle was back then
+        effect[POSITION:VELOCITY], effect[subfilter.position.clock] = bank.state[VELOCITY:PSI], 1.0
+        if (lag := subfilter.velocity.delay) is not None:  # which has made up for it
+            effect[lag] = 1.0
+        bank.covariances += LATE_STD**2 * np.outer(effect, effect)
+        subfilter.noise = subfilter.noise.forgotten(bank)
+        loosen(symptom, subfilter)
+
+    def may_lead(self, subfilter: Subfilter) -> bool:
+        return subfilter.position.lateness(subfilter.bank) > 0
+
+
+class BiasedVelocity(Fault):
+    """The receiver's velocity has an error that lasts, and the filter has gone along with it."""
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        if not (subfilter.velocity.is_learned and "velocity" in symptom.present):
+            return None
+        if symptom.shows == "heading" or not symptom.is_level:
+            return None
+        return -2.0 if self in symptom.recent else -4.0
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        bank, velocity, speeds = subfilter.bank, subfilter.velocity, symptom.speeds
+        velocity.suspect(BIAS_STD**2 + speeds[:2] @ speeds[:2], bank)
+        if not (self.blames(symptom) and symptom.residual.ratio > subfilter.threshold):
+            loosen(symptom, subfilter)
+        if not self.blames(symptom):  # both may be off by much, and by the same
+            for axis in range(2):
+                effect = np.zeros(bank.size)
+                effect[[VELOCITY + axis, velocity.errors.starts[0] + axis]] = FOLLOWED_STD
+                bank.covariances += np.outer(effect, effect)
+
+    def may_lead(self, subfilter: Subfilter) -> bool:
+        return subfilter.velocity.is_at_fault(subfilter.bank)
+
+    def blames(self, symptom: Symptom) -> bool:
+        return symptom.shows == "velocity"
+
+
+FAULTS = (Step(), Multipath(), LateStamps(), BiasedVelocity())

@@ -1,0 +1,129 @@
+"""The yaw of a baseline on the body."""
+
+import math
+
+import numpy as np
+
+from ....core.kernel import Array, Vector
+from ....core.rotations import rotate, wrap
+from ....core.state import OUT_STATES, PSI, YAW, pose_of
+from ....parameters import Parameters
+from ...filter.bank import Bank
+from ...filter.layout import Layout
+from ...health import Found
+from ...integrity.cross_check import Comparison
+from ...integrity.regression import consensus
+from ...records import Heading
+from ..gnss.receiver import TIME_OFFSET
+from ..lasting import CORRELATION_TIME, LastingError
+from ..source import Moment, Residual, Source
+
+FLOOR_STD = 0.003  # rad
+MIN_LEVEL_LENGTH = 0.2  # of the baseline; nearer to the vertical it has no heading
+START_STD = 0.3  # wide, so that the first heading is counted once, by its update
+COMPASS_TIME = 100.0  # s
+DELAY_STD = 0.15  # s
+LEAST_FAULT, PLAIN_FAULT = math.radians(1), math.radians(3)
+_OFF = "it is {:.0f} deg off what the gyro and the fixes show, and is not used. If that lasts, {}"
+_TURN = "it turns the opposite way to the gyro, so one of the two has the wrong sign"
+_CURES = {
+    "gnss_heading": "check the order of the antennas and heading.offset",
+    "imu_heading": "calibrate the compass, move it away from motors and iron, and check "
+    "heading.imu_offset",
+}
+
+
+class AbsoluteHeading(Source[Heading]):
+    """A compass errs with the place and the direction, not the sample: that error is a state."""
+
+    shows = "heading"
+
+    def __init__(self, parameters: Parameters, layout: Layout, from_imu: bool) -> None:
+        self.name = "imu_heading" if from_imu else "gnss_heading"
+        self._given_std, self._default_std = parameters["heading.std"], 0.02
+        self._is_compass = parameters["heading.compass"] and not from_imu
+        self._offset = parameters["heading.imu_offset" if from_imu else "heading.offset"]
+        turn = 0.0 if from_imu else self._offset
+        self._baseline_b = (math.cos(turn), math.sin(turn), 0.0)
+        self._error, self._clock = None, None if from_imu else layout.starts.get(TIME_OFFSET)
+        if from_imu:
+            self._error = layout.append("compass", self._given_std or 0.1, COMPASS_TIME)
+            self._given_std = self._default_std
+        else:
+            self.delay = layout.append("heading_delay", DELAY_STD, math.inf)
+        self._fault_index = layout.append(f"{self.name}_fault", 0.0, CORRELATION_TIME)
+        self._fault = LastingError((self._fault_index,), LEAST_FAULT)
+
+    def _yaw(self, measurement: Heading) -> float:
+        """Of the baseline."""
+        yaw = math.pi / 2 - measurement.yaw if self._is_compass else measurement.yaw
+        return yaw - self._offset if measurement.from_imu else yaw
+
+    def noise(self, measurement: Heading, moment: Moment, bank: Bank) -> Array | None:
+        east, north, _ = rotate(pose_of(bank.state)[2], self._baseline_b)
+        if math.hypot(east, north) < MIN_LEVEL_LENGTH:
+            return None
+        if self._fault.is_open:
+            if not bank.is_aligned or abs(bank.estimate(self._fault_index)[0]) > 1.5 * math.pi:
+                bank.forget(self._fault_index, math.pi**2)
+            if not bank.is_aligned:
+                return None
+            self._fault = self._fault.after(moment.t, bank, PLAIN_FAULT)
+            if not self._fault.is_open:
+                bank.fix_at_zero(self._fault_index, moment.t)
+        elif not bank.is_aligned:
+            bank.turn_by(self._yaw(measurement) - math.atan2(north, east), START_STD)
+        std = self._default_std if math.isnan(measurement.std) else max(measurement.std, FLOOR_STD)
+        return np.array([(self._given_std or std) ** 2])
+
+    def observe(
+        self, measurement: Heading, moment: Moment, state: Array, motion: Array
+    ) -> tuple[Array, Array]:
+        east, north, up = rotate(pose_of(state)[2], self._baseline_b)
+        slope = up / (east * east + north * north)
+        jacobian = np.zeros((1, len(state) - 1))
+        jacobian[0, PSI : PSI + 3] = east * slope, north * slope, -1.0
+        innovation = math.atan2(north, east) - self._yaw(measurement)
+        for index in filter(None, (self._error, self._fault_index)):
+            innovation += state[index + 1]
+            jacobian[0, index] = -1.0
+        if self._clock is not None:
+            innovation += moment.raw_rate_b[2] * (state[self._clock + 1] - moment.shift)
+            jacobian[0, self._clock] = -moment.raw_rate_b[2]
+        return np.array([wrap(innovation)]), jacobian
+
+    def track_point(self, measurement: Heading) -> Vector:
+        return math.nan, math.nan, self._yaw(measurement)
+
+    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
+        gain = consensus(comparison.by_gyro, 4)
+        if gain is None or gain.value.real > -4 * gain.std:
+            return []
+        cure = "" if self._error else f". Try heading.compass: {str(not self._is_compass).lower()}"
+        return [Found(self.name, "turn", _TURN + cure, t)]
+
+    def difference(self, innovation: Array, other: Array) -> Array:
+        return np.array([wrap(innovation.item() - other.item())])
+
+    def start_over(self, residual: Residual, bank: Bank) -> None:
+        turn = bank.estimate(self._fault_index)[0] - residual.values[0]
+        self._fault = LastingError(self._fault.indices, LEAST_FAULT).driving(bank)
+        bank.forget(self._fault_index, 0.0)
+        bank.turn_by(turn, START_STD)
+
+    def suspect(self, variance: float, bank: Bank) -> None:
+        self._fault = self._fault.opened(variance, bank)
+
+    def is_at_fault(self, bank: Bank) -> bool:
+        return self._fault.size(bank) > PLAIN_FAULT
+
+    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+        if is_heading_confirmed or not self._fault.is_open:
+            return None
+        return np.eye(OUT_STATES)[YAW] * wrap(bank.estimate(self._fault_index)[0])  # type: ignore[no-any-return]
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        if not self._fault.is_named:
+            return []
+        off_deg = math.degrees(abs(wrap(bank.estimate(self._fault_index)[0])))
+        return [Found(self.name, "barred", _OFF.format(off_deg, _CURES[self.name]), t)]

@@ -1,0 +1,74 @@
+"""The ways in which a heading that is measured or given can be wrong."""
+
+import math
+
+from ....core.rotations import dot
+from ....core.state import GYRO_BIAS, POSITION, VELOCITY, YAW
+from ...filter.heading_origin import COASTING, GIVEN_POSE, HeadingOrigin
+from ...filter.subfilter import Subfilter
+from ...health import Found
+from ...integrity.hypotheses import FAR_OUT, Fault, Symptom
+from ..gnss.faults import WRONG_POSE, Step
+from ..imu.faults import loosen
+
+OFFSET_STD = 0.2  # rad
+DRAG_TIME = 10.0  # s for which a heading that drifts off takes the filter along
+
+
+class Offset(Fault):
+    """The sensor's heading is off, and the gyro's is right."""
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        return -2.0 if symptom.shows == "heading" else None
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        bank, (miss,) = subfilter.bank, symptom.residual.values
+        subfilter.sources[symptom.name].suspect(OFFSET_STD**2 + miss * miss, bank)
+        if symptom.residual.ratio < FAR_OUT * subfilter.threshold:  # it came by degrees
+            drag = 2 * subfilter.threshold * symptom.residual.stds[0]
+            bank.inflate(YAW, [drag**2])
+            bank.inflate(GYRO_BIAS + 2, [(drag / DRAG_TIME) ** 2])
+            subfilter.heading = HeadingOrigin(symptom.given_by or COASTING)
+
+    def blames(self, symptom: Symptom) -> bool:
+        return True
+
+
+class Turned(Step):
+    """The heading is what the sensor says, and all else stands."""
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        if symptom.shows != "heading":
+            return None
+        return -1.0 if symptom.given_by == GIVEN_POSE else -4.0
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        subfilter.heading = HeadingOrigin(symptom.name)
+
+
+class Misled(Fault):
+    """A heading that was given, and never confirmed, is wrong."""
+
+    is_inertial = is_realignment = True
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        is_tried = symptom.has_witness and subfilter.bank.has_heading_evidence(symptom.t)
+        return -2.5 if symptom.given_by and is_tried and symptom.shows != "heading" else None
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        bank, travel = subfilter.bank, subfilter.heading.travel
+        bank.spread_out()
+        bank.inflate(POSITION, [(2 * travel) ** 2 + dot(bank.antenna_b, bank.antenna_b)] * 2)
+        bank.inflate(VELOCITY, [(2 * bank.speed) ** 2] * 2)
+        if source := subfilter.sources.get(symptom.given_by or ""):
+            source.suspect(math.pi**2, bank)
+        loosen(symptom, subfilter)
+
+    def findings(self, symptom: Symptom, t: float) -> list[Found]:
+        is_pose = symptom.given_by == GIVEN_POSE
+        return [Found("filter", "pose", WRONG_POSE.format(symptom.name), t)] * is_pose
+
+
+FAULTS = (Offset(), Turned(), Misled())

@@ -1,0 +1,105 @@
+"""The ways in which the inertial solution goes astray."""
+
+import math
+
+import numpy as np
+
+from ....core.earth import STANDARD_GRAVITY
+from ....core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY, YAW
+from ...filter.subfilter import Subfilter
+from ...health import OK, Found
+from ...integrity.hypotheses import Fault, Symptom
+
+MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
+LOST_TURN, LOST_GYRO_STD = 1.5, 0.005  # rad, rad/s
+BIAS_STEP_STD, BIAS_STEP_TIME = 0.015, 5.0  # rad/s, and the s for which one goes unnoticed
+_DRIFT = "the inertial track had drifted from {}, and was brought back"
+
+
+def loosen(symptom: Symptom, subfilter: Subfilter) -> float:
+    """Allow for a velocity error that has built up, and for what can cause it. Returns its size."""
+    bank, speeds, duration = subfilter.bank, symptom.speeds, max(symptom.duration, 1.0)
+    if symptom.shows == "position":  # a velocity that had agreed was off too
+        for start in subfilter.velocity.errors.starts:
+            bank.inflate(start, np.minimum(speeds, MAX_VELOCITY_BIAS) ** 2)
+    level, climb = np.minimum([math.hypot(*speeds[:2]), speeds[2]], MAX_ACCELERATION * duration)
+    tilt = level / duration / STANDARD_GRAVITY
+    bank.inflate(VELOCITY, [level**2, level**2, climb**2])
+    bank.inflate(PSI, [tilt**2] * 2)
+    bank.inflate(ACCEL_BIAS + 2, [(climb / duration) ** 2])
+    return float(level)
+
+
+def _may_turn(symptom: Symptom) -> bool:
+    is_motion = symptom.shows != "heading" and not symptom.is_velocity_confirmed
+    return is_motion and symptom.has_witness and symptom.is_level
+
+
+class Drift(Fault):
+    """Velocity and tilt have run off."""
+
+    is_inertial = True
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        return -4.0 if symptom.has_witness and symptom.shows != "heading" else None
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        loosen(symptom, subfilter)
+        subfilter.noise = subfilter.noise.doubted(subfilter.bank)
+
+    def findings(self, symptom: Symptom, t: float) -> list[Found]:
+        return [Found("filter", "drift", _DRIFT.format(symptom.name), t, OK)]
+
+
+class HeadingOff(Drift):
+    """They have, because the heading is off."""
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        return -6.0 if _may_turn(symptom) else None
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        bank, level = subfilter.bank, loosen(symptom, subfilter)
+        bank.inflate(YAW, [min(level / max(bank.speed, 1.0), MAX_TURN) ** 2])
+
+
+class HeadingLost(Fault):
+    """They have, because the heading is another one altogether."""
+
+    is_inertial = is_realignment = True
+    lead_margin = 5.0
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        """Faults that keep coming may all be this one."""
+        is_offered = _may_turn(symptom) and subfilter.bank.is_aligned and symptom.recent
+        return -7.0 if is_offered else None
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        subfilter.bank.spread_out(LOST_TURN)
+        subfilter.bank.inflate(GYRO_BIAS, [LOST_GYRO_STD**2] * 3)
+        loosen(symptom, subfilter)
+
+
+class BiasStep(Drift):
+    """A knock or a change of temperature has moved the gyro's bias."""
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        return (
+            -6.0 if symptom.has_witness and symptom.is_level and subfilter.bank.is_aligned else None
+        )
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        bank = subfilter.bank
+        loosen(symptom, subfilter)
+        subfilter.bias = subfilter.bias.suspected(symptom.t, bank)
+        bank.inflate(GYRO_BIAS, [BIAS_STEP_STD**2] * 3)
+        bank.inflate(YAW, [(BIAS_STEP_STD * BIAS_STEP_TIME) ** 2])
+
+    def may_lead(self, subfilter: Subfilter) -> bool:
+        return subfilter.bias.step(subfilter.bank) > 0
+
+
+FAULTS = (Drift(), HeadingOff(), HeadingLost(), BiasStep())

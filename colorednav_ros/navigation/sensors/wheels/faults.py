@@ -1,0 +1,45 @@
+"""The way in which wheels and constraints fail."""
+
+import math
+
+from ....core.state import PSI, VELOCITY
+from ...filter.subfilter import Subfilter
+from ...integrity.hypotheses import Fault, Symptom
+
+DRAGGED_TILT_STD = 0.005  # rad
+SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
+
+
+class Slip(Fault):
+    """The vehicle does not move as its wheels say."""
+
+    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+        if "travel" not in symptom.present or symptom.shows == "heading":
+            return None
+        if (
+            symptom.given_by
+            and symptom.has_witness
+            and subfilter.bank.has_heading_evidence(symptom.t)
+        ):
+            return -4.0  # it would hide that the heading is wrong
+        return -0.5 if self in symptom.recent else -2.0
+
+    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+        symptom.reset_to_source(subfilter)
+        bank, miss = subfilter.bank, math.hypot(*symptom.residual.given)
+        variance = (SLIP_STD + SLIP_SHARE * bank.speed) ** 2
+        variance += 0.0 if symptom.shows == "position" else miss * miss
+        if subfilter.traction:
+            subfilter.traction.lose_grip(variance, bank)
+        if not (self.blames(symptom) and symptom.residual.ratio > subfilter.threshold):
+            bank.inflate(VELOCITY, [variance] * 2)  # the filter has gone along with the wheels
+            bank.inflate(PSI, [DRAGGED_TILT_STD**2] * 2)
+
+    def may_lead(self, subfilter: Subfilter) -> bool:
+        return subfilter.traction is not None and subfilter.traction.is_slipping(subfilter.bank)
+
+    def blames(self, symptom: Symptom) -> bool:
+        return symptom.shows == "travel"
+
+
+FAULTS = (Slip(),)
