@@ -55,11 +55,14 @@ def _gnss_error(quantity: str, unit: str) -> list[Declaration]:
 
 # fmt: off
 _TABLE = [
-    _number("imu.gyro_noise_density", 4e-4, "rad/s/sqrt(Hz)", 0, 1, "Gyro white noise."),
+    _number("imu.gyro_noise_density", 4e-4, "rad/s/sqrt(Hz)", 0, 1,
+            "Gyro white noise. This and the next three are learned unless given, and the default "
+            "is where that starts."),
     _number("imu.accel_noise_density", 6e-3, "m/s^2/sqrt(Hz)", 0, 10, "Accelerometer white noise."),
     _number("imu.gyro_bias_std", 3e-3, "rad/s", 0, 1, "Gauss-Markov gyro bias."),
     _number("imu.accel_bias_std", 0.07, "m/s^2", 0, 10, "Gauss-Markov accelerometer bias."),
-    _number("imu.gyro_scale_std", 0.02, "", 0, 0.2, "Gauss-Markov gyro scale error."),
+    _number("imu.gyro_scale_std", 0.02, "", 0, 0.2,
+            "Gauss-Markov gyro scale error. Unless given, this and the next are mostly constant."),
     _number("imu.accel_scale_std", 0.02, "", 0, 0.2, "Gauss-Markov accelerometer scale error."),
     _number("imu.correlation_time", 1800.0, "s", 1, 1e8, "Of the four errors above."),
     _number("imu.gyro_turn_on_bias_std", 0.02, "rad/s", 0, 1,
@@ -68,7 +71,7 @@ _TABLE = [
     _number("imu.accel_turn_on_bias_std", 0.2, "m/s^2", 0, 10,
             "The same for the accelerometer. Defaults to 0 when `imu.accel_bias_std` is given."),
     _flag("imu.follow_vibration", True,
-          "Raise the noise densities while the samples are rougher than they allow."),
+          "Count a learned share of vibration as noise, on top of the noise densities."),
     _number("imu.gyro_multiplier", 1.0, "", 1e-9, 1e9, "Turns the driver's rates into rad/s."),
     _number("imu.accel_multiplier", 1.0, "", 1e-9, 1e9, "Turns its accelerations into m/s^2."),
     _triple("imu.mount_rpy", "rad", -6.3, 6.3,
@@ -91,12 +94,12 @@ _TABLE = [
     _choice("gnss.velocity.axes", ("enu", "ned"),
             "The axes of a velocity that comes as a twist or from a CSV file."),
     _number("gnss.velocity.lag", None, "s", -1, 2,
-            "How far the velocity lags the position. Unset: measured against the fixes."),
+            "How far the velocity lags the position. Unset: learned."),
 
     _flag("gate.enabled", True, "Reject measurements that fail the innovation test."),
     _number("gate.sigma", 3.0, "", 1, 100, "The test's threshold on each axis, in stds."),
     _number("gate.timeout", 12.0, "s", 0.1, 3600,
-            "After this long a disagreement, the filter yields to the sensor."),
+            "After this long a disagreement, the pose is reset to the sensor."),
 
     _choice("vehicle.type", ("auto", "none", "car", "differential", "omnidirectional"),
             "How `base_link` may move. `auto`: as the wheels say while their odometry comes in, "
@@ -110,7 +113,8 @@ _TABLE = [
     _number("wheel.time_offset", 0.0, "s", -1e10, 1e10,
             "Added to the odometry's stamps. A delay that is left, up to about 1 s, is learned."),
     _number("wheel.speed_std", None, "m/s", 1e-4, 100,
-            "Noise of the wheel speed. Unset: from the message, and at least 0.05."),
+            "Noise of the wheel speed. Unset: from the message, at least 0.05, and more while the "
+            "readings are rough."),
     _number("wheel.scale_std", 0.03, "", 0, 0.5, "Prior std of the wheels' scale error."),
     _number("heading.offset", 0.0, "rad", -6.3, 6.3,
             "The yaw of the antenna baseline in `base_link`; taken off `gnss/heading`."),

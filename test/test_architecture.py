@@ -52,6 +52,14 @@ def test_the_lower_layers_need_only_numpy_and_scipy(layer):
     assert {name for is_own, name in imports(layer) if not is_own} <= PURE
 
 
+def test_the_code_that_weighs_faults_names_no_sensor():
+    for path in PACKAGE.glob("navigation/integrity/*.py"):
+        text = path.read_text()
+        assert not re.search(r"gnss|wheel|compass|no_slip|sensors\.(?!source)\w+ import", text), (
+            path
+        )
+
+
 def loaded_by(module):
     code = f"import sys, {module}; print(*sys.modules)"
     return set(subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split())

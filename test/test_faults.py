@@ -114,12 +114,13 @@ def test_an_accelerometer_that_clips():
     assert np.abs(result.errors(60).values[:, :3]).max() < 0.15
 
 
-def test_a_gyro_that_warms_up():
+@pytest.mark.parametrize(("deg_s", "is_named"), [(0.4, False), (1.5, True)])
+def test_a_gyro_that_warms_up(deg_s, is_named):
     drive = yard(330, imu_rate=20)
     warmth = 1 - np.exp(-(drive.imu[:, 0] - START_T) / 240)
-    drive.imu[:, GYRO] += np.outer(warmth, np.radians([0.4, -0.3, 0.4]))
+    drive.imu[:, GYRO] += np.outer(warmth, np.radians(deg_s) * np.array([1, -0.75, 1]))
     result = drive.navigate()
-    assert "bias has drifted" in result.findings
+    assert ("bias has drifted" in result.findings) == is_named
     assert result.covered(60) > 0.9
 
 
@@ -128,8 +129,8 @@ def test_a_gyro_whose_scale_is_off(error):
     drive = robot(duration=300, imu_rate=20)
     drive.imu[:, GYRO] *= 1 + error
     result = drive.navigate()
-    named = float(result.findings.split("scale is off by ")[1].split("%")[0]) / 100
-    assert named == pytest.approx(error, abs=0.008)
+    assert result.navigator.estimates()["gyro_scale"][0][2] == pytest.approx(error, abs=0.008)
+    assert result.findings == ""  # that is within a consumer part's datasheet
     assert result.covered(100) > 0.9
 
 
@@ -139,7 +140,7 @@ def test_a_good_gyro_is_left_alone():
     assert watched.table[-1, -1] == pytest.approx(unwatched.table[-1, -1], rel=0.05)
 
 
-@pytest.mark.parametrize(("hertz", "is_named"), [(31, False), (99, True), (100.3, True)])
+@pytest.mark.parametrize(("hertz", "is_named"), [(31, False), (99, False), (100.3, True)])
 def test_an_engine(hertz, is_named):
     drive = yard(120, imu_rate=100)
     phase = 2 * np.pi * hertz * (drive.imu[:, 0] - START_T)

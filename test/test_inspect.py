@@ -86,8 +86,20 @@ def test_a_car_without_wheel_odometry_shows_any_mounting(rpy_deg):
 
 def test_a_sound_recording_changes_nothing(cli, tmp_path):
     given, text = written(cli, yard(), tmp_path, "--set", f"gnss.lever_arm={list(ARM)}")
+    learned = {name: given.pop(name) for name in list(given) if name.startswith("imu.")}
     assert given == {"gnss.lever_arm": ARM, "gnss.time_offset": 0.0}
     assert "WARN" not in text
+    assert learned["imu.accel_noise_density"] == pytest.approx(0.2 / 60, rel=0.5)
+    assert learned["imu.gyro_turn_on_bias_std"] == 0.02  # which imu.gyro_bias_std would zero
+
+
+def test_late_wheels_in_other_units_are_written_down(cli, tmp_path):
+    drive = yard(has_wheels=True)
+    drive.wheel[:, :2] = drive.wheel[:, :2] * [1, 3.6] + [0.25, 0]
+    given, text = written(cli, drive, tmp_path, "--set", f"gnss.lever_arm={list(ARM)}")
+    assert given["wheel.multiplier"] == pytest.approx(1 / 3.6, rel=0.06)
+    assert given["wheel.time_offset"] == pytest.approx(-0.25, abs=0.04)
+    assert "Set wheel.multiplier" in text
 
 
 @pytest.mark.parametrize("velocity_b", [(0, 0, 0), (1, 0, 0)])
@@ -184,7 +196,7 @@ def remove_gravity(drive):
         ({"motion": legs([(6, 0, 0), (8, 0, 0.8), (3, 0, 0), (8, 0, -0.8)], 0.4)}, None, ""),
         ({"motion": motion((1.5, 0, 0), yaw_rate=0.2, start=-10)}, None, ""),
         ({"motion": motion(pitch=0.26)}, None, ""),
-        ({}, negate_wheels, "sign of the wheel speed"),
+        ({}, negate_wheels, "sign of wheel.multiplier"),
         ({}, double_gyro, "fit no one track"),
         ({}, remove_gravity, ""),
     ],

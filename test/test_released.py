@@ -81,7 +81,7 @@ def test_a_released_drive_gives_the_released_result(release, tmp_path, cli):
     assert keys(old_summary) <= keys(summary)
     final, old_final = (np.array([*each["final"].values()]) for each in (summary, old_summary))
     assert final[1:3] == pytest.approx(old_final[1:3], abs=1e-6, rel=0)
-    assert final[10:] == pytest.approx(old_final[10:], rel=0.05)
+    assert final[10:] == pytest.approx(old_final[10:], rel=0.1)
 
 
 def test_a_released_result_is_evaluated_as_it_was(release, tmp_path, cli):

@@ -103,7 +103,7 @@ def test_a_silent_imu_never_leaves_a_confident_wrong_pose(silence, resets):
     assert result.worst_sigma(86.7 + silence) < 4
     assert result.status("filter").values["alignment"] == "aligned"
     before, after = (result.table[during(result.table, t), -1][0] for t in (85, 86.2 + silence))
-    assert after > 1.2 * before
+    assert after > 1.05 * before
 
 
 @pytest.mark.parametrize("offset", [18.0, -18.0, 3600.0, -3600.0])

@@ -64,7 +64,7 @@ def test_what_was_met_and_handled_is_a_remark(told):
     assert all(words in remarks for words in ("no usable fix", "a gap of", "1 dropped"))
 
 
-@pytest.mark.parametrize(("rate", "words"), [(1, TOO_SMALL), (5, "had to yield")])
+@pytest.mark.parametrize(("rate", "words"), [(1, TOO_SMALL), (5, "had to be reset")])
 def test_a_receiver_that_wanders_by_more_than_it_says(told, rate, words):
     drive = car(gnss=CANYON, gnss_rate=rate)
     drive.gnss[:, 7:] = 0.7

@@ -1,7 +1,7 @@
 """Counts, findings and their levels: what diagnostics and the printed summary are made of.
 
-A level above OK asks the user to act or to distrust the pose. What the filter met and handled is a
-remark, unless it goes on and on.
+A level above OK asks the user to act or to distrust the pose. What the filter met and handled is
+information, unless it goes on and on.
 """
 
 import math
@@ -17,7 +17,7 @@ NOTE_TIME = 10.0  # s for which a passing event colours its status
 CLOSE_TIME = 15.0  # s between events that count as one; offline they are told every 10 s
 MEMORY = 60.0  # s over which a source is judged
 LONGEST_STEP = 1.0  # s that one test can stand for
-LASTING = 0.25  # of the time, or of the tests: more is no mishap, but how things are
+LASTING = 0.25  # of the time, or of the tests: more is no event, but how things are
 MOST_CORRELATED = 0.3  # of the predicted variance
 MOST_RECOVERIES = 2.0  # within the memory
 WARN_STREAK, ERROR_STREAK = 5.0, 30.0  # s
@@ -130,7 +130,7 @@ class SourceHealth:
         if self._rejected_share > LASTING:
             return WARN, f"{self._rejected_share:.0%} rejected in the last minute"
         if self._recent_recoveries > MOST_RECOVERIES:
-            return WARN, "the filter keeps parting from it, and having to yield"
+            return WARN, "the pose keeps drifting from it, and has to be reset to it"
         return OK, "consistent"
 
 
@@ -163,7 +163,9 @@ class Health:
         source = self.sources[innovation.source]
         source.add(innovation)
         if innovation.recovered:
-            message = f"yielded to a lasting disagreement ({source.recoveries} so far)"
+            message = (
+                f"the pose was reset to it, as it kept disagreeing ({source.recoveries} so far)"
+            )
             self.note(innovation.source, "recovery", message, OK)
 
     def hold(self, subject: str, code: str, message: str, level: int = WARN) -> None:
@@ -177,7 +179,7 @@ class Health:
     def meet(
         self, subject: str, code: str, message: str, level: int = WARN, time: float | None = None
     ) -> None:
-        """A passing event that the filter handles. For the run it is a remark, unless it lasts.
+        """A passing event that the filter handles. For the run it is information, unless it lasts.
 
         `time` is what it has taken up since the last call. By default, events that follow closely
         take up the time between them.

@@ -210,7 +210,7 @@ class Navigator:
             self._run(self._batch_t)
 
     def _name_outage(self, length: float, elapsed: float) -> None:
-        """It is a remark for as long as the pose is about as good as the fixes were."""
+        """It is mere information for as long as the pose is about as good as the fixes were."""
         self._longest_outage, level = max(self._longest_outage, length), WARN
         if monitor := self._timeline.estimator.monitor:
             covariance, fix = monitor.leader.bank.covariance, monitor.leader.position.errors.total

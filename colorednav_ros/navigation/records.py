@@ -115,7 +115,7 @@ class Innovation(NamedTuple):
     accepted: bool
     values: tuple[float, ...]
     stds: tuple[float, ...]
-    recovered: bool = False  # the filter yielded here to a disagreement that had lasted
+    recovered: bool = False  # the pose was reset here, after a disagreement that had lasted
 
     @property
     def normalized(self) -> list[float]:

@@ -1,4 +1,4 @@
-"""The disputes, recoveries and outages of a run, read off its innovation tests."""
+"""The fault isolations, recoveries and outages of a run, read off its innovation tests."""
 
 import collections
 import math

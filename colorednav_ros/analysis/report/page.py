@@ -32,7 +32,7 @@ _BUTTONS = {
 }
 _EVENTS = (
     "In an <b>outage</b> no usable fix came. In a <b>dispute</b> a source kept disagreeing, and "
-    "the filter weighed whom to believe. At a <b>recovery</b> it yielded, on a measurement of "
+    "the filter isolated the fault. At a <b>recovery</b> the pose was reset, on a measurement of "
     "the source named."
 )
 Draw = Callable[[Chart], str]

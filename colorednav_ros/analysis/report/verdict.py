@@ -48,7 +48,7 @@ def _source_advice(name: str, source: dict[str, Any], duration: float) -> list[s
         symptoms.append(f"{share:.0%} rejected, where 1% is usual")
     if source["recoveries"] > max(duration / MEMORY, MIN_EVENTS):
         symptoms.append(
-            f"the filter parted from it and had to yield {source['recoveries']} times, so the pose "
+            f"the pose had to be reset to it {source['recoveries']} times, so it "
             "jumps, and may be further off than its std says"
         )
     return [f"{name}: {'; '.join(symptoms)}. {_CURES.get(name, '')}".strip()] if symptoms else []

@@ -77,7 +77,7 @@ class _End(NamedTuple):
 
 
 class _Track:
-    """One bank's links. They are held back while a dispute may yet be won by another bank."""
+    """One bank's links. They are held back while another hypothesis may yet win."""
 
     def __init__(self, smoother: "Smoother", bank: Bank) -> None:
         self._smoother, self.bank = smoother, bank

@@ -115,7 +115,8 @@ class Bank:
         self.vibration = NO_VIBRATION
         # The leader's, and what they have shown since it was last cleared: see core.sensitivity.
         self.slopes = np.zeros((FIGURES, self.size + 1, self.size))
-        self.is_learned, self.evidence = np.zeros(FIGURES), np.zeros((FIGURES + 1, FIGURES))
+        self.is_learned: Array = np.zeros(FIGURES)
+        self.evidence = np.zeros((FIGURES + 1, FIGURES))
         # Of a constant position error. No measurement shows it, so it needs no state.
         self.unseen_variance: tuple[float, ...] = (0.0, 0.0, 0.0)
 
@@ -162,9 +163,17 @@ class Bank:
         return [k for k in order if self.log_weights[k] > PLAUSIBLE_LOG_WEIGHT]
 
     def update(
-        self, t: float, observations: Sequence[tuple[Array, Array]], noise: Array, is_body: bool
+        self,
+        t: float,
+        observations: Sequence[tuple[Array, Array]],
+        noise: Array,
+        is_body: bool,
+        is_measured: bool,
     ) -> None:
-        """Apply each hypothesis's innovation and Jacobian. `is_body`: a velocity in body axes."""
+        """Apply each hypothesis's innovation and Jacobian. `is_body`: a velocity in body axes.
+
+        Unless it `is_measured`, its noise is a guess, and it says nothing of the IMU's.
+        """
         if self.track:
             self.track.link()
         if is_body:
@@ -179,7 +188,7 @@ class Bank:
             for k, (innovation, jacobian) in enumerate(observations)
         ]
         # Under a heading that may be far off, a manoeuvre's misfit says nothing of the noise.
-        is_telling = self.is_aligned or not self.has_heading_evidence(t)
+        is_telling = is_measured and (self.is_aligned or not self.has_heading_evidence(t))
         self.engine[update_slopes](
             self.slopes,
             self.evidence if is_telling else self.evidence[:0],
@@ -319,7 +328,7 @@ class Bank:
         """A sensor's error proves to be 0. The others follow, as by an exact measurement."""
         jacobian = -np.eye(1, self.size, index)
         observations = [(state[index + 1 : index + 2].copy(), jacobian) for state in self.states]
-        self.update(t, observations, np.array([1e-12]), is_body=False)
+        self.update(t, observations, np.array([1e-12]), is_body=False, is_measured=False)
         self.forget(index, 0.0)
 
     def without_prior(self, index: int, prior_variance: float) -> tuple[float, float]:

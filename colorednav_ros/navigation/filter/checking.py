@@ -33,7 +33,7 @@ class Checking:
         self.factors: dict[str, float] = {}  # that the sources' readings are corrected by
         self.has_misled = False  # a faulty sensor has had a part in the filter's estimate
         self._points: dict[str, tuple[_Point, ...]] = {}
-        self._due_t = -math.inf
+        self._due_t, self._is_settled = -math.inf, False
 
     def note(self, source: Source[Any], measurement: Any, t: float) -> None:
         points = self._points.get(source.name, ())
@@ -51,7 +51,7 @@ class Checking:
             self._due_t = t + WINDOW
         if t < self._due_t:
             return False
-        if not self.check.is_settled or t > self._due_t + CALM_PAUSE:
+        if not self._is_settled or t > self._due_t + CALM_PAUSE:
             return True
         leader = monitor.leader
         is_calm = leader.bank.is_aligned and not monitor.has_identified_since(t - 5 * WINDOW)
@@ -84,6 +84,7 @@ class Checking:
             if len(points) >= LEAST_POINTS
         ]
         self.check = old.after(witnesses, grid_t, motions)
+        self._is_settled = self.check.is_settled
         for name, own in self.check.comparisons.items():
             if own.is_excluded and not (
                 name in old.comparisons and old.comparisons[name].is_excluded

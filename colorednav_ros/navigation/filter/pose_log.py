@@ -9,10 +9,12 @@ from ...core.state import YAW
 from ..health import Found
 from ..integrity.monitor import PLAIN_LENGTH, PLAIN_TURN, Monitor
 from ..records import Fix
+from .heading_origin import GIVEN_POSE
 from .subfilter import Subfilter
 
 # For how long after the first fix a reset to the fixes tells against that one: at rest, and at all.
 YOUTH, INFANCY = 90.0, 10.0  # s
+_WRONG_POSE = "the pose that was given (initial_pose or set_pose) is wrong by {}, and was overruled"
 FINDING_SPACING = 0.5  # s
 FIRST_FIX_STDS, MOVING = 4.0, 0.2  # -, m/s
 
@@ -69,5 +71,9 @@ class PoseLog:
             self.find(monitor.findings(t))
         if monitor.identified and monitor.identified[0] > self._identified_t:
             self._identified_t, fault, symptom = monitor.identified
-            self.find(fault.findings(symptom, t))
+            is_refuted = fault.is_realignment or symptom.shows in ("position", "heading")
+            if symptom.given_by == GIVEN_POSE and is_refuted and not fault.blames(symptom):
+                self.find([Found("filter", "pose", _WRONG_POSE.format(symptom.name), t)])
+            else:
+                self.find(fault.findings(symptom, t))
             self.realignments += fault.is_realignment

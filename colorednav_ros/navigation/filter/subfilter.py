@@ -31,11 +31,15 @@ class InnovationTest(NamedTuple):
     residual: Residual  # of the likeliest hypothesis that passes, or else of the likeliest
     passes: bool
     published: Residual  # of the likeliest
+    is_measured: bool
 
-    def log_likelihood(self, is_measured: bool) -> float:
-        """To predict what was only assumed is no merit, so there only a misfit counts."""
+    def log_likelihood(self, rewards_precision: bool) -> float:
+        """Without `rewards_precision`, only a miss counts."""
+        if self.passes and not rewards_precision:
+            return 0.0
         return -sum(
-            0.5 * (TAIL + 1) * math.log1p((value / std) ** 2 / TAIL) + math.log(std) * is_measured
+            0.5 * (TAIL + 1) * math.log1p((value / std) ** 2 / TAIL)
+            + math.log(std) * rewards_precision
             for value, std in zip(self.published.values, self.published.stds, strict=True)
             if not math.isnan(value)
         )
@@ -129,6 +133,7 @@ class Subfilter:
             observe_delayed(source, measurement, moment, noise, states[k], motions[k])
             for k in range(len(states))
         ]
+        is_measured = source.is_measured(measurement)
         if source.jitter:
             noise = noise + np.square(source.jitter * observations[bank.leader][1][:, source.delay])
         for k in bank.plausible():
@@ -138,15 +143,17 @@ class Subfilter:
             )
             residuals.append(Residual(tuple(innovation.tolist()), tuple(stds.tolist()), worst))
             if worst <= self.threshold:
-                return InnovationTest(noise, observations, residuals[-1], True, residuals[0])
-        return InnovationTest(noise, observations, residuals[0], False, residuals[0])
+                return InnovationTest(
+                    noise, observations, residuals[-1], True, residuals[0], is_measured
+                )
+        return InnovationTest(noise, observations, residuals[0], False, residuals[0], is_measured)
 
     def take(self, name: str, test: InnovationTest, moment: Moment) -> None:
         """Apply the measurement if it passed."""
         if not test.passes:
             return
         is_body = self.sources[name].is_body_velocity
-        self.bank.update(moment.t, test.observations, test.noise, is_body)
+        self.bank.update(moment.t, test.observations, test.noise, is_body, test.is_measured)
         if name == GnssPosition.name:
             self._fixed_variance = self._level_variance(POSITION)
 

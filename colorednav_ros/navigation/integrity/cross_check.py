@@ -174,7 +174,7 @@ class CrossCheck(NamedTuple):
     comparisons: Mapping[str, Comparison] = {}
     heading_error: Gain | None = None  # as a turn, where the last window showed one
     proven_wiring: int = 0
-    count: int = 0  # of windows that showed a manoeuvre
+    manoeuvres: int = 0  # the windows that showed one
 
     @staticmethod
     def of(wiring_count: int) -> "CrossCheck":
@@ -190,7 +190,7 @@ class CrossCheck(NamedTuple):
         """Whether the sensors have been seen to agree, and still do."""
         is_excluding = any(one.is_excluded for one in self.comparisons.values())
         is_amiss = is_excluding or self.evidence.max() > 1 or self.is_heading_wrong(0.0)
-        return self.count >= SETTLING_COUNT and not is_amiss
+        return self.manoeuvres >= SETTLING_COUNT and not is_amiss
 
     def after(
         self, witnesses: Sequence[Witness], grid_t: Array, motions: Sequence[Motion]
@@ -221,7 +221,7 @@ class CrossCheck(NamedTuple):
         # A turn alone is one word against another. In a motion, the accelerometer is a third.
         totals = evidence[0] + np.minimum(evidence[1], 0.5 * PROOF)
         proven = int(totals.argmax()) if totals.max() > PROOF else 0
-        return CrossCheck(evidence, comparisons, least, proven, self.count + bool(turns))
+        return CrossCheck(evidence, comparisons, least, proven, self.manoeuvres + bool(turns))
 
     def is_heading_wrong(self, yaw_std: float) -> bool:
         if (turn := self.heading_error) is None:

@@ -29,6 +29,9 @@ class Symptom(NamedTuple):
     is_velocity_confirmed: bool  # a wrong attitude shows in a velocity before it does in a position
     recent: tuple["Fault", ...]  # those identified lately
     given_by: str | None  # what gave a heading that has yet to be confirmed
+    agreed_time: float  # for which the source had agreed before
+    is_position_fine: bool
+    record: int  # how much more often the source has proved right against the IMU than wrong
 
     @property
     def speeds(self) -> Array:
@@ -43,8 +46,9 @@ class Symptom(NamedTuple):
 
     @property
     def has_witness(self) -> bool:
-        """Travel over the ground may slip at any time, so alone it cannot accuse the filter."""
-        return self.shows != "travel" or "position" in self.present
+        """Travel over the ground may slip at any time, so it takes a witness or a good record."""
+        is_placed = "position" in self.present and self.is_position_fine
+        return self.shows != "travel" or is_placed or "velocity" in self.present or self.record > 0
 
     @property
     def is_level(self) -> bool:

@@ -40,12 +40,12 @@ class Isolation:
         t: float,
         spacing: float,
         tests: Sequence[InnovationTest],
-        is_measured: bool,
+        rewards_precision: bool,
     ) -> None:
         """Count one reading, as each hypothesis tested it."""
         hypotheses, detection = self.hypotheses, self.detection
         faults = [one.fault for one in hypotheses]
-        likelihoods = [test.log_likelihood(is_measured) for test in tests]
+        likelihoods = [test.log_likelihood(rewards_precision) for test in tests]
         if name == detection.symptom.name and BLUNDER in faults:
             held = faults.index(BLUNDER)
             steps = [own for fault, own in zip(faults, likelihoods, strict=True) if fault.is_step]

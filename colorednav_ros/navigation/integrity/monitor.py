@@ -24,6 +24,8 @@ GRADUAL_HOLD_OFF = 0.7  # s against a position that parts by degrees: that is ho
 BRIEF_HOLD_OFF = 1.0  # s
 LAST_RESORT = 3.0  # hold-off times, against readings that keep jumping about
 CONFIRMING_TIME = 1.5  # s since a velocity passed
+WITNESS_STD = 0.5  # m; coarser positions take longer than an isolation to show a slip
+RECORD = 3  # faults that a source's record can count
 FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
 UNNOTICED_SLIP = 0.2  # m/s
 REGAINED_LOG_WEIGHT = -4.0  # of blunders, when the readings have sharpened or come back
@@ -123,8 +125,13 @@ class Monitor:
 
         was_suspected = self._is_suspected(name)
         if self.isolation and len(tested) == len(subfilters):
-            is_measured = source.is_measured(measurement)
-            self.isolation.weigh(name, t, status.spacing, list(tested.values()), is_measured)
+            self.isolation.weigh(
+                name,
+                t,
+                status.spacing,
+                list(tested.values()),
+                source.rewards_precision(measurement),
+            )
         recovered, rivals = self._follow_isolation(t), {}
         if (test := tested.get(self.leader)) and self._calls_for_isolation(name, t):
             if not (self.isolation and self._suspect[0] == name):
@@ -174,7 +181,19 @@ class Monitor:
             return False
         if status.is_creeping and not self.isolation and self._is_aided_by_travel(t):
             return True  # travel can slip by less than any one reading shows
-        return status.is_suspicious or self._is_overstrained(name)
+        return status.is_suspicious or self._is_new_event(status, t) or self._is_overstrained(name)
+
+    def _is_new_event(self, status: SourceStatus, t: float) -> bool:
+        """The hypotheses of a mere trend were not made for readings that have since jumped."""
+        if (
+            self.isolation is None
+            or not status.has_jumped
+            or t - status.agreed_t < 1.5 * status.spacing
+        ):
+            return False
+        symptom, first = self.isolation.detection.symptom, self.isolation.hypotheses[0]
+        is_trend = symptom.residual.ratio < self.leader.threshold
+        return is_trend and first.fault is BLUNDER and status.agreed_t > symptom.t
 
     def _is_overstrained(self, name: str) -> bool:
         """The filter may stand apart from the fixes only as long as it can coast better."""
@@ -211,6 +230,9 @@ class Monitor:
             is_confirmed,
             tuple(fault for then, fault in self._history if t - then < FAULT_MEMORY),
             self.leader.heading.given_by,
+            statuses[name].hold_off,
+            self.leader.position.variance < WITNESS_STD**2,
+            statuses[name].record,
         )
 
     def _open(self, name: str, residual: Residual, t: float) -> list[Subfilter]:
@@ -239,7 +261,7 @@ class Monitor:
             Detection(symptom, hold_off_t, is_far, is_strained),
             [Hypothesis(BLUNDER, leader, log_weight), *rivals],
         )
-        self._statuses[name] = status.heard()
+        self._statuses[name] = status.cleared()
         return [one.subfilter for one in rivals]
 
     def _follow_isolation(self, t: float) -> bool:
@@ -288,6 +310,8 @@ class Monitor:
         else:
             kept = (one for one in self._history if t - one[0] < FAULT_MEMORY)
             self._history = (*kept, (t, fault))
+            record = status.record + fault.is_inertial - fault.blames(symptom)
+            self._statuses[symptom.name] = status._replace(record=min(max(record, -RECORD), RECORD))
         if isolation.has_recovered or fault is BLUNDER:
             self.identified = t, fault, symptom
 

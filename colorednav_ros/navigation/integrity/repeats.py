@@ -44,7 +44,12 @@ class Repeats:
         self._runs: dict[str, _Run] = {}
 
     def judge(
-        self, name: str, measurement: Any, moment: Moment, subfilter: Subfilter, wheel_speed: float
+        self,
+        name: str,
+        measurement: Any,
+        moment: Moment,
+        subfilter: Subfilter,
+        odometer_speed: float,
     ) -> tuple[bool, list[Found]]:
         """Whether to withhold a reading that shows one of LIMITS, and what that shows."""
         shows, t, run = subfilter.sources[name].shows, moment.t, self._runs.get(name)
@@ -59,9 +64,9 @@ class Repeats:
         least_rate, limit = LIMITS[shows]
         if shows == "position":
             limit += 3 * math.sqrt(subfilter.position.errors.total[0])
-        rate = _rate_of_change(shows, moment, subfilter, wheel_speed, has_moved=run.change > 0)
+        rate = _rate_of_change(shows, moment, subfilter, odometer_speed, has_moved=run.change > 0)
         if is_zero := shows == "velocity" and not any(value):  # which claims that the place stays
-            rate = max(rate, _rate_of_change("position", moment, subfilter, wheel_speed, False))
+            rate = max(rate, _rate_of_change("position", moment, subfilter, odometer_speed, False))
         change = run.change + rate * (rate > least_rate) * min(t - run.t, 1.0)
         self._runs = {**self._runs, name: run._replace(t=t, change=change)}
         if is_withheld := change > limit or rate > least_rate:
@@ -73,7 +78,7 @@ class Repeats:
 
 
 def _rate_of_change(
-    shows: str | None, moment: Moment, subfilter: Subfilter, wheel_speed: float, has_moved: bool
+    shows: str | None, moment: Moment, subfilter: Subfilter, odometer_speed: float, has_moved: bool
 ) -> float:
     bank = subfilter.bank
     if shows == "heading":
@@ -84,4 +89,4 @@ def _rate_of_change(
         return acceleration - 2 * math.sqrt(abs(motion[ACCELERATION_VARIANCE]))
     # Without the readings the speed's std grows, which must not pass for having stopped.
     sure_speed = bank.speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY]) * (not has_moved)
-    return max(sure_speed, 0.0 if subfilter.slip_speed else wheel_speed)
+    return max(sure_speed, 0.0 if subfilter.slip_speed else odometer_speed)

@@ -28,6 +28,7 @@ class SourceStatus(NamedTuple):
     trend: Sequence[float] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
     creep: Sequence[float] = (0.0, 0.0)  # the same over a longer time, and level only
     strained_time: float = 0.0
+    record: int = 0  # see Symptom
 
     def after(
         self, t: float, residual: Residual, fits: bool, is_taken: bool, strain: float
@@ -57,6 +58,7 @@ class SourceStatus(NamedTuple):
             trend,
             creep,
             self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
+            self.record,
         )
 
     def _is_abrupt(self, miss: Residual) -> bool:
@@ -77,8 +79,6 @@ class SourceStatus(NamedTuple):
         earned = self.hold_off - self.strained_time
         return self.strained_time > max(min(earned, patience), SHORTEST_STRAIN)
 
-    def heard(self) -> "SourceStatus":
+    def cleared(self) -> "SourceStatus":
         """Once the suspicion is being looked into."""
-        return SourceStatus(
-            self.t, self.agreed_t, self.spacing, self.residual, self.hold_off, self.has_jumped
-        )
+        return SourceStatus(*self[:6], record=self.record)

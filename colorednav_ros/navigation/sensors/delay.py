@@ -65,4 +65,5 @@ def plain_delay(source: Source[Any], bank: Bank) -> float:
     if source.delay is None:
         return 0.0
     delay, variance = bank.estimate(source.delay)
+    variance = variance if bank.is_aligned else np.inf  # under a wrong heading it means nothing
     return delay if delay * delay > max(PLAIN_DELAY**2, PLAIN_STDS**2 * variance) else 0.0

@@ -1,6 +1,7 @@
 """An error that a sound sensor does not have. A fault hypothesis opens it, and it closes itself."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..filter.bank import Bank
@@ -15,36 +16,44 @@ class LastingError(NamedTuple):
 
     indices: tuple[int, ...]
     least_std: float  # under which it closes
-    variance: float = 0.0
+    variances: tuple[float, ...] = ()  # one for each axis, while it is open
     t: float = -math.inf
     plain_time: float = 0.0
 
     @property
     def is_open(self) -> bool:
-        return self.variance > 0
+        return bool(self.variances)
 
     @property
     def is_named(self) -> bool:
         return self.plain_time > NAMED_TIME
 
-    def opened(self, variance: float, bank: Bank) -> "LastingError":
-        for index in self.indices:
+    @property
+    def held(self) -> tuple[float, ...]:
+        return self.variances or (0.0,) * len(self.indices)
+
+    def opened(self, variances: Sequence[float], bank: Bank) -> "LastingError":
+        for index, variance in zip(self.indices, variances, strict=True):
             bank.inflate(index, [variance])
-        return self._replace(variance=max(self.variance, variance)).driving(bank)
+        return self._replace(variances=tuple(map(max, self.held, variances))).driving(bank)
 
     def driving(self, bank: Bank) -> "LastingError":
-        for index in self.indices:
-            bank.drive(index, self.variance, CORRELATION_TIME)
+        for index, variance in zip(self.indices, self.held, strict=True):
+            bank.drive(index, variance, CORRELATION_TIME)
         return self
 
     def after(self, t: float, bank: Bank, least_plain: float) -> "LastingError":
         """Call at each reading while it is open."""
-        elapsed, (square, own) = min(t - self.t, 1.0), self._estimate(bank)
-        variance = max(self.variance * math.exp(-elapsed / FADING_TIME), square - own)
+        elapsed = min(t - self.t, 1.0)
+        kept, estimates = math.exp(-elapsed / FADING_TIME), map(bank.estimate, self.indices)
+        variances = tuple(
+            max(kept * old, value * value - own)
+            for old, (value, own) in zip(self.variances, estimates, strict=True)
+        )
         plain_time = self.plain_time + elapsed if self.size(bank) > least_plain else 0.0
-        if variance < self.least_std**2:
+        if max(variances) < self.least_std**2:
             return LastingError(self.indices, self.least_std).driving(bank)
-        return LastingError(self.indices, self.least_std, variance, t, plain_time).driving(bank)
+        return LastingError(self.indices, self.least_std, variances, t, plain_time).driving(bank)
 
     def size(self, bank: Bank, stds: float = 3.0) -> float:
         """Of the estimate, or 0 unless that is significant."""

@@ -7,6 +7,7 @@ from collections import defaultdict, deque
 from typing import Any, NamedTuple
 
 from ...core.kernel import Vector
+from ...core.samples import MAX_RATE
 from ...parameters import Parameters
 from ..health import ERROR, OK, Health
 from ..records import CompassVelocity, EnuVelocity, Fix, Heading, Measurement, Velocity, WheelSpeed
@@ -173,6 +174,8 @@ class MeasurementScreen:
             return "not finite or out of range"
         if isinstance(measurement, Heading) and measurement.std > USELESS_HEADING_STD:
             return "its variance says that it is not known"
+        if isinstance(measurement, WheelSpeed) and abs(measurement.turn_rate) > MAX_RATE:
+            measurement = measurement._replace(turn_rate=math.nan)
         return measurement._replace(std=_usable(measurement.std))
 
     def _clean_fix(self, fix: Fix) -> Fix | str:

@@ -92,7 +92,11 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
 
     def is_measured(self, measurement: _Measurement) -> bool:
         """False for an assumption, or a reading such as a bare 0 that may stand for many values."""
-        return True
+        return self.shows is not None
+
+    def rewards_precision(self, measurement: _Measurement) -> bool:
+        """Whether a hypothesis that predicts it more narrowly gains by that."""
+        return self.is_measured(measurement)
 
     def difference(self, innovation: Array, other: Array) -> Array:
         return innovation - other  # type: ignore[no-any-return]

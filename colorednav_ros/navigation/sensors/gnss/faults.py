@@ -3,16 +3,15 @@
 import numpy as np
 
 from ....core.state import POSITION, PSI, VELOCITY
-from ...filter.heading_origin import GIVEN_POSE
 from ...filter.subfilter import Subfilter
 from ...health import Found
 from ...integrity.hypotheses import Fault, Symptom
 from ..imu.faults import loosen
 from .position import LATE_STD
 
+LIKELY_STDS = 2.0
 BIAS_STD, FOLLOWED_STD = 0.3, 1.0  # m/s
 _STEP = "it had moved away from the filter's track and stayed there, so the pose followed it"
-WRONG_POSE = "the pose that was given (initial_pose or set_pose) is wrong by {}, and was overruled"
 
 
 def _knows_better(subfilter: Subfilter) -> bool:
@@ -35,8 +34,6 @@ class Step(Fault):
         symptom.reset_to_source(subfilter)
 
     def findings(self, symptom: Symptom, t: float) -> list[Found]:
-        if symptom.given_by == GIVEN_POSE:
-            return [Found("filter", "pose", WRONG_POSE.format(symptom.name), t)]
         return [Found(symptom.name, "step", _STEP, t, is_handled=True)]
 
 
@@ -80,7 +77,7 @@ class LateStamps(Fault):
         loosen(symptom, subfilter)
 
     def may_lead(self, subfilter: Subfilter) -> bool:
-        return subfilter.position.lateness(subfilter.bank) > 0
+        return subfilter.position.lateness(subfilter.bank, LIKELY_STDS) > 0
 
 
 class BiasedVelocity(Fault):

@@ -23,6 +23,7 @@ DEFAULT_STD: Vector = (2.5, 2.5, 5.0)
 UNKNOWN_HEIGHT_STD = 1000.0
 SHARPENED = 0.04  # of the last variance: a change to a better mode
 FORGOTTEN = 100.0  # times the square of a miss: a variance that leaves the reading to decide
+RELEASE_STDS = 3.0  # fewer, as the learned noise has taken up a part of the evidence
 LATE_STD = 0.3  # s
 RIVAL_STRAIN = 3.0  # stds; fixes that the filter holds to be further off may yet be right
 PLAIN_LATENESS, PLAIN_STDS = 0.07, 5.0  # s, -
@@ -36,8 +37,8 @@ def level_offsets(degrees: Array) -> Array:
     return offsets_between(llh[:1], llh) @ [1, 1j, 0]  # type: ignore[no-any-return]
 
 
-def _plain_lateness(offset: float, variance: float) -> float:
-    return -offset if -offset > max(PLAIN_LATENESS, PLAIN_STDS * math.sqrt(variance)) else 0.0
+def _plain_lateness(offset: float, variance: float, stds: float = PLAIN_STDS) -> float:
+    return -offset if -offset > max(PLAIN_LATENESS, stds * math.sqrt(variance)) else 0.0
 
 
 @entry
@@ -122,9 +123,9 @@ class GnssPosition(GnssSource[Fix]):
             found.append(Found(self.name, "late", _LATE.format(lateness), t))
         return found
 
-    def lateness(self, bank: Bank) -> float:
+    def lateness(self, bank: Bank, stds: float = PLAIN_STDS) -> float:
         """Of the receiver's stamps, or 0 unless it is plain."""
-        return 0.0 if self.clock is None else _plain_lateness(*bank.estimate(self.clock))
+        return 0.0 if self.clock is None else _plain_lateness(*bank.estimate(self.clock), stds)
 
     def take_lateness(self, lateness: float, bank: Bank) -> None:
         """As it was learned before a realignment."""
@@ -142,7 +143,9 @@ class GnssPosition(GnssSource[Fix]):
                 bank.fix_at_zero(self.clock, t)
                 bank.inflate(self.clock, [DORMANT_STD**2])
             return False
-        if bank.is_aligned and _plain_lateness(*bank.without_prior(self.clock, DORMANT_STD**2)):
+        if bank.is_aligned and _plain_lateness(
+            *bank.without_prior(self.clock, DORMANT_STD**2), RELEASE_STDS
+        ):
             bank.drop_prior(self.clock, DORMANT_STD**2, LATE_STD**2)
             return True
         return False

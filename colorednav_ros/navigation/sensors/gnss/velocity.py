@@ -87,7 +87,7 @@ class GnssVelocity(GnssSource[Velocity]):
         return [Found(self.name, "axes", _UNUSED.format(cure), t)]
 
     def suspect(self, variance: float, bank: Bank) -> None:
-        self._fault = self._fault.opened(variance, bank)
+        self._fault = self._fault.opened([variance] * 2, bank)
 
     def is_at_fault(self, bank: Bank) -> bool:
         return self._fault.size(bank) > PLAIN_FAULT

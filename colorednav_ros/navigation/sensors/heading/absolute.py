@@ -102,6 +102,10 @@ class AbsoluteHeading(Source[Heading]):
         cure = "" if self._error else f". Try heading.compass: {str(not self._is_compass).lower()}"
         return [Found(self.name, "turn", _TURN + cure, t)]
 
+    def rewards_precision(self, measurement: Heading) -> bool:
+        """A heading that is off can be as steady as one that is right."""
+        return False
+
     def difference(self, innovation: Array, other: Array) -> Array:
         return np.array([wrap(innovation.item() - other.item())])
 
@@ -112,7 +116,7 @@ class AbsoluteHeading(Source[Heading]):
         bank.turn_by(turn, START_STD)
 
     def suspect(self, variance: float, bank: Bank) -> None:
-        self._fault = self._fault.opened(variance, bank)
+        self._fault = self._fault.opened([variance], bank)
 
     def is_at_fault(self, bank: Bank) -> bool:
         return self._fault.size(bank) > PLAIN_FAULT

@@ -4,13 +4,13 @@ import math
 
 from ....core.rotations import dot
 from ....core.state import GYRO_BIAS, POSITION, VELOCITY, YAW
-from ...filter.heading_origin import COASTING, GIVEN_POSE, HeadingOrigin
+from ...filter.heading_origin import COASTING, HeadingOrigin
 from ...filter.subfilter import Subfilter
-from ...health import Found
 from ...integrity.hypotheses import FAR_OUT, Fault, Symptom
-from ..gnss.faults import WRONG_POSE, Step
+from ..gnss.faults import Step
 from ..imu.faults import loosen
 
+FOUNDING_TIME = 5.0  # s; a heading that was held for less is no better than the next
 OFFSET_STD = 0.2  # rad
 DRAG_TIME = 10.0  # s for which a heading that drifts off takes the filter along
 
@@ -40,7 +40,7 @@ class Turned(Step):
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
         if symptom.shows != "heading":
             return None
-        return -1.0 if symptom.given_by == GIVEN_POSE else -4.0
+        return -1.0 if symptom.given_by and symptom.agreed_time < FOUNDING_TIME else -4.0
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)
@@ -65,10 +65,6 @@ class Misled(Fault):
         if source := subfilter.sources.get(symptom.given_by or ""):
             source.suspect(math.pi**2, bank)
         loosen(symptom, subfilter)
-
-    def findings(self, symptom: Symptom, t: float) -> list[Found]:
-        is_pose = symptom.given_by == GIVEN_POSE
-        return [Found("filter", "pose", WRONG_POSE.format(symptom.name), t)] * is_pose
 
 
 FAULTS = (Offset(), Turned(), Misled())

@@ -13,7 +13,7 @@ import numpy as np
 from ....core import sensitivity as figure
 from ....core.kernel import Array
 from ....core.propagation import INTENSITY
-from ....core.state import VELOCITY
+from ....core.state import GYRO_BIAS, VELOCITY
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...health import Found
@@ -113,6 +113,9 @@ class ImuNoise(NamedTuple):
         values = self.values
         for start, value in zip(figure.DRIVEN, values[: len(NAMES)], strict=False):
             bank.model[INTENSITY, start : start + 3] = value
+        # It is the tilt that shows a large wander, and that says less of the axis that is upright.
+        usual, wander = math.exp(self.first[figure.GYRO_WANDER]), values[figure.GYRO_WANDER]
+        bank.model[INTENSITY, GYRO_BIAS + 2] = min(wander, math.sqrt(wander * usual))
         gyro, accel, jolt = values[figure.GYRO_SHARE :]
         bank.vibration = (*self.quiet, gyro, accel, jolt)
         bank.is_learned = 1.0 * (self.covariance.diagonal() > 0)

@@ -29,8 +29,11 @@ class Slip(Fault):
         bank, miss = subfilter.bank, math.hypot(*symptom.residual.given)
         variance = (SLIP_STD + SLIP_SHARE * bank.speed) ** 2
         variance += 0.0 if symptom.shows == "position" else miss * miss
+        lift = symptom.residual.given[-1] ** 2 * (
+            self.blames(symptom) and len(symptom.residual.given) > 1
+        )
         if subfilter.traction:
-            subfilter.traction.lose_grip(variance, bank)
+            subfilter.traction.lose_grip((variance, variance, lift), bank)
         if not (self.blames(symptom) and symptom.residual.ratio > subfilter.threshold):
             bank.inflate(VELOCITY, [variance] * 2)  # the filter has gone along with the wheels
             bank.inflate(PSI, [DRAGGED_TILT_STD**2] * 2)

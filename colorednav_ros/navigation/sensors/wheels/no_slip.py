@@ -72,6 +72,7 @@ class NoSlip(Source[float]):
         return np.array([left + swing + rolling * rolling, up + swing])
 
     def is_measured(self, measurement: float) -> bool:
+        """At rest it holds whatever is true."""
         return self._is_rolling
 
     def learn(self, residual: Residual) -> None:

@@ -63,6 +63,9 @@ def detect_rest(window: Array, wheels_are_still: bool | None, bank: Bank) -> Sti
 class ZeroVelocity(Source[Stillness]):
     name, shows = "zero_velocity", "travel"
 
+    def is_measured(self, measurement: Stillness) -> bool:
+        return False
+
     def noise(self, measurement: Stillness, moment: Moment, bank: Bank) -> Array:
         return np.full(3, VELOCITY_STD**2)
 

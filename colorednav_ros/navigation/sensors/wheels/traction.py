@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.kernel import Array, Matrix, Row, entry, floats
+from ....core.kernel import Array, Matrix, Row, Vector, entry, floats
 from ....core.propagation import INTENSITY, INVERSE_TAU, RECENT_ACCELERATION
 from ....core.rotations import conjugate, rotate
 from ....core.state import OUT_STATES, YAW, estimate_of, pose_of
@@ -43,30 +43,36 @@ def _drive(
     start: int,
     yaw_rate: float,
     skid_length: float,
-    lasting_variance: float,
+    lasting_variances: Vector,
 ) -> None:
     _, velocity_enu, attitude = pose_of(floats(state))
     forward, left, _ = rotate(conjugate(attitude), velocity_enu)
     speed = math.hypot(forward, left)
     skid = yaw_rate * (skid_length + CORNERING * speed * speed)
     passing_variance = STILL_STD**2 + ROLLING_VARIANCE * speed + skid * skid
-    # Without grip, the wheels know nothing of how the velocity changes in body axes.
+    # The share of the velocity that the wheels miss, they also miss of its change in body axes.
+    x, y, z = estimate_of(state, start)
+    missed = min((x * x + y * y + z * z) / (speed * speed + PLAIN_SLIP**2), 1.0)
     change = (
         math.hypot(motion[RECENT_ACCELERATION], motion[RECENT_ACCELERATION + 1])
         + abs(yaw_rate) * speed
     )
-    loose = 2 * lasting_variance / CORRELATION_TIME + LOOSE_TIME * change * change
-    for index in range(start, start + 3):
-        passing = 2 * passing_variance / GRIP_TIME if index < start + 2 else 0.0
-        model[INVERSE_TAU, index] = 1 / (CORRELATION_TIME if lasting_variance else GRIP_TIME)
-        model[INTENSITY, index] = passing + loose if lasting_variance else passing
+    is_loose = max(lasting_variances) > 0
+    for axis in range(3):
+        intensity = 2 * passing_variance / GRIP_TIME if axis < 2 else 0.0
+        if is_loose:
+            intensity += 2 * lasting_variances[axis] / CORRELATION_TIME
+            intensity += LOOSE_TIME * missed * change * change
+        model[INVERSE_TAU, start + axis] = 1 / (CORRELATION_TIME if is_loose else GRIP_TIME)
+        model[INTENSITY, start + axis] = intensity
 
 
 class Traction(Part):
     """With grip, slip is small and brief. Without, it lasts and changes in step with its size."""
 
     def __init__(self, vehicle_type: str, layout: Layout) -> None:
-        self.start = layout.append(STATES, [STILL_STD] * 3, GRIP_TIME)
+        self.start = layout.append(STATES, [STILL_STD] * 2, GRIP_TIME)
+        layout.append("slip_up", STILL_STD, GRIP_TIME)  # the third of them
         self._skid_length = SKID_LENGTH.get(vehicle_type, SKID_STEER_LENGTH)
         self._slip = LastingError(tuple(range(self.start, self.start + 3)), LOOSE_STD)
         self._subject, self._odometer_t = "", -math.inf
@@ -75,8 +81,8 @@ class Traction(Part):
     def has_grip(self) -> bool:
         return not self._slip.is_open
 
-    def lose_grip(self, variance: float, bank: Bank) -> None:
-        self._slip = self._slip.opened(variance, bank)
+    def lose_grip(self, variances: Vector, bank: Bank) -> None:
+        self._slip = self._slip.opened(variances, bank)
 
     def is_slipping(self, bank: Bank) -> bool:
         return self._slip.size(bank, stds=1.0) > PLAIN_SLIP
@@ -97,7 +103,7 @@ class Traction(Part):
         bank.engine[_drive](
             bank.model, bank.state, bank.motions[bank.leader], self.start,
             moment.raw_rate_b[2], self._skid_length,
-            self._slip.variance,
+            self._slip.held,
         )  # fmt: skip
 
     def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
