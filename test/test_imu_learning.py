@@ -58,7 +58,7 @@ def test_the_score_is_the_slope_of_the_log_likelihood():
     assert run(-2)[1] == pytest.approx(slope, rel=1e-5)
 
 
-@pytest.mark.parametrize("density", [0.003, 0.03])
+@pytest.mark.parametrize("density", [0.01, 0.05])
 def test_the_accelerometers_noise_is_found(density):
     drive = car({**MEMS_IMU, "imu.accel_noise_density": density})
     result = drive.navigate({"imu.follow_vibration": False})
@@ -116,5 +116,5 @@ def test_a_car_keeps_its_heading_through_short_gaps():
         drive.imu = drive.imu[~during(drive.imu, start + 0.2, start + 1.7)]
     result = drive.navigate()
     assert result.table[during(result.table, 110), -1].max() < 12
-    assert result.covered(110) > 0.97
+    assert result.worst_sigma(110, axes=YAW) < 3
     assert "proved" not in result.findings

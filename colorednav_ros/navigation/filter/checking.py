@@ -15,7 +15,7 @@ from ..sensors.delay import plain_delay
 from ..sensors.imu.buffer import ImuBuffer
 from ..sensors.imu.motion import WIRINGS, InertialMotion, steps_of
 from ..sensors.imu.outage import ImuOutage
-from ..sensors.source import Source
+from ..sensors.source import Moment, Source
 from .subfilter import Subfilter
 
 POINT_SPACING = 0.09  # s
@@ -35,7 +35,10 @@ class Checking:
         self._points: dict[str, tuple[_Point, ...]] = {}
         self._due_t, self._is_settled = -math.inf, False
 
-    def note(self, source: Source[Any], measurement: Any, t: float) -> None:
+    def note(self, source: Source[Any], measurement: Any, moment: Moment) -> None:
+        t = (
+            moment.t if source.delay is None else moment.t - moment.shift
+        )  # a delay counts from that
         points = self._points.get(source.name, ())
         if points and t - points[-1][0] < POINT_SPACING:
             return

@@ -208,7 +208,7 @@ class Estimator:
                 self.log.find(found)
                 if is_withheld:
                     continue
-            checking.note(leader.sources[name], measurement, t)
+            checking.note(leader.sources[name], measurement, moment)
             if checking.is_excluded(name):
                 continue
             if factor := checking.factors.get(name):

@@ -220,7 +220,8 @@ class CrossCheck(NamedTuple):
         least = min(turns, key=lambda one: abs(cmath.phase(one.value)) + one.std, default=None)
         # A turn alone is one word against another. In a motion, the accelerometer is a third.
         totals = evidence[0] + np.minimum(evidence[1], 0.5 * PROOF)
-        proven = int(totals.argmax()) if totals.max() > PROOF else 0
+        alike = np.flatnonzero(totals > totals.max() - MOST_EVIDENCE)  # the commonest fault first
+        proven = int(alike[0]) if totals.max() > PROOF * (1 if len(alike) == 1 else 2.5) else 0
         return CrossCheck(evidence, comparisons, least, proven, self.manoeuvres + bool(turns))
 
     def is_heading_wrong(self, yaw_std: float) -> bool:

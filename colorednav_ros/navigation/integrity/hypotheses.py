@@ -51,6 +51,12 @@ class Symptom(NamedTuple):
         return self.shows != "travel" or is_placed or "velocity" in self.present or self.record > 0
 
     @property
+    def is_jump(self) -> bool:
+        """Whether a position has moved by more than the velocity can have been off."""
+        reach = 2 * CONFIRMED_DRIFT * self.duration + PLAIN_MISS * math.hypot(*self.residual.stds)
+        return self.is_velocity_confirmed and math.hypot(*self.residual.given) > reach
+
+    @property
     def is_level(self) -> bool:
         """No heading explains a miss in height."""
         if self.shows not in ("position", "velocity") or self.residual.ratio < PLAIN_MISS:

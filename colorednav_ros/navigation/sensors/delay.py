@@ -33,7 +33,7 @@ def observe_delayed(
     """As `source.observe`."""
     if source.delay is None:
         return source.observe(measurement, moment, state, motion)
-    delay, engine = state.item(source.delay + 1), moment.engine
+    delay, engine = state.item(source.delay + 1) + moment.shift, moment.engine
     if source.shows == "heading":
         is_steady, doubt = delay < HALF_SPAN and abs(moment.raw_rate_b[2]) < STEADY_RATE, 0.0
     else:  # neither vibration nor the filter's own error is a change

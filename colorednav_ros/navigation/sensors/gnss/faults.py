@@ -70,8 +70,6 @@ class LateStamps(Fault):
         bank = subfilter.bank
         effect = np.zeros(bank.size)  # the filter has kept to where the vehicle was back then
         effect[POSITION:VELOCITY], effect[subfilter.position.clock] = bank.state[VELOCITY:PSI], 1.0
-        if (lag := subfilter.velocity.delay) is not None:  # which has made up for it
-            effect[lag] = 1.0
         bank.covariances += LATE_STD**2 * np.outer(effect, effect)
         subfilter.noise = subfilter.noise.forgotten(bank)
         loosen(symptom, subfilter)

@@ -24,6 +24,7 @@ UNKNOWN_HEIGHT_STD = 1000.0
 SHARPENED = 0.04  # of the last variance: a change to a better mode
 FORGOTTEN = 100.0  # times the square of a miss: a variance that leaves the reading to decide
 RELEASE_STDS = 3.0  # fewer, as the learned noise has taken up a part of the evidence
+SETTLING_STD, SETTLING_TIME = 0.02, 30.0  # s at each review, and for how long
 LATE_STD = 0.3  # s
 RIVAL_STRAIN = 3.0  # stds; fixes that the filter holds to be further off may yet be right
 PLAIN_LATENESS, PLAIN_STDS = 0.07, 5.0  # s, -
@@ -69,6 +70,7 @@ class GnssPosition(GnssSource[Fix]):
     name, shows = "gnss_position", "position"
     quantity, learned_model = "position", LearnedPositionModel
     _horizontal_variance, _streams, _t = 0.0, Streams(), -math.inf
+    _freed_t = math.inf
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
         """The first position is the fix itself: its error and the receiver's are one."""
@@ -139,9 +141,15 @@ class GnssPosition(GnssSource[Fix]):
             return False
         offset, variance = bank.estimate(self.clock)
         if variance > 2 * DORMANT_STD**2:
+            # The first updates are linearized far from a long delay, and must not settle it.
+            self._freed_t = min(self._freed_t, t)
+            bank.inflate(
+                self.clock, [SETTLING_STD**2 * math.exp((self._freed_t - t) / SETTLING_TIME)]
+            )
             if math.sqrt(variance) - offset < 0.5 * PLAIN_LATENESS:
                 bank.fix_at_zero(self.clock, t)
                 bank.inflate(self.clock, [DORMANT_STD**2])
+                self._freed_t = math.inf
             return False
         if bank.is_aligned and _plain_lateness(
             *bank.without_prior(self.clock, DORMANT_STD**2), RELEASE_STDS

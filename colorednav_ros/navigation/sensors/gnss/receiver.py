@@ -92,4 +92,6 @@ class GnssSource(Source[_Measurement]):
     @cached_property
     def indices(self) -> Indices:
         first, second, *_ = *self.errors.starts, ABSENT, ABSENT
-        return first, second, ABSENT if self.clock is None else self.clock
+        # A delay of its own takes in the clock's: two states for one effect would seem to part.
+        has_clock = self.clock is not None and self.delay is None
+        return first, second, self.clock if has_clock and self.clock else ABSENT

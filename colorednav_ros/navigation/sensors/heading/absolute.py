@@ -14,7 +14,6 @@ from ...health import Found
 from ...integrity.cross_check import Comparison
 from ...integrity.regression import consensus
 from ...records import Heading
-from ..gnss.receiver import TIME_OFFSET
 from ..lasting import CORRELATION_TIME, LastingError
 from ..source import Moment, Residual, Source
 
@@ -45,7 +44,7 @@ class AbsoluteHeading(Source[Heading]):
         self._offset = parameters["heading.imu_offset" if from_imu else "heading.offset"]
         turn = 0.0 if from_imu else self._offset
         self._baseline_b = (math.cos(turn), math.sin(turn), 0.0)
-        self._error, self._clock = None, None if from_imu else layout.starts.get(TIME_OFFSET)
+        self._error = None
         if from_imu:
             self._error = layout.append("compass", self._given_std or 0.1, COMPASS_TIME)
             self._given_std = self._default_std
@@ -87,9 +86,6 @@ class AbsoluteHeading(Source[Heading]):
         for index in filter(None, (self._error, self._fault_index)):
             innovation += state[index + 1]
             jacobian[0, index] = -1.0
-        if self._clock is not None:
-            innovation += moment.raw_rate_b[2] * (state[self._clock + 1] - moment.shift)
-            jacobian[0, self._clock] = -moment.raw_rate_b[2]
         return np.array([wrap(innovation)]), jacobian
 
     def track_point(self, measurement: Heading) -> Vector:

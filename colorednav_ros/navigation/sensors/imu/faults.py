@@ -41,7 +41,8 @@ class Drift(Fault):
     is_inertial = True
 
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        return -4.0 if symptom.has_witness and symptom.shows != "heading" else None
+        is_offered = symptom.has_witness and symptom.shows != "heading" and not symptom.is_jump
+        return -4.0 if is_offered else None
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)
