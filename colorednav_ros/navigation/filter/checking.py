@@ -32,6 +32,7 @@ class Checking:
         self.check = CrossCheck.of(len(WIRINGS))
         self.factors: dict[str, float] = {}  # that the sources' readings are corrected by
         self.has_misled = False  # a faulty sensor has had a part in the filter's estimate
+        self.doubts_heading = False  # the gyro may be wired wrongly, which is yet to be proved
         self._points: dict[str, tuple[_Point, ...]] = {}
         self._due_t, self._is_settled = -math.inf, False
 
@@ -87,7 +88,7 @@ class Checking:
             if len(points) >= LEAST_POINTS
         ]
         self.check = old.after(witnesses, grid_t, motions)
-        self._is_settled = self.check.is_settled
+        self._is_settled, self.doubts_heading = self.check.is_settled, self.check.suspects_wiring
         for name, own in self.check.comparisons.items():
             if own.is_excluded and not (
                 name in old.comparisons and old.comparisons[name].is_excluded

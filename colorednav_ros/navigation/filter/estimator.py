@@ -9,7 +9,7 @@ from ...core import increments as inc
 from ...core.kernel import Array, Engine, floats
 from ...core.propagation import propagate, sample_rate_variance
 from ...core.rotations import yaw_of
-from ...core.state import POSITION, PSI, VELOCITY, pose_of, vector_at
+from ...core.state import POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
 from ...parameters import Parameters
 from ..integrity.monitor import Monitor
 from ..integrity.repeats import LIMITS, Repeats
@@ -36,6 +36,7 @@ from .subfilter import Subfilter
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
 LOST_POSITION_STD = 1e5  # m
+DOUBTED_YAW_STD = 0.7  # rad
 SPREAD_SPACING = 0.5  # s
 STILL_SPEED, ROLLING_SPEED = 0.2, 0.05  # m/s, without wheels and by them
 DOCKED_SPEED_STD = 0.05  # m/s
@@ -161,6 +162,9 @@ class Estimator:
 
     def _renew_spread(self, monitor: Monitor, t: float) -> None:
         self._spread, is_changing = monitor.spread(t, self._geometry.base_b)
+        if self.checking.doubts_heading:
+            self._spread = self._spread.copy()
+            self._spread[YAW, YAW] += DOUBTED_YAW_STD**2
         self._renew_t = t + SPREAD_SPACING if is_changing else math.inf
 
     def apply(self, event: Event, buffer: ImuBuffer) -> list[Innovation]:

@@ -93,7 +93,7 @@ class Subfilter:
     def rivals(self, t: float) -> list[Array]:
         """The offsets to the other poses that the sources leave possible."""
         is_confirmed = self.heading.given_by is None
-        parts = [*self.sources.values(), *filter(None, [self.traction])]
+        parts: list[Any] = [*self.sources.values(), *filter(None, [self.traction]), self.noise]
         offsets = [part.rival(self.bank, is_confirmed, t) for part in parts]
         return [offset for offset in offsets if offset is not None]
 

@@ -25,7 +25,7 @@ TELLING_STD = 0.35  # of a gain
 TRUE_GAINS, LOOSE_GAINS = (0.8, 1.25), (0.2, 5.0)  # of a sensor with and without a sure scale
 # Evidence is a log likelihood, weighted down since windows overlap and errors are not white.
 EVIDENCE_WEIGHT, MOST_EVIDENCE, PROOF, DISPROOF = 0.25, 1.5, 4.0, -4.0
-MOST_IN_A_WINDOW = 2.5
+MOST_IN_A_WINDOW, SUSPICION = 2.5, 1.2
 PLAIN_GAIN = 1 / 3  # of a misfit
 HEADING_TURN, HEADING_STDS = math.radians(20), 5.0
 LEAST_MISSES, READMISSION, MISS = 3, 10, 0.3  # windows, and the error of a gain
@@ -186,10 +186,14 @@ class CrossCheck(NamedTuple):
         return np.flatnonzero(self.evidence[0] > DISPROOF).tolist()  # type: ignore[no-any-return]
 
     @property
+    def suspects_wiring(self) -> bool:
+        return bool(self.evidence[0].max() > SUSPICION)
+
+    @property
     def is_settled(self) -> bool:
         """Whether the sensors have been seen to agree, and still do."""
         is_excluding = any(one.is_excluded for one in self.comparisons.values())
-        is_amiss = is_excluding or self.evidence.max() > 1 or self.is_heading_wrong(0.0)
+        is_amiss = is_excluding or self.suspects_wiring or self.is_heading_wrong(0.0)
         return self.manoeuvres >= SETTLING_COUNT and not is_amiss
 
     def after(

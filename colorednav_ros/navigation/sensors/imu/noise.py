@@ -13,7 +13,7 @@ import numpy as np
 from ....core import sensitivity as figure
 from ....core.kernel import Array
 from ....core.propagation import INTENSITY
-from ....core.state import GYRO_BIAS, VELOCITY
+from ....core.state import GYRO_BIAS, OUT_STATES, VELOCITY, YAW
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...health import Found
@@ -29,7 +29,7 @@ EVIDENCE_WEIGHT = 1.0
 LEAST = np.log([1e-5**2, 5e-4**2, 1e-14, 1e-9, 1e-4, 1e-4, 1e-4])
 MOST = np.log([0.1**2, 3.0**2, 1e-5, 1e-2, 1.0, 1.0, 10.0])
 NAMED = np.log([0.02**2, 0.15**2, 2e-6, 5e-3, np.inf, np.inf, np.inf])
-NAMED_TIME = 20.0  # s
+NAMED_TIME, UNSOUND_TURN = 20.0, 1.2  # s, rad
 _NOISY = (
     "it shows motion that the other sensors deny, as vibration does when it aliases. It is trusted "
     "less: damp its mount, turn on its low-pass filter, and check the signs of its axes"
@@ -87,7 +87,8 @@ class ImuNoise(NamedTuple):
         step = np.clip(covariance @ np.clip(score[0], -most, most), -LARGEST_STEP, LARGEST_STEP)
         logs: Array = np.where(step == 0, self.logs, np.clip(self.logs + step, self.least, MOST))
         bank.evidence[:] = 0.0
-        poor_time = self.poor_time + SPACING if (logs > self.named).any() else 0.0
+        change = SPACING if (logs > self.named).any() else -0.25 * SPACING
+        poor_time = min(max(self.poor_time + change, 0.0), 2 * NAMED_TIME)
         return self._replace(logs=logs, covariance=covariance, t=t, poor_time=poor_time).given_to(
             bank
         )
@@ -105,6 +106,11 @@ class ImuNoise(NamedTuple):
         covariance = np.diag(FIRST_STD**2 * bank.is_learned)
         logs = np.minimum(self.logs, self.first)
         return self._replace(logs=logs, covariance=covariance).given_to(bank)
+
+    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+        """No bias wanders that fast, so the gyro has a fault that the model does not hold."""
+        is_unsound = self.logs[figure.GYRO_WANDER] > self.named[figure.GYRO_WANDER]
+        return UNSOUND_TURN * np.eye(OUT_STATES)[YAW] if is_unsound else None
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         return [Found("imu", "aliasing", _NOISY, t)] * (self.poor_time > NAMED_TIME)
