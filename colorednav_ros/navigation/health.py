@@ -103,6 +103,10 @@ class SourceHealth:
         self._last_normalized, self._time = new, self._time + step
         self._correlated_time += step * (self._correlated > MOST_CORRELATED)
 
+    def start_over(self) -> None:
+        """The filter that it disagreed with is gone."""
+        self._rejected_share = self._recent_recoveries = self._correlated = 0.0
+
     def status(self, name: str, threshold: float) -> Status:
         values = {
             "accepted": str(self.accepted),

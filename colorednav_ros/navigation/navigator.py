@@ -284,6 +284,8 @@ class Navigator:
         if log.realignments > realignments:
             message = "the filter had lost its way, and aligned afresh"
             self._health.note("filter", "realignment", message)
+            for source in self._health.sources.values():
+                source.start_over()
         if (
             in_force is not self.parameters
             and in_force["imu.gyro_turn_on_bias_std"] > self.parameters["imu.gyro_turn_on_bias_std"]

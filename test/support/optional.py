@@ -11,6 +11,8 @@ UNSEEN_NEEDS = {
     # Uncompiled, these would take an hour, and they add no code path.
     "numba": r"test_(recordings|recovery|trust)\.py|test_faults\.py::test_a_(good_)?gyro"
     r"|test_run\.py::test_the_demo|honest|blunders|covariances_are|heading_error|two_hours_parked"
+    r"|test_cross_check\.py::(?!test_a_(regr|passing|gyro.*factors0)|test_late_wheels.*0\.5)"
+    r"|test_imu_learning\.py::(?!test_the_score|test_figures)"
     r"|test_fleet\.py::test_a_vehicle\[(?![01]-)",
 }
 MISSING = [name for name in UNSEEN_NEEDS if importlib.util.find_spec(name) is None]

@@ -21,7 +21,6 @@ from .subfilter import Subfilter
 POINT_SPACING = 0.09  # s
 CALM_PAUSE = 30.0  # s
 LEAST_POINTS = 6
-SAME_FACTOR = 0.1
 _Point = tuple[float, ...]  # t, two numbers of the motion, one of the turn, and a variance
 
 
@@ -94,10 +93,9 @@ class Checking:
                 name in old.comparisons and old.comparisons[name].is_excluded
             ):
                 self.has_misled = True
-            if leader.sources[name].is_odometer and (factor := own.factor):
-                ratio = factor.value.real / self.factors.get(name, 1.0)
-                if abs(ratio - 1) > SAME_FACTOR + 2 * factor.std / abs(factor.value):
-                    self.factors, self.has_misled = {**self.factors, name: factor.value.real}, True
+            held = self.factors.get(name, 1.0)
+            if leader.sources[name].is_odometer and (factor := own.factor(held)) != held:
+                self.factors, self.has_misled = {**self.factors, name: factor}, True
         # One window can be an outlier, so it takes a second, or a fault that may be this one.
         yaw_std = math.sqrt(bank.covariance[YAW, YAW])
         if bank.is_aligned and self.check.is_heading_wrong(yaw_std):

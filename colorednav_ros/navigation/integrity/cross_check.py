@@ -28,6 +28,7 @@ EVIDENCE_WEIGHT, MOST_EVIDENCE, PROOF, DISPROOF = 0.25, 1.5, 4.0, -4.0
 MOST_IN_A_WINDOW, SUSPICION = 2.5, 1.2
 PLAIN_GAIN = 1 / 3  # of a misfit
 HEADING_TURN, HEADING_STDS = math.radians(20), 5.0
+LEAST_SIGNS, SAME_SIZE = 2, 0.05  # windows; of a gain
 LEAST_MISSES, READMISSION, MISS = 3, 10, 0.3  # windows, and the error of a gain
 
 
@@ -91,19 +92,16 @@ class Comparison(NamedTuple):
             mirrored = _added(mirrored, swapped)
         return Comparison((), by_position, mirrored, (), misses, is_excluded)
 
-    @property
-    def factor(self) -> Gain | None:
-        """That turns a speed in body axes into the true one. The IMU shows its sign."""
-        sign, size = (
-            consensus(self.by_inertia, LEAST_MISSES),
-            consensus(self.by_position, LEAST_MISSES),
-        )
-        is_reversed = sign is not None and -sign.value.real > max(
-            4 * sign.std, abs(sign.value.imag)
-        )
-        if size is None or agrees(size, 1.0, 0.05):
-            return Gain(-1.0, 0.0) if is_reversed else size and Gain(1.0, size.std)
-        return Gain(-size.value if is_reversed else size.value, size.std)
+    def factor(self, held: float) -> float:
+        """That turns a speed in body axes into the true one. What is not shown stays as `held`."""
+        sign, size = math.copysign(1.0, held), abs(held)
+        turn = consensus(self.by_inertia, LEAST_SIGNS)
+        if turn and abs(turn.value.real) > max(4 * turn.std, abs(turn.value.imag)):
+            sign = math.copysign(1.0, turn.value.real)
+        gain = consensus(self.by_position, LEAST_MISSES)
+        if gain and not agrees(gain, size, SAME_SIZE * size):
+            size = 1.0 if agrees(gain, 1.0, SAME_SIZE) else abs(gain.value)
+        return sign * size
 
 
 def _against_inertia(
@@ -211,10 +209,10 @@ class CrossCheck(NamedTuple):
                 gains = LOOSE_GAINS if witness.shows == "travel" else TRUE_GAINS
                 gained[0] += _evidence(by_inertia, len(wirings), gains)
                 gained[1] += _evidence(by_gyro, len(wirings), gains)
-                if witness.shows == "travel":
-                    own = own._replace(by_inertia=_added(own.by_inertia, by_inertia[0]))
-                elif by_inertia[0]:
-                    fits[witness.name] = by_inertia[0]
+                if (fit := by_inertia[0]) and witness.shows != "travel":
+                    fits[witness.name] = fit
+                elif fit and abs(fit.gain.value) > 5 * fit.gain.std:  # the speed did change
+                    own = own._replace(by_inertia=_added(own.by_inertia, fit))
             comparisons[witness.name] = own
         evidence[:, wirings] += np.clip(gained, -MOST_IN_A_WINDOW, MOST_IN_A_WINDOW)
         evidence[1] = np.clip(evidence[1], DISPROOF, PROOF)

@@ -14,21 +14,17 @@ BIAS_STD, FOLLOWED_STD = 0.3, 1.0  # m/s
 _STEP = "it had moved away from the filter's track and stayed there, so the pose followed it"
 
 
-def _knows_better(subfilter: Subfilter) -> bool:
-    """Whether the filter still holds a position from a finer mode than the fixes are in."""
-    errors, variances = subfilter.position.errors, subfilter.bank.covariance.diagonal()
-    return errors.is_coarse and variances[POSITION] + variances[POSITION + 1] < sum(
-        errors.total[:2]
-    )
-
-
 class Step(Fault):
     """The position is where the fixes say, and all else stands."""
 
     is_step = True
 
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        return -2.0 if symptom.shows == "position" and not _knows_better(subfilter) else None
+        return (
+            -2.0
+            if symptom.shows == "position" and not subfilter.position.is_outdone(subfilter.bank)
+            else None
+        )
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)
@@ -43,11 +39,14 @@ class Multipath(Fault):
     is_step = True
 
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        return -2.0 if symptom.shows == "position" and _knows_better(subfilter) else None
+        return (
+            -2.0
+            if symptom.shows == "position" and subfilter.position.is_outdone(subfilter.bank)
+            else None
+        )
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        errors, bank = subfilter.position.errors, subfilter.bank
-        errors.allow_for(np.square(errors.estimate(bank.state) - symptom.residual.given), bank)
+        symptom.reset_to_source(subfilter)
 
     def blames(self, symptom: Symptom) -> bool:
         return True
@@ -84,7 +83,7 @@ class BiasedVelocity(Fault):
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
         if not (subfilter.velocity.is_learned and "velocity" in symptom.present):
             return None
-        if symptom.shows == "heading" or not symptom.is_level:
+        if symptom.shows not in ("position", "velocity") or not symptom.is_level:
             return None
         return -2.0 if self in symptom.recent else -4.0
 

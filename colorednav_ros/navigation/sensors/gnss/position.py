@@ -158,7 +158,15 @@ class GnssPosition(GnssSource[Fix]):
             return True
         return False
 
+    def is_outdone(self, bank: Bank) -> bool:
+        """Whether the filter still holds a position from a finer mode than the fixes are in."""
+        variance = bank.covariance[POSITION, POSITION] + bank.covariance[POSITION + 1, POSITION + 1]
+        return bool(self.errors.is_coarse and variance < sum(self.errors.total[:2]))
+
     def start_over(self, residual: Residual, bank: Bank) -> None:
+        if self.is_outdone(bank):  # then it is the fixes' error that starts over
+            self.errors.allow_for(np.square(self.error(bank) - residual.given), bank)
+            return
         self.errors.start_over()
         for axis, (value, std) in enumerate(zip(residual.values, residual.stds, strict=True)):
             if math.isnan(value):

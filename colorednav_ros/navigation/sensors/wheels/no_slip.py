@@ -20,7 +20,7 @@ ROLLING_SPEED = 0.15  # m/s
 ROLLER_SLIP = 0.1  # of a sideways speed
 # No IMU is bolted on straight, and the body pitches with its load: the axis of travel is learned.
 MISALIGNMENT_STD, SPRUNG_TIME, RIGID_TIME = 0.02, 3600.0, 20000.0  # rad, s, s
-CRAB_STD = 0.2  # rad of drift downhill for each rad of side slope
+CRAB_STD, SOIL_TIME = 0.3, 200.0  # rad of drift downhill for each rad of side slope; s
 PIVOT_STD = 0.5  # m by which the point that does not swing out in a turn lies off base_link
 
 
@@ -60,7 +60,7 @@ class NoSlip(Source[float]):
         self._indices = (
             layout.append("travel_axis", [MISALIGNMENT_STD] * 2, time),
             layout.append("pivot", PIVOT_STD, SPRUNG_TIME),
-            layout.append("crab", CRAB_STD, SPRUNG_TIME),
+            layout.append("crab", CRAB_STD, SOIL_TIME),
             layout.starts[traction.STATES] + 1,
         )
 
