@@ -130,7 +130,7 @@ def test_a_gyro_whose_scale_is_off(error):
     drive.imu[:, GYRO] *= 1 + error
     result = drive.navigate()
     assert result.navigator.estimates()["gyro_scale"][0][2] == pytest.approx(error, abs=0.008)
-    assert result.findings == ""  # that is within a consumer part's datasheet
+    assert not any(one.level for one in result.navigator.health.history.values())
     assert result.covered(100) > 0.9
 
 

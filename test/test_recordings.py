@@ -53,6 +53,21 @@ def test_it_stays_with_its_fixes(name, topics, parameters, distance, yaw_std, tm
     assert np.percentile(np.hypot(*offsets.T[:2]), 95) < distance
 
 
+def test_a_real_robot_with_a_cheap_imu_coasts_on_its_wheels(tmp_path):
+    drive = recording("drives/seekur_robot")
+    run(drive, tmp_path, load_parameters(drive / "params.yaml"))
+    error = referee("score").errors(drive, tmp_path, 0.0)
+    assert np.hypot(error.e, error.n).max() < 1.5
+    assert np.mean(np.abs(error.e / error.std_e) < 3) > 0.95
+
+
+def test_a_real_aircraft_knows_its_heading(tmp_path):
+    summary = run(recording("flights/plane"), tmp_path, {"output.rate": 2})
+    table = np.loadtxt(tmp_path / "solution.csv", delimiter=",", skiprows=1, usecols=range(19))
+    assert np.mean(table[np.hypot(*table[:, 4:6].T) > 8, -1] < 20) > 0.9
+    assert not [one for one in summary["findings"] if "wrong sign" in one["message"]]
+
+
 def referee_drive(folder, name, receiver=None, **changes):
     maker = referee("make_drive")
     maker.write_drive(dataclasses.replace(maker.SCENARIOS[name], **changes), folder, 0, receiver)

@@ -99,6 +99,10 @@ class Monitor:
         """The faults that last."""
         leader = self.leader
         found = [one for part in leader.parts for one in part.findings(leader.bank, t)]
+        if self.isolation:  # a hypothesis that only leads is no cure to give
+            symptom = self.isolation.detection.symptom
+            if not self.isolation.hypotheses[0].fault.blames(symptom):
+                found = [one for one in found if one.subject != symptom.name]
         for name, status in self._statuses.items():
             if status.strained_time > self._timeout and (text := leader.sources[name].strained):
                 found.append(Found(name, "strain", text, t, is_handled=True))
@@ -125,12 +129,14 @@ class Monitor:
 
         was_suspected = self._is_suspected(name)
         if self.isolation and len(tested) == len(subfilters):
+            # Steady travel would outvote a coarse position, which is its only witness.
+            may_gain = source.shows != "travel" or self.isolation.detection.symptom.is_position_fine
             self.isolation.weigh(
                 name,
                 t,
                 status.spacing,
                 list(tested.values()),
-                source.rewards_precision(measurement),
+                may_gain and source.rewards_precision(measurement),
             )
         recovered, rivals = self._follow_isolation(t), {}
         if (test := tested.get(self.leader)) and self._calls_for_isolation(name, t):

@@ -28,7 +28,7 @@ EVIDENCE_WEIGHT = 1.0
 # From a tactical part to one that aliases vibration, in the order of `core.sensitivity`.
 LEAST = np.log([1e-5**2, 5e-4**2, 1e-14, 1e-9, 1e-4, 1e-4, 1e-4])
 MOST = np.log([0.1**2, 3.0**2, 1e-5, 1e-2, 1.0, 1.0, 10.0])
-NAMED = np.log([0.02**2, 0.15**2, 2e-6, 5e-3, np.inf, np.inf, np.inf])
+NAMED = np.log([0.02**2, 0.15**2, 2e-6, 5e-3, np.inf, np.inf, 3.0])
 NAMED_TIME, UNSOUND_TURN = 20.0, 1.2  # s, rad
 _NOISY = (
     "it shows motion that the other sensors deny, as vibration does when it aliases. It is trusted "
