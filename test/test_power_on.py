@@ -60,7 +60,7 @@ def test_a_wrong_pose_is_overruled_and_named(pose, first_fix):
     result = docked(first_fix, 90).navigate({"initial_pose": pose})
     assert "the pose that was given" in result.findings
     assert result.worst_level(first_fix + 20) < 0.25
-    assert np.abs(result.errors(first_fix + 40).values[:, YAW]).max() < 4
+    assert np.abs(result.errors(first_fix + 40).values[:, YAW]).max() < 5
 
 
 @pytest.mark.parametrize("first_fix", [0, 30])

@@ -129,14 +129,12 @@ class Monitor:
 
         was_suspected = self._is_suspected(name)
         if self.isolation and len(tested) == len(subfilters):
-            # Steady travel would outvote a coarse position, which is its only witness.
-            may_gain = source.shows != "travel" or self.isolation.detection.symptom.is_position_fine
             self.isolation.weigh(
                 name,
                 t,
                 status.spacing,
                 list(tested.values()),
-                may_gain and source.rewards_precision(measurement),
+                source.rewards_precision(measurement),
             )
         recovered, rivals = self._follow_isolation(t), {}
         if (test := tested.get(self.leader)) and self._calls_for_isolation(name, t):
