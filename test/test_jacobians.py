@@ -8,6 +8,7 @@ from scipy.linalg import expm
 
 from colorednav_ros import Fix, Heading, Velocity, WheelSpeed
 from colorednav_ros.core import increments as inc
+from colorednav_ros.core import kalman
 from colorednav_ros.core.error_model import dynamics, gauss_markov_step, transition_rows
 from colorednav_ros.core.kalman import predict
 from colorednav_ros.core.propagation import OUT_POSE, output_covariance, write_output
@@ -183,3 +184,15 @@ def test_covariance_moves_to_base_link_with_the_pose():
     covariance = root @ root.T
     moved = output_covariance(truth, covariance, increment_over(0.0), ARM_B)
     assert moved == pytest.approx(jacobian @ covariance[:12, :12] @ jacobian.T, abs=2e-3)
+
+
+def test_a_sharp_reading_after_a_vast_doubt_leaves_the_covariance_positive():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        root = rng.normal(size=(21, 21)) * 0.1
+        covariance = root @ root.T + np.diag([1e15] * 3 + [0.0] * 18)
+        jacobian = np.eye(3, 21) + np.eye(3, 21, 7) * 0.7
+        kalman.update(some_state(21), covariance, np.zeros(3), jacobian, np.full(3, 1e-8))
+        stds = np.sqrt(covariance.diagonal())
+        assert np.linalg.eigvalsh(covariance / np.outer(stds, stds))[0] > 0
+        assert 1 < stds[0] < 1e3

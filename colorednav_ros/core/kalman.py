@@ -17,6 +17,9 @@ from .kernel import (
 )
 from .state import remove_error
 
+# Of a prediction's variance. P - K S K' loses a sharper result to rounding, and may turn negative.
+LEAST_NOISE_SHARE = 1e-10
+
 
 @entry
 def innovation_stds(
@@ -25,7 +28,7 @@ def innovation_stds(
     """From the diagonal of H P H' + R; and the largest ratio of an innovation to its std."""
     spread, stds, worst = np.dot(jacobian, covariance), np.empty(len(noise)), 0.0
     for axis in range(len(noise)):
-        stds[axis] = math.sqrt(noise[axis] + np.dot(spread[axis], jacobian[axis]))
+        stds[axis] = math.sqrt(noise[axis] + max(np.dot(spread[axis], jacobian[axis]), 0.0))
         if abs(innovation[axis]) > worst * stds[axis]:  # never for NaN
             worst = float(abs(innovation[axis]) / stds[axis])
     return stds, worst
@@ -53,7 +56,8 @@ def update(
             overlap = np.dot(gain[earlier], row)
             add_to(root, gain[earlier], -overlap)
             add_to(white, whitened[earlier], -overlap)
-        std = math.sqrt(max(np.dot(row, root), 0.0) + noise[axis])
+        variance = max(np.dot(row, root), 0.0)
+        std = math.sqrt(variance + max(noise[axis], LEAST_NOISE_SHARE * variance))
         root *= 1 / std
         white *= 1 / std
         add_to(error, root, white[size])
