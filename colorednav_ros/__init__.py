@@ -14,6 +14,10 @@ if TYPE_CHECKING:
         Innovation,
         Mounting,
         Pose,
+        SourceFix,
+        SourceMounting,
+        SourcePose,
+        SourceTwist,
         Velocity,
         WheelSpeed,
     )
@@ -22,7 +26,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Fix", "Heading", "ImuSamples", "Innovation", "InputError", "Mounting", "Navigator", "Output",
-    "Pose", "Solution", "Velocity", "WheelSpeed", "run",
+    "Pose", "Solution", "SourceFix", "SourceMounting", "SourcePose", "SourceTwist", "Velocity",
+    "WheelSpeed", "run",
 ]  # fmt: skip
 _MODULES = (
     "errors",

@@ -146,6 +146,34 @@ _TABLE = [
     _number("tf.wait", 5.0, "s", 0, 60,
             "How long input is held for the sensors' static transforms before zero is assumed."),
 ]
+
+# Those of each further source, under `source.NAME`.
+_SOURCE_TABLE = [
+    Declaration("type", "text", None, "What the source gives. It must be set.",
+                choices=("odometry", "pose", "twist", "fix")),
+    Declaration("topic", "text", None, "Its topic, for the node and in a bag. Unset: `NAME`."),
+    _triple("mount_xyz", "m", -500, 500,
+            "The sensor's position in `base_link`. Unset: from static TF, or zero."),
+    _triple("mount_rpy", "rad", -6.3, 6.3,
+            "The sensor's roll, pitch and yaw in `base_link`. Unset: from static TF, or zero."),
+    _flag("planar", False, "Use x, y and yaw alone, as from a 2-D lidar."),
+    _number("time_offset", 0.0, "s", -1e10, 1e10,
+            "Added to its stamps. A delay that is left, up to about 0.5 s, is learned."),
+    _flag("enabled", True, "Use the source."),
+    _triple("datum", "deg, deg, m", -math.inf, math.inf,
+            "For a `pose` source: latitude, longitude and ellipsoidal height of its frame's "
+            "origin. Unset: learned while there are fixes, and shown on the diagnostics."),
+    _number("datum_yaw", None, "rad", -6.3, 6.3,
+            "With `datum`: the direction of that frame's x axis, counter-clockwise from east."),
+]
 # fmt: on
 
 DECLARATIONS = {declaration.name: declaration for declaration in _TABLE}
+SOURCE_DECLARATIONS = {declaration.name: declaration for declaration in _SOURCE_TABLE}
+MAX_SOURCES = 8  # each adds up to 20 states to the filter
+# Diagnostic subjects, and the files of a CSV folder.
+TAKEN_NAMES = frozenset((
+    "filter", "imu", "tf", "input", "set_pose", "gnss", "wheel", "heading", "truth", "fix",
+    "velocity", "tf_static", "gnss_position", "gnss_velocity", "gnss_heading", "imu_heading",
+    "wheel_speed", "no_slip", "zero_velocity", "zero_rate", "height_hold", "tilt_hold",
+))  # fmt: skip

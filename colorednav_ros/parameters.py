@@ -2,15 +2,31 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from .declarations import DECLARATIONS, Declaration
+from .declarations import DECLARATIONS, MAX_SOURCES, SOURCE_DECLARATIONS, TAKEN_NAMES, Declaration
 from .errors import InputError
 
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 # `ros2 param dump` writes an unset parameter as null, which ROS reads back as text.
 _YAML_NULLS = ("null", "Null", "NULL", "~")
+
+
+class SourceSettings(NamedTuple):
+    """The parameters under `source.NAME`."""
+
+    name: str
+    type: str
+    topic: str
+    mount_xyz: tuple[float, float, float] | None
+    mount_rpy: tuple[float, float, float] | None
+    planar: bool
+    time_offset: float
+    enabled: bool
+    datum: tuple[float, float, float] | None
+    datum_yaw: float | None
 
 
 class Parameters(Mapping[str, Any]):
@@ -22,16 +38,23 @@ class Parameters(Mapping[str, Any]):
     def __init__(self, given: Mapping[str, Any] | None = None) -> None:
         self.given: dict[str, Any] = {}
         self.warnings: list[str] = []
-        for name, value in flatten(given or {}).items():
-            if name in DECLARATIONS:
+        flat = flatten(given or {})
+        names = _source_names(flat)
+        self.declarations = DECLARATIONS | {
+            f"source.{name}.{key}": declaration._replace(name=f"source.{name}.{key}")
+            for name in names
+            for key, declaration in SOURCE_DECLARATIONS.items()
+        }
+        for name, value in flat.items():
+            if name in self.declarations:
                 if not _is_unset(value):
-                    self.given[name] = _checked(DECLARATIONS[name], value)
+                    self.given[name] = _checked(self.declarations[name], value)
             elif not name.startswith(_OWNED_BY_ROS):
-                nearest = difflib.get_close_matches(name, DECLARATIONS, n=1, cutoff=0)[0]
+                nearest = difflib.get_close_matches(name, self.declarations, n=1, cutoff=0)[0]
                 self.warnings.append(
                     f"unknown parameter {name} is ignored: the nearest is {nearest}"
                 )
-        self._values = {name: declaration.default for name, declaration in DECLARATIONS.items()}
+        self._values = {name: one.default for name, one in self.declarations.items()}
         for sensor in ("gyro", "accel"):
             if f"imu.{sensor}_bias_std" in self.given:
                 self._values[f"imu.{sensor}_turn_on_bias_std"] = 0.0
@@ -42,6 +65,8 @@ class Parameters(Mapping[str, Any]):
             )
         if self["initial_pose"] and not self["datum"]:
             raise InputError("initial_pose is a place in the map, so datum must be set too")
+        settings = [_source_settings(name, self._values) for name in names]
+        self.sources = {one.name: one for one in settings if one.enabled}
 
     @staticmethod
     def of(values: Mapping[str, Any] | None) -> "Parameters":
@@ -71,6 +96,38 @@ def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def _source_names(flat: Mapping[str, Any]) -> list[str]:
+    """Sorted, since ROS does not keep the order of a file."""
+    keys = [name.split(".") for name in flat if name.startswith("source.")]
+    names = sorted({".".join(key[1:-1]) for key in keys})
+    for name in names:
+        if not name:
+            raise InputError("a source needs a name of its own, as in source.lidar.type: odometry")
+        if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name):
+            raise InputError(
+                f"source.{name}: a source's name takes letters, digits and _, a letter first"
+            )
+        if name.lower() in TAKEN_NAMES or sum(name.lower() == one.lower() for one in names) > 1:
+            raise InputError(f"source.{name}: the name {name} is taken, so choose another")
+    if len(names) > MAX_SOURCES:
+        raise InputError(f"there are {len(names)} sources, and the limit is {MAX_SOURCES}")
+    return names
+
+
+def _source_settings(name: str, values: Mapping[str, Any]) -> SourceSettings:
+    group = f"source.{name}"
+    own = SourceSettings(name, **{key: values[f"{group}.{key}"] for key in SOURCE_DECLARATIONS})
+    if own.type is None:
+        raise InputError(
+            f"{group}.type must be set, to one of {SOURCE_DECLARATIONS['type'].allowed}"
+        )
+    if (own.datum is None) != (own.datum_yaw is None):
+        raise InputError(f"{group}.datum and {group}.datum_yaw place its frame together: set both")
+    if own.datum and own.type != "pose":
+        raise InputError(f"{group}.datum is for a source of type pose, whose frame stands still")
+    return own._replace(topic=own.topic or name)
 
 
 def _is_unset(value: Any) -> bool:
@@ -115,11 +172,14 @@ def _number(declaration: Declaration, value: Any) -> float:
 
 def _three_numbers(declaration: Declaration, value: Any) -> tuple[float, ...]:
     values = list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]
-    if len(values) == 1 and declaration.name not in ("datum", "initial_pose"):
+    is_datum = declaration.name.endswith("datum")
+    if len(values) == 1 and not is_datum and declaration.name != "initial_pose":
         values *= 3
     if len(values) != 3:
         raise InputError(f"{declaration.name} takes three numbers, not {value!r}")
     numbers = tuple(_number(declaration, entry) for entry in values)
-    if declaration.name == "datum" and (abs(numbers[0]) > 90 or abs(numbers[1]) > 360):
-        raise InputError(f"datum is {value}: latitude is -90 to 90 deg, longitude -360 to 360 deg")
+    if is_datum and (abs(numbers[0]) > 90 or abs(numbers[1]) > 360):
+        raise InputError(
+            f"{declaration.name} is {value}: latitude is -90 to 90 deg, longitude -360 to 360 deg"
+        )
     return numbers

@@ -159,3 +159,33 @@ def test_versions_agree():
         ("package.xml", "<version>(.*)</version>"),
     ):
         assert re.search(pattern, (ROOT / name).read_text())[1] == colorednav_ros.__version__
+
+
+def test_sources_are_declared_by_name():
+    given = {"source": {"vio": {"type": "pose", "planar": True}, "lidar": {"type": "odometry"}}}
+    parameters = Parameters({**given, "source.off.type": "fix", "source.off.enabled": False})
+    assert list(parameters.sources) == ["lidar", "vio"]
+    assert parameters.sources["lidar"].topic == "lidar"
+    assert parameters["source.vio.planar"] is True
+    misspelt = Parameters({**given, "source.vio.planer": True})
+    assert "the nearest is source.vio.planar" in misspelt.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"a": {"type": "lidar"}}, "source.a.type must be one of odometry, pose"),
+        ({"a": {"topic": "/odom"}}, "source.a.type must be set"),
+        ({"type": "odometry"}, "needs a name"),
+        ({"../a": {"type": "pose"}}, "letters, digits"),
+        ({"wheel": {"type": "pose"}}, "the name wheel is taken"),
+        ({"a": {"type": "pose"}, "A": {"type": "pose"}}, "is taken"),
+        ({f"a{k}": {"type": "pose"} for k in range(9)}, "the limit is 8"),
+        ({"a": {"type": "pose", "datum": [1, 2, 3]}}, "set both"),
+        ({"a": {"type": "fix", "datum": [1, 2, 3], "datum_yaw": 0}}, "of type pose"),
+        ({"a": {"type": "pose", "datum": [91, 2, 3], "datum_yaw": 0}}, "latitude is -90 to 90"),
+    ],
+)
+def test_a_bad_source_is_named(given, cause):
+    with pytest.raises(InputError, match=cause):
+        Parameters({"source": given})

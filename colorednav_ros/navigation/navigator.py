@@ -17,7 +17,17 @@ from .filter.geometry import Geometry
 from .filter.placing import placement_of
 from .filter.start import llh_of_fix
 from .health import ERROR, OK, WARN, Health, Status
-from .records import ImuSamples, Innovation, Leap, Measurement, Mounting, Pose, Record
+from .records import (
+    ImuSamples,
+    Innovation,
+    Leap,
+    Measurement,
+    Mounting,
+    Pose,
+    Record,
+    SourceMounting,
+    SourceReading,
+)
 from .sensors.imu import imu_check
 from .sensors.imu.motion import WIRINGS, Wiring
 from .sensors.imu.screen import ImuScreen
@@ -96,6 +106,8 @@ class Navigator:
             self._add_samples(record.rows)
         elif isinstance(record, Mounting):
             self._add_mounting(record)
+        elif isinstance(record, SourceMounting | SourceReading):
+            pass
         elif isinstance(record, Pose):
             self._add_pose(record)
         else:

@@ -66,6 +66,47 @@ class Heading(NamedTuple):
     from_imu: bool = False
 
 
+class SourcePose(NamedTuple):
+    """The sensor's pose in the frame of the `odometry` or `pose` source of that name.
+
+    `is_lost` is for a message that says so itself, as by a variance of 9999.
+    """
+
+    t: float
+    source: str
+    position: Vector
+    orientation: Quaternion  # x, y, z, w
+    is_lost: bool = False
+
+
+class SourceTwist(NamedTuple):
+    """The sensor's velocity in its own axes, from the `twist` source of that name."""
+
+    t: float
+    source: str
+    velocity: Vector
+
+
+class SourceFix(NamedTuple):
+    """As `Fix`, from the further receiver of that name."""
+
+    t: float
+    source: str
+    latitude_deg: float
+    longitude_deg: float
+    height: float
+    std_enu: Vector = UNKNOWN
+    has_fix: bool = True
+
+
+class SourceMounting(NamedTuple):
+    """Where a further source's sensor sits in base_link. Parameters that are given override it."""
+
+    source: str
+    position: Vector = (0.0, 0.0, 0.0)
+    orientation: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+
 class Pose(NamedTuple):
     """Where base_link is in the map, which replaces what the filter holds. It needs a datum.
 
@@ -103,8 +144,9 @@ class Leap(NamedTuple):
     is_gap: bool
 
 
-Measurement = Fix | Velocity | WheelSpeed | Heading
-Record = ImuSamples | Measurement | Pose | Mounting
+SourceReading = SourcePose | SourceTwist | SourceFix
+Measurement = Fix | Velocity | WheelSpeed | Heading | SourceReading
+Record = ImuSamples | Measurement | Pose | Mounting | SourceMounting
 
 
 class Innovation(NamedTuple):

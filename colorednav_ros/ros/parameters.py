@@ -3,7 +3,6 @@
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from ..declarations import DECLARATIONS
 from ..parameters import Parameters
 
 
@@ -11,7 +10,7 @@ def declare_parameters(node: Node) -> Parameters:
     """`node` must have declared its overrides, so that a misspelt one can be seen and named."""
     given = {name: parameter.value for name, parameter in node.get_parameters_by_prefix("").items()}
     parameters = Parameters(given)
-    for name, declaration in DECLARATIONS.items():
+    for name, declaration in parameters.declarations.items():
         if name in given:
             node.undeclare_parameter(name)
         unit = f" [{declaration.unit}]" if declaration.unit else ""

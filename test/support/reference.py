@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from colorednav_ros.declarations import DECLARATIONS
+from colorednav_ros.declarations import DECLARATIONS, SOURCE_DECLARATIONS
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "parameters.md"
 HEAD = """# Parameters
@@ -25,7 +25,10 @@ colored part to what is left of each message's variance.
 
 def reference_page():
     lines = []
-    for each in DECLARATIONS.values():
+    of_sources = [
+        one._replace(name=f"source.NAME.{key}") for key, one in SOURCE_DECLARATIONS.items()
+    ]
+    for each in [*DECLARATIONS.values(), *of_sources]:
         default = "unset" if each.default is None else f"`{str(each.default).lower()}`"
         cells = f"`{each.name}`", each.kind, default, each.unit, each.allowed, each.description
         lines.append(f"| {' | '.join(cells)} |\n")
