@@ -11,11 +11,11 @@ from support.drives import Drive, motion
 from colorednav_ros import InputError, run
 from colorednav_ros.messages import outgoing, topics
 from colorednav_ros.messages.frames import Transform
-from colorednav_ros.recordings.bag_files import bag_files
+from colorednav_ros.recordings.bags.bag_files import bag_files
+from colorednav_ros.recordings.bags.salvage import mcap_entries
+from colorednav_ros.recordings.bags.serializing import serialize, typestore
+from colorednav_ros.recordings.csv.tables import open_table
 from colorednav_ros.recordings.opening import open_recording
-from colorednav_ros.recordings.salvage import mcap_entries
-from colorednav_ros.recordings.serializing import serialize, typestore
-from colorednav_ros.recordings.tables import open_table
 
 
 @pytest.fixture(scope="module")

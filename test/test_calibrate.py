@@ -8,8 +8,8 @@ from colorednav_ros.analysis.simulation.files import write_simulation
 from colorednav_ros.analysis.simulation.simulator import GaussMarkov
 from colorednav_ros.core import earth
 from colorednav_ros.parameter_file import load_parameters
-from colorednav_ros.recordings.csv_writer import CsvWriter
-from colorednav_ros.recordings.tables import TABLES
+from colorednav_ros.recordings.csv.csv_writer import CsvWriter
+from colorednav_ros.recordings.csv.tables import TABLES
 
 COLORED, WHITE, TAU = (
     np.array([2.0, 1.0, 4.0]),

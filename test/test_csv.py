@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from colorednav_ros import InputError, compiler
-from colorednav_ros.recordings import csv_reader
-from colorednav_ros.recordings.csv_writer import CsvWriter
-from colorednav_ros.recordings.digits import parse_decimals
-from colorednav_ros.recordings.tables import open_table
+from colorednav_ros.recordings.csv import csv_reader
+from colorednav_ros.recordings.csv.csv_writer import CsvWriter
+from colorednav_ros.recordings.csv.digits import parse_decimals
+from colorednav_ros.recordings.csv.tables import open_table
 
 CLEAN = "t,speed,std\n1700000000.25,1.5,0.1\n1700000000.5,-2.25,\n"
 EXPECTED = [[1700000000.25, 1.5, 0.1, np.nan, np.nan], [1700000000.5, -2.25, *[np.nan] * 3]]

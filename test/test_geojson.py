@@ -7,8 +7,8 @@ import pytest
 from support.drives import START_T, Drive
 
 from colorednav_ros import Fix
-from colorednav_ros.recordings.geojson import GeoJsonWriter
-from colorednav_ros.recordings.tables import open_table
+from colorednav_ros.recordings.csv.tables import open_table
+from colorednav_ros.recordings.results.geojson import GeoJsonWriter
 
 
 def features(path):

@@ -17,8 +17,8 @@ from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.navigation.health import Health
 from colorednav_ros.parameter_file import load_parameters
 from colorednav_ros.parameters import Parameters
+from colorednav_ros.recordings.csv.tables import merge_tables
 from colorednav_ros.recordings.opening import open_recording
-from colorednav_ros.recordings.tables import merge_tables
 
 ARM = (0.5, -0.2, 0.6)
 

@@ -20,7 +20,7 @@ from tf2_msgs.msg import TFMessage
 
 from colorednav_ros.messages import outgoing, topics
 from colorednav_ros.messages.frames import Transform
-from colorednav_ros.recordings.serializing import serialize
+from colorednav_ros.recordings.bags.serializing import serialize
 
 
 def launch(probe, name, *arguments):

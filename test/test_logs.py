@@ -14,11 +14,11 @@ from support.shared import recording
 from colorednav_ros import InputError
 from colorednav_ros.analysis.scoring.evaluation import read_truth
 from colorednav_ros.parameter_file import load_parameters
-from colorednav_ros.recordings import nmea_sentences, pos_log
-from colorednav_ros.recordings.csv_writer import CsvWriter
-from colorednav_ros.recordings.log_files import open_fixes
+from colorednav_ros.recordings.csv.csv_writer import CsvWriter
+from colorednav_ros.recordings.csv.tables import TABLES, open_table
+from colorednav_ros.recordings.logs import nmea_sentences, pos_log
+from colorednav_ros.recordings.logs.log_files import open_fixes
 from colorednav_ros.recordings.opening import open_recording
-from colorednav_ros.recordings.tables import TABLES, open_table
 
 pytest.importorskip("pynmeagps", reason="rosdep does not give pynmeagps: `make test` runs this")
 

@@ -16,7 +16,7 @@ from colorednav_ros.messages.feed import Feed
 from colorednav_ros.messages.poses import MapView
 from colorednav_ros.navigation.health import Health
 from colorednav_ros.parameters import Parameters
-from colorednav_ros.recordings.serializing import serialize, typestore
+from colorednav_ros.recordings.bags.serializing import serialize, typestore
 
 
 @pytest.fixture(params=["rosbags", "rclpy"])

@@ -19,7 +19,7 @@ from colorednav_ros.messages.sensors import TYPES, sensor_messages
 from colorednav_ros.messages.topics import FIX, GPS_FIX, POSE, TWIST, UBX_VELOCITY
 from colorednav_ros.navigation.health import OK, WARN, Health
 from colorednav_ros.parameters import Parameters
-from colorednav_ros.recordings.choosing import choose_topics
+from colorednav_ros.recordings.bags.choosing import choose_topics
 from colorednav_ros.recordings.recording import Topic
 
 TRACKS = {
@@ -32,7 +32,7 @@ TRACKS = {
 @pytest.fixture
 def coder():
     pytest.importorskip("rosbags", reason="rosbags is not installed")
-    from colorednav_ros.recordings import serializing
+    from colorednav_ros.recordings.bags import serializing
 
     return serializing
 

@@ -14,8 +14,8 @@ from colorednav_ros.core.earth import offsets_between
 from colorednav_ros.navigation.health import Health
 from colorednav_ros.parameter_file import load_parameters
 from colorednav_ros.parameters import Parameters
+from colorednav_ros.recordings.csv.tables import open_table
 from colorednav_ros.recordings.opening import open_recording
-from colorednav_ros.recordings.tables import open_table
 
 HUSKY = {"imu.mount_rpy": (1.5708, 0, -1.5708)}
 

@@ -18,7 +18,7 @@ from colorednav_ros.analysis.running.smoother import Smoother
 from colorednav_ros.analysis.scoring.evaluation import errors_of, pooled, score
 from colorednav_ros.analysis.simulation.files import write_simulation
 from colorednav_ros.compiler import fastest_engine
-from colorednav_ros.recordings.tables import open_table
+from colorednav_ros.recordings.csv.tables import open_table
 
 
 def snapshot(folder):

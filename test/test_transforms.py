@@ -21,7 +21,7 @@ def turned(yaw, place=(0.0, 0.0, 0.0)):
 @pytest.mark.parametrize("is_little_endian", [True, False])
 @pytest.mark.parametrize("parent", ["", "a", "map", "odom", "trägheit"])
 def test_links_are_coded_as_the_real_coder_does(parent, is_little_endian):
-    from colorednav_ros.recordings.serializing import serialize, typestore
+    from colorednav_ros.recordings.bags.serializing import serialize, typestore
 
     pose = Transform((1.0, 2.0, 3.0), (0.5, -0.5, 0.5, 0.5))
     links = [Link(17 * SECOND + size, parent, "x" * size, pose) for size in range(1, 9)]

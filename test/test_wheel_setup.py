@@ -12,8 +12,8 @@ from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.messages.incoming import unpack_wheels
 from colorednav_ros.navigation.health import Health
 from colorednav_ros.parameters import Parameters
+from colorednav_ros.recordings.csv.tables import open_table
 from colorednav_ros.recordings.opening import open_recording
-from colorednav_ros.recordings.tables import open_table
 
 PLAN = [(4, 0, 0), (10, 1.0, 0), (4, 0, 0.6), (12, 0.8, 0), (4, 0, 0)]
 OFFSETS = [-100.0, 3600.0]

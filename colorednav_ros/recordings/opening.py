@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..messages.topics import INPUTS
-from .bag_names import named_as_bags
-from .csv_folder import CsvFolder, sensor_files
-from .log_files import is_log, logs_in
+from .bags.bag_names import named_as_bags
+from .csv.csv_folder import CsvFolder, sensor_files
+from .logs.log_files import is_log, logs_in
 from .recording import Recording
 
 _CSV_NAMES = {"imu": "imu.csv", "fix": "gnss.csv, NMEA log or .pos file"}
@@ -44,8 +44,8 @@ def _open(path: Path, topics: Mapping[str, str], may_guess: bool) -> Recording:
     if path.name == "metadata.yaml":
         path = path.parent
     if named_as_bags(path):
-        from .bag import Bag  # rosbags is slow to import
-        from .bag_files import bag_files
+        from .bags.bag import Bag  # rosbags is slow to import
+        from .bags.bag_files import bag_files
 
         return Bag(path, bag_files(path), topics, may_guess)
     if logs_in(path) if path.is_dir() else is_log(path):

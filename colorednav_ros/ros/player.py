@@ -10,7 +10,7 @@ from rosgraph_msgs.msg import Clock
 
 from ..messages.topics import INPUTS
 from ..parameters import Parameters
-from ..recordings.csv_folder import CsvFolder
+from ..recordings.csv.csv_folder import CsvFolder
 from ..recordings.recording import RawMessage, Recording
 from .conversion import interface, to_message
 from .node import latched

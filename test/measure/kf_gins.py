@@ -3,7 +3,7 @@
 import numpy as np
 import yaml
 
-from colorednav_ros.recordings.tables import open_table
+from colorednav_ros.recordings.csv.tables import open_table
 
 TO_FRD = np.array([1, -1, -1])
 

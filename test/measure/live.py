@@ -19,7 +19,7 @@ from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.messages.frames import Transform
 from colorednav_ros.messages.sensors import TYPES, sensor_messages
 from colorednav_ros.messages.transforms import Link, pack_links
-from colorednav_ros.recordings.serializing import serialize
+from colorednav_ros.recordings.bags.serializing import serialize
 
 EMPTY = [sys.executable, str(Path(__file__).with_name("empty_node.py"))]
 WARM_UP, WARM_UP_PACE = 36.0, 3  # s of the drive, sent faster: by then the heading is found

@@ -3,8 +3,8 @@
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from colorednav_ros.messages.topics import INPUTS
-from colorednav_ros.recordings.serializing import raw_messages_of, typestore
-from colorednav_ros.recordings.tables import merge_tables
+from colorednav_ros.recordings.bags.serializing import raw_messages_of, typestore
+from colorednav_ros.recordings.csv.tables import merge_tables
 
 
 def messages_of(drive):

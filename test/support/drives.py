@@ -12,8 +12,13 @@ from colorednav_ros.analysis.simulation.scenarios import SCENARIOS, receiver
 from colorednav_ros.analysis.simulation.simulator import START_T, Simulation
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
-from colorednav_ros.recordings.csv_writer import CsvWriter
-from colorednav_ros.recordings.tables import SENSOR_TABLES, TABLES, measurements_in, merge_tables
+from colorednav_ros.recordings.csv.csv_writer import CsvWriter
+from colorednav_ros.recordings.csv.tables import (
+    SENSOR_TABLES,
+    TABLES,
+    measurements_in,
+    merge_tables,
+)
 
 RTK = {**receiver("position", 0.015, 0.01, 60.0), **receiver("velocity", 0.01, 0.02, 60.0)}
 YARD = [(6, 0, 0), (20, 1.5, 0), (6, 0.8, 0.26), (14, 1.2, 0), (6, 0.8, -0.26), (4, 0, 0)]

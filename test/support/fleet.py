@@ -19,7 +19,7 @@ from colorednav_ros.analysis.simulation.scenarios import CONSUMER_IMU, MEMS_IMU,
 from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.navigation.health import OK
-from colorednav_ros.recordings.tables import measurements_in
+from colorednav_ros.recordings.csv.tables import measurements_in
 
 from .drives import Drive, during
 

@@ -21,7 +21,7 @@ from ...navigation.records import Fix, Record, Velocity
 from ...navigation.sensors.imu.imu_check import axis_name
 from ...navigation.sensors.screen import source_of
 from ...parameters import Parameters
-from ...recordings.csv_folder import CsvFolder
+from ...recordings.csv.csv_folder import CsvFolder
 from ...recordings.recording import Recording
 from ..running.offline import offline_navigator, outputs
 from .learned import settings_of

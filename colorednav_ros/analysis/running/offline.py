@@ -13,7 +13,7 @@ from ...navigation.solution import Solution
 from ...parameters import Parameters
 from ...recordings.opening import open_recording
 from ...recordings.recording import Recording
-from ...recordings.result_files import ResultFiles
+from ...recordings.results.result_files import ResultFiles
 from ...recordings.staging import staged
 from ..identification.course_lead import name_offset
 from ..identification.survey import Survey

@@ -11,9 +11,9 @@ import numpy as np
 from ...core import earth
 from ...core.kernel import Array
 from ...errors import InputError
-from ...recordings.log_files import open_fixes
-from ...recordings.receiver_log import ReceiverLog
-from ...recordings.tables import TABLES
+from ...recordings.csv.tables import TABLES
+from ...recordings.logs.log_files import open_fixes
+from ...recordings.logs.receiver_log import ReceiverLog
 from ...recordings.times import Span
 
 GROUPS = {

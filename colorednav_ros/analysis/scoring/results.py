@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...recordings.result_files import SOLUTION
+from ...recordings.csv.tables import open_table
+from ...recordings.results.result_files import SOLUTION
 from ...recordings.staging import staged
-from ...recordings.tables import open_table
 from ..report.page import write_report
 from ..report.summary import read_summary
 from .evaluation import Errors, default_skip, errors_of, is_fixed_point, read_truth, score

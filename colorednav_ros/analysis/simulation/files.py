@@ -7,9 +7,9 @@ from pathlib import Path
 from ...messages.topics import INPUTS
 from ...navigation.records import Record
 from ...parameter_file import format_parameter_file
-from ...recordings.csv_writer import CsvWriter
-from ...recordings.serializing import raw_messages_of
-from ...recordings.tables import SENSOR_TABLES, TABLES
+from ...recordings.bags.serializing import raw_messages_of
+from ...recordings.csv.csv_writer import CsvWriter
+from ...recordings.csv.tables import SENSOR_TABLES, TABLES
 from .scenarios import Scenario
 from .simulator import START_T, Simulation, Tables, records_of
 
@@ -56,7 +56,7 @@ def write_simulation(
 
 
 def _write_bag(records: Iterator[Record], folder: Path) -> None:
-    from ...recordings.bag_writer import bag_writer  # rosbags is slow to import
+    from ...recordings.bags.bag_writer import bag_writer  # rosbags is slow to import
 
     bag = folder / "drive"
     with bag_writer(bag) as write:

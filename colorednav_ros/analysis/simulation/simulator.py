@@ -10,7 +10,7 @@ from ...core import earth
 from ...core.kernel import Array, Vector
 from ...core.rotations import wrap
 from ...navigation.records import Record
-from ...recordings.tables import merge_tables
+from ...recordings.csv.tables import merge_tables
 from .motions import Path, figure_eight, follow
 from .scenarios import Mode, Scenario, Slip
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..navigation.records import Fix
+from ...core.kernel import Array
+from ...navigation.records import Fix
 
 MAX_RATE = 10.0  # Hz; more would only slow a map down
 _POSITION = "[%.9f,%.9f,%.3f]"

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..errors import InputError
-from ..messages.topics import SUBJECTS
-from ..navigation.health import ERROR, Health
-from ..navigation.records import Fix, ImuSamples, Record, Velocity, WheelSpeed
-from ..parameters import Parameters
+from ...core.kernel import Array
+from ...errors import InputError
+from ...messages.topics import SUBJECTS
+from ...navigation.health import ERROR, Health
+from ...navigation.records import Fix, ImuSamples, Record, Velocity, WheelSpeed
+from ...parameters import Parameters
+from ..bags.serializing import Encoder, raw_messages_of, serialize
+from ..logs.log_files import logs_in, open_fixes
+from ..logs.receiver_log import ReceiverLog
+from ..recording import RawMessage, Recording, Topic
+from ..times import Span
 from .csv_reader import CsvFile
-from .log_files import logs_in, open_fixes
-from .receiver_log import ReceiverLog
-from .recording import RawMessage, Recording, Topic
-from .serializing import Encoder, raw_messages_of, serialize
 from .tables import SENSOR_TABLES, merge_tables, open_table
-from .times import Span
 
 _TABLE_OF_ROLE = {
     "imu": "imu",

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..messages.receivers import TRACKLESS_SPEED
+from ...messages.receivers import TRACKLESS_SPEED
 from .nmea_sentences import POSITION_KINDS, UNREADABLE, Sentence
 from .receiver_log import NO_FIX, NOT_MEASURED
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..errors import InputError
+from ...core.kernel import Array
+from ...errors import InputError
+from ..times import GPS_EPOCH, WEEK, midnight
 from .pos_layout import Layout, cells_of, has_heading, is_header, names_by_look
 from .receiver_log import NO_FIX, NOT_MEASURED, ReceiverLog, Tally
-from .times import GPS_EPOCH, WEEK, midnight
 
 CHUNK_ROWS = 5000
 MAX_LINE = 4096

@@ -5,8 +5,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .. import compiler
-from ..core.kernel import Array
+from ... import compiler
+from ...core.kernel import Array
 from .digits import format_fixed
 
 _COMPILE_FROM_CELLS = 2000

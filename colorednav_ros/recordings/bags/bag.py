@@ -8,16 +8,16 @@ from pathlib import Path
 
 import yaml
 
-from ..errors import InputError
-from ..messages.feed import Feed
-from ..messages.incoming import imu_reading, unpack_imu, unpack_wheels
-from ..messages.topics import INPUTS, SUBJECTS
-from ..navigation.health import Health
-from ..navigation.records import Record
-from ..parameters import Parameters
+from ...errors import InputError
+from ...messages.feed import Feed
+from ...messages.incoming import imu_reading, unpack_imu, unpack_wheels
+from ...messages.topics import INPUTS, SUBJECTS
+from ...navigation.health import Health
+from ...navigation.records import Record
+from ...parameters import Parameters
+from ..recording import RawMessage, Recording, Topic
 from .bag_files import BagFile
 from .choosing import choose_topics
-from .recording import RawMessage, Recording, Topic
 from .salvage import unpack_message
 from .serializing import typestore
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.earth import SEMI_MAJOR
-from ..core.kernel import Array
+from ...core.earth import SEMI_MAJOR
+from ...core.kernel import Array
+from ..times import utc_from_gps
 from .ecef import ecef_from_llh, llh_from_ecef, mats_enu_ecef
-from .times import utc_from_gps
 
 JST_AHEAD = 9 * 3600.0  # s
 _SEPARATORS = str.maketrans(",;|\"'", "     ")

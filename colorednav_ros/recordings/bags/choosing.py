@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..errors import InputError
-from ..messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, INPUTS, ODOMETRY_OUT, UBX_VELOCITY
-from .recording import Topic
+from ...errors import InputError
+from ...messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, INPUTS, ODOMETRY_OUT, UBX_VELOCITY
+from ..recording import Topic
 
 
 def candidates(role: str, topics: Sequence[Topic], fix: str = "") -> list[str]:

@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..errors import InputError
-from ..messages import outgoing, topics
-from ..messages.outgoing import Stamp, stamp_of
-from ..messages.poses import Epoch
-from ..navigation.navigator import Navigator
-from ..navigation.records import Innovation
-from .bag_writer import bag_writer
-from .serializing import serialize
+from ...errors import InputError
+from ...messages import outgoing, topics
+from ...messages.outgoing import Stamp, stamp_of
+from ...messages.poses import Epoch
+from ...navigation.navigator import Navigator
+from ...navigation.records import Innovation
+from ..bags.bag_writer import bag_writer
+from ..bags.serializing import serialize
 
 
 class ResultBag(contextlib.ExitStack):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.kernel import Array
-from ..errors import InputError
-from ..navigation.records import (
+from ...core.kernel import Array
+from ...errors import InputError
+from ...navigation.records import (
     UNKNOWN,
     Fix,
     Heading,
@@ -21,7 +21,7 @@ from ..navigation.records import (
     Velocity,
     WheelSpeed,
 )
-from ..navigation.solution import POSE_COLUMNS, STD_COLUMNS
+from ...navigation.solution import POSE_COLUMNS, STD_COLUMNS
 from .csv_reader import CsvFile
 
 RUN = 0.9  # s of IMU samples in a block

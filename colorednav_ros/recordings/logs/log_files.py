@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ..errors import InputError
-from .bag_names import named_as_bags
-from .csv_reader import CsvFile
+from ...errors import InputError
+from ..bags.bag_names import named_as_bags
+from ..csv.csv_reader import CsvFile
+from ..csv.tables import SENSOR_TABLES, open_table
+from ..text_files import open_text
 from .nmea_log import NmeaLog
 from .pos_log import PosLog
 from .receiver_log import ReceiverLog
-from .tables import SENSOR_TABLES, open_table
-from .text_files import open_text
 
 HEAD_CHARACTERS = 1 << 20  # raw observations may come long before the first sentence
 _NOT_FIXES = (*(name for name in SENSOR_TABLES if name != "gnss"), "truth", "reference", "readme")

@@ -8,11 +8,11 @@ from typing import Any
 
 from rosbags import rosbag1, rosbag2
 
-from ..errors import InputError
+from ...errors import InputError
+from ..recording import Topic
 from . import salvage
 from .bag_names import named_as_bags
 from .receiver_types import ROS1_NAMES
-from .recording import Topic
 from .salvage_sqlite import copy_database, sqlite_entries
 from .serializing import typestore
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..messages.outgoing import Fields
-from ..messages.sensors import TYPES, sensor_messages
-from ..navigation.records import Record
+from ...messages.outgoing import Fields
+from ...messages.sensors import TYPES, sensor_messages
+from ...navigation.records import Record
+from ..recording import RawMessage
 from .receiver_types import DEFINITIONS
-from .recording import RawMessage
 
 REORDER_TIME = 2.0  # s
 Encoder = Callable[[str, Fields], bytes]

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.kernel import Array
+from ...core.kernel import Array
+from ..text_files import open_text
+from ..times import Span, whole_days
 from .nmea_epochs import Epoch, epochs
 from .nmea_sentences import KINDS, POSITION_KINDS, sentences
 from .receiver_log import COLUMNS, ReceiverLog, Tally
-from .text_files import open_text
-from .times import Span, whole_days
 
 CHUNK_EPOCHS = 5000
 _START = re.compile(rf"\$[A-OQ-Z][A-Z]({'|'.join((*KINDS, 'GSA', 'GSV', 'TXT'))}),")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..core.kernel import Array, Bytes, Matrix, Row
+from ...core.kernel import Array, Bytes, Matrix, Row
 
 _MAX_CELL = 21
 _NEWLINE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _E = b"\n+,-.0e"

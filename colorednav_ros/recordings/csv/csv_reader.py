@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import compiler
-from ..core.kernel import Array
-from ..errors import InputError
+from ... import compiler
+from ...core.kernel import Array
+from ...errors import InputError
+from ..text_files import open_text
+from ..times import CALENDAR_TIMES
 from .digits import parse_decimals
-from .text_files import open_text
-from .times import CALENDAR_TIMES
 
 CHUNK_CHARACTERS, COMPILE_FROM_BYTES = 1 << 20, 300_000
 HEADER_SEARCH_LINES, MAX_HEADER_CHARACTERS = 30, 100_000

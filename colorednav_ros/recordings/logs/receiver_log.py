@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import ClassVar
 
-from ..core.kernel import Array
-from ..errors import InputError
-from .text_files import open_text
+from ...core.kernel import Array
+from ...errors import InputError
+from ..text_files import open_text
 
 # Those of gnss.csv, then the velocity's std.
 COLUMNS = ("t", "lat", "lon", "alt", "ve", "vn", "vu",

@@ -1,6 +1,6 @@
 """The fields of the receivers' types, which neither rosbags nor an older sqlite3 bag knows."""
 
-from ..messages.topics import GPS_FIX, UBX_VELOCITY
+from ...messages.topics import GPS_FIX, UBX_VELOCITY
 
 ROS1_NAMES = {"gps_common/msg/GPSFix": GPS_FIX}
 # Each line is a type and the fields that have it. They are the same in every ROS 2 release.

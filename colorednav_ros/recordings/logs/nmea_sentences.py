@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .times import midnight
+from ..times import midnight
 
 CHUNK_CHARACTERS = 1 << 20
 POSITION_KINDS = ("GGA", "GNS", "RMC", "GLL")  # the best first: the last two have no height

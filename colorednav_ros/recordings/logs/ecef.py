@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.earth import ECCENTRICITY_SQUARED, SEMI_MAJOR
-from ..core.kernel import Array
+from ...core.earth import ECCENTRICITY_SQUARED, SEMI_MAJOR
+from ...core.kernel import Array
 
 
 def _prime_vertical(latitude: Array) -> Array:

@@ -4,15 +4,15 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..compiler import fastest_engine
-from ..core.kernel import Array
-from ..messages.poses import MapView
-from ..navigation.navigator import Navigator
-from ..navigation.records import Fix, Innovation
-from ..navigation.solution import Solution
-from .csv_writer import CsvWriter
+from ...compiler import fastest_engine
+from ...core.kernel import Array
+from ...messages.poses import MapView
+from ...navigation.navigator import Navigator
+from ...navigation.records import Fix, Innovation
+from ...navigation.solution import Solution
+from ..csv.csv_writer import CsvWriter
+from ..csv.tables import TABLES
 from .geojson import GeoJsonWriter
-from .tables import TABLES
 
 SOLUTION, INNOVATIONS, TUM, BAG = "solution.csv", "innovations.csv", "solution.tum", "solution"
 GEOJSON = "solution.geojson"

@@ -1,0 +1,1 @@
+"""CSV files, and a folder of them as a recording."""

@@ -1,0 +1,1 @@
+"""Receivers' own files: NMEA and RTKLIB's."""
