@@ -18,7 +18,8 @@ from launch.actions import (
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from colorednav_ros.messages.topics import INPUTS, ODOMETRY_OUT
+from colorednav_ros.messages.kinds import ROLES
+from colorednav_ros.messages.topics import ODOMETRY_OUT
 from colorednav_ros.ros.recorded import TF_TOPICS, moved_topics, resolved
 from launch import LaunchDescription
 
@@ -34,7 +35,7 @@ def replay(context):
     # An input may bear an output's name, as robot_localization's odometry/local does.
     inputs = [
         SetLaunchConfiguration(name, moved[topic])
-        for name in (f"{role}_topic" for role in INPUTS)
+        for name in (f"{role}_topic" for role in ROLES)
         if name in values and (topic := resolved(values[name], namespace)) in moved
     ]
     relay = Node(

@@ -46,7 +46,7 @@ def survey_of(records):
 
 
 def proposed(drive, given=None, mounting=None):
-    records = [mounting or Mounting(), *merge_tables(drive.tables(), 0.0)]
+    records = [mounting or Mounting(), *merge_tables(drive.tables())]
     return Proposals(survey_of(records), Parameters(given))
 
 
@@ -153,7 +153,7 @@ def test_stated_uncertainties_are_true():
     ratios = []
     for seed in range(8):
         drive = Drive("car", seed, 240, 25, gnss_rate=1, has_velocity=seed % 2)
-        readings = survey_of(merge_tables(drive.tables(), 0.0)).readings(Parameters())
+        readings = survey_of(merge_tables(drive.tables())).readings(Parameters())
         fit = fit_receiver(readings.shifted(0.3), 0.0, np.zeros(3))
         truths = {stretch.OFFSET: -0.3, stretch.ARM.start: 0.4, stretch.ARM.start + 1: 0.2}
         ratios += [(fit.values[index] - true) / fit.std(index) for index, true in truths.items()]

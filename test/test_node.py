@@ -23,6 +23,7 @@ from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.messages import topics
 from colorednav_ros.messages.incoming import seconds, xyz, xyzw
+from colorednav_ros.messages.kinds import ROLES
 from colorednav_ros.messages.poses import MapView
 from colorednav_ros.ros.conversion import interface
 from colorednav_ros.ros.inputs import best_effort
@@ -110,7 +111,7 @@ def test_a_late_and_pausing_clock_a_loop_and_a_reset(probe):
     assert node.log.count("/robot/imu/data has been silent") == 1
 
     for role in ("imu", "fix"):
-        probe.advertise(role, topic=f"/robot/{topics.INPUTS[role][0]}")
+        probe.advertise(role, topic=f"/robot/{ROLES[role].topic}")
     probe.advertise("clock", "rosgraph_msgs/msg/Clock")
     records = Drive(duration=8, imu_rate=25).arrivals()
 

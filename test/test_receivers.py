@@ -13,9 +13,9 @@ from colorednav_ros import Fix, Heading, Velocity, run
 from colorednav_ros.core.rotations import quat_from_rpy
 from colorednav_ros.messages import topics
 from colorednav_ros.messages.feed import Feed
+from colorednav_ros.messages.kinds import ROLES, sensor_messages
 from colorednav_ros.messages.outgoing import header, stamp_of, vector
 from colorednav_ros.messages.receivers import HeadingReader, gps_fix_velocity
-from colorednav_ros.messages.sensors import TYPES, sensor_messages
 from colorednav_ros.messages.topics import FIX, GPS_FIX, POSE, TWIST, UBX_VELOCITY
 from colorednav_ros.navigation.health import OK, WARN, Health
 from colorednav_ros.parameters import Parameters
@@ -96,7 +96,7 @@ def sent(drive, types, **options):
     fix = None
     for record in drive.arrivals():
         for t, role, fields in sensor_messages(record):
-            name = types.get(role, TYPES[role])
+            name = types.get(role, ROLES[role].types[0])
             fix = record if isinstance(record, Fix) else fix
             if isinstance(record, Velocity):
                 for each in ("fix", "velocity"):
@@ -260,7 +260,7 @@ def bag_of(drive, types, path, storage, coder):
     from support.bags import write_bag
 
     rows = [
-        ("/" + topics.INPUTS[role][0], name, round(t * 1e9), coder.serialize(name, fields))
+        ("/" + ROLES[role].topic, name, round(t * 1e9), coder.serialize(name, fields))
         for t, role, name, fields in sent(drive, types)
     ]
     if storage == "ROS1":

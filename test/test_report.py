@@ -105,7 +105,7 @@ def test_too_many_events_are_joined_and_none_is_lost():
 
 @pytest.mark.parametrize("rejection_spacing", [1000, 3])
 def test_ten_hours_are_bounded_and_whole_around_their_events(rejection_spacing):
-    trace, table = Trace(0.0), np.ones((1000, 19))
+    trace, table = Trace({}), np.ones((1000, 19))
     for start in range(0, 36000, 100):
         table[:, 0] = start + np.arange(1000) / 10
         trace.add_table(table)

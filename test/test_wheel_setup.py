@@ -127,12 +127,12 @@ def test_play_sends_each_row_at_its_corrected_time_with_its_own_stamp(drive, tmp
 def test_the_offset_mends_a_bag(drive, solved, tmp_path):
     from support.bags import write_bag
 
-    from colorednav_ros.messages.topics import INPUTS
+    from colorednav_ros.messages.kinds import ROLES
 
     offset = {"wheel.time_offset": -3600}
     with open_recording(altered(drive, clock_error=3600).write_csv(tmp_path)) as recording:
         raw = recording.raw_messages(parameters=Parameters(offset))
-        messages = [(f"/{INPUTS[role][0]}", kind, ns, data) for ns, role, kind, data in raw]
+        messages = [(f"/{ROLES[role].topic}", kind, ns, data) for ns, role, kind, data in raw]
     table, _ = solve(write_bag(tmp_path / "bag", messages), {**drive.parameters, **offset})
     assert_alike(table, solved[0])
 

@@ -8,12 +8,14 @@ import numpy as np
 from ..core.rotations import conjugate, multiply, yaw_of
 from ..navigation.filter.geometry import Geometry
 from ..navigation.health import OK, WARN, Health
-from ..navigation.records import Heading, ImuSamples, Mounting, Record, Velocity, WheelSpeed
+from ..navigation.records import Heading, ImuSamples, Mounting, Record
 from ..parameters import Parameters
 from . import incoming
 from .frames import StaticTree, Transform, frame_name
 from .incoming import ImuReading
-from .receivers import HeadingReader, gps_fix_velocity, ubx_velocity
+from .kinds import sensors_of
+from .receivers import HeadingReader, gps_fix_velocity, is_gps_fix
+from .topics import SET_POSE
 
 MAX_HELD = 20000  # records; bounds the wait when stamps stand still
 COMPASS_SPACING = 0.5  # s
@@ -22,27 +24,21 @@ VELOCITY_PATIENCE = 2.5  # s of a silent velocity topic, after which a GPSFix gi
 _OVERRIDES = {"imu": "imu.mount_rpy", "fix": "gnss.lever_arm"}
 
 
-def _is_gps_fix(message: Any) -> bool:
-    return hasattr(message, "track")
-
-
-def _velocity_record(message: Any) -> Velocity | None:
-    if hasattr(message, "twist"):
-        return incoming.velocity_record(message)
-    return gps_fix_velocity(message) if _is_gps_fix(message) else ubx_velocity(message)
-
-
 class Feed:
     """Records are held, not dropped, while a transform is awaited: the wait changes no result."""
 
     def __init__(self, parameters: Parameters, health: Health, has_tf: bool) -> None:
         self.tree = StaticTree()
+        self.last_imu: ImuReading | None = None
         self._parameters, self._health = parameters, health
         self._base_link = frame_name(parameters["frames.base_link"])
         self._map = frame_name(parameters["frames.map"])
         self._uses_compass = parameters["heading.from_imu"]
         self._uses_velocity = parameters["gnss.velocity.enabled"]
-        self._headings = HeadingReader(health)
+        self._sensors = sensors_of(parameters)
+        self._readers = {role: sensor.read for role, sensor in self._sensors.items()}
+        self._readers["heading"] = HeadingReader(health).read  # it remembers a driver's habit
+        self._readers[SET_POSE] = incoming.pose_record
         self._lone_fix_t = math.inf  # of the first fix since the velocity topic last spoke
         self._frames: dict[str, str] = {}
         self._mounting, self._is_mounting_new = Mounting(), False
@@ -57,6 +53,7 @@ class Feed:
         if reading.frame_id != self._frames.get("imu"):
             self._note_frame("imu", reading.frame_id)
         self._rows.append(reading.row)
+        self.last_imu = reading
         t = reading.row[0]
         if self._is_waiting:
             self._wait_left -= min(max(t - self._imu_t, 0.0), 1.0)
@@ -68,25 +65,29 @@ class Feed:
             self._compass_t = t
             self._hold(reading)
 
-    def add_wheels(self, wheels: WheelSpeed) -> None:
-        if len(self._held) < 2 * MAX_HELD:
-            self._hold(wheels)
+    def add_packed(self, role: str, data: bytes) -> bool:
+        """A message as CDR. False if there is no shortcut for it: decode it, and call `add`."""
+        unpack = self._sensors[role].unpack
+        if not (reading := unpack and unpack(data)):
+            return False
+        self._add_reading(reading)
+        return True
 
     def add(self, role: str, message: Any) -> None:
-        """Any message but an Imu on the IMU's topic."""
         if role == "tf_static":
             self.tree.add(message)
             self._resolve()
             return
-        if role == "pose" and frame_name(message.header.frame_id) not in ("", self._map):
+        if role == SET_POSE and frame_name(message.header.frame_id) not in ("", self._map):
             self._health.drop("set_pose", f"its frame is not {self._map}")
             return
         if role == "fix" and message.header.frame_id != self._frames.get("fix"):
             self._note_frame("fix", message.header.frame_id)
-        if len(self._held) < 2 * MAX_HELD:
-            for record in self._records(role, message):
-                if record is not None:
-                    self._hold(record)
+        self._add_reading(reading := self._readers[role](message))
+        if role == "velocity":
+            self._lone_fix_t = math.inf
+        elif role == "fix" and self._is_lone(reading.t) and is_gps_fix(message):
+            self._add_reading(gps_fix_velocity(message))
 
     def take(self, is_last: bool = False) -> list[Record]:
         """The records that are ready. Consecutive IMU samples come as one block."""
@@ -102,18 +103,16 @@ class Feed:
             self._is_mounting_new = False
         return [self._compass(item) if isinstance(item, ImuReading) else item for item in held]
 
-    def _records(self, role: str, message: Any) -> list[Record | None]:
-        if role == "fix":
-            fix = incoming.fix_record(message)
-            self._lone_fix_t = min(self._lone_fix_t, fix.t)
-            is_lone = self._uses_velocity and fix.t - self._lone_fix_t > VELOCITY_PATIENCE
-            return [fix, gps_fix_velocity(message)] if is_lone and _is_gps_fix(message) else [fix]
-        if role == "velocity":
-            self._lone_fix_t = math.inf
-            return [_velocity_record(message)]
-        if role == "heading":
-            return [self._headings.read(message)]
-        return [incoming.pose_record(message) if role == "pose" else incoming.wheel_record(message)]
+    def _is_lone(self, fix_t: float) -> bool:
+        """Whether the velocity is wanted, and its own topic silent."""
+        self._lone_fix_t = min(self._lone_fix_t, fix_t)
+        return bool(self._uses_velocity and fix_t - self._lone_fix_t > VELOCITY_PATIENCE)
+
+    def _add_reading(self, reading: Record | ImuReading | None) -> None:
+        if isinstance(reading, ImuReading):
+            self.add_imu(reading)
+        elif reading is not None and len(self._held) < 2 * MAX_HELD:
+            self._hold(reading)
 
     def _hold(self, item: Record | ImuReading) -> None:
         self._close_block()

@@ -4,12 +4,22 @@ import math
 from typing import Any
 
 from ..navigation.health import OK, Health
-from ..navigation.records import CompassVelocity, EnuVelocity, Heading
+from ..navigation.records import CompassVelocity, EnuVelocity, Heading, Velocity
 from ..navigation.sensors.screen import USELESS_HEADING_STD
-from .incoming import NO_FIX, heading_record, seconds
+from .incoming import NO_FIX, heading_record, seconds, velocity_record
 
 TRACKLESS_SPEED = 0.1  # m/s under which receivers give no track
 UBLOX_UNKNOWN_VARIANCE = 1000.0
+
+
+def is_gps_fix(message: Any) -> bool:
+    return hasattr(message, "track")
+
+
+def any_velocity(message: Any) -> Velocity | None:
+    if hasattr(message, "twist"):
+        return velocity_record(message)
+    return gps_fix_velocity(message) if is_gps_fix(message) else ubx_velocity(message)
 
 
 def gps_fix_velocity(message: Any) -> CompassVelocity | None:

@@ -1,19 +1,17 @@
 """Records as the messages that a driver would send, for playing and simulating."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.kernel import Vector
 from ..core.rotations import quat_from_rpy
-from ..navigation.records import Fix, Heading, ImuSamples, Record, Velocity, WheelSpeed
-from . import topics
+from ..navigation.records import Fix, Heading, Velocity, WheelSpeed
 from .incoming import COVARIANCE_UNKNOWN
-from .outgoing import Fields, header, stamp_of, vector
+from .outgoing import Fields, vector
 
 FRAME = "base_link"  # CSV files name no frames: the mounting is in the parameters
-TYPES = {role: types[0] for role, (_, types) in topics.INPUTS.items()}
 COVARIANCE_DIAGONAL = 2
 
 
@@ -23,48 +21,43 @@ def _covariance(stds: Vector, size: int) -> list[float]:
     return list(np.diag(variances).ravel().tolist())
 
 
-def sensor_messages(record: Record, time_shift: float = 0.0) -> Iterator[tuple[float, str, Fields]]:
-    """The stamp, role and fields of each message in `record`."""
-    for t, role, fields in _bodies(record):
-        if 0 <= t + time_shift < 2**31:
-            yield (
-                t + time_shift,
-                role,
-                {"header": header(stamp_of(t + time_shift), FRAME), **fields},
-            )
+def imu_fields(row: Sequence[float]) -> Fields:
+    return {
+        "orientation_covariance": [-1.0] + [0.0] * 8,
+        "angular_velocity": vector((row[1], row[2], row[3])),
+        "linear_acceleration": vector((row[4], row[5], row[6])),
+    }
 
 
-def _bodies(record: Record) -> Iterator[tuple[float, str, Fields]]:
-    if isinstance(record, ImuSamples):
-        for t, *values in record.rows.tolist():
-            yield t, "imu", {
-                "orientation_covariance": [-1.0] + [0.0] * 8,
-                "angular_velocity": vector(values[:3]),
-                "linear_acceleration": vector(values[3:]),
-            }  # fmt: skip
-    elif isinstance(record, Fix):
-        is_known = not math.isnan(record.std_enu[0])
-        yield record.t, "fix", {
-            "status": {"status": 0 if record.has_fix else -1},
-            "latitude": record.latitude_deg,
-            "longitude": record.longitude_deg,
-            "altitude": record.height,
-            "position_covariance": _covariance(record.std_enu, 3),
-            "position_covariance_type": COVARIANCE_DIAGONAL if is_known else COVARIANCE_UNKNOWN,
-        }  # fmt: skip
-    elif isinstance(record, Velocity):
-        yield record.t, "velocity", _twist(record.velocity_enu, record.std_enu)
-    elif isinstance(record, WheelSpeed):
-        sideways, turn_rate = (
-            0.0 if math.isnan(value) else value for value in (record.sideways, record.turn_rate)
-        )
-        twist = _twist((record.speed, sideways, 0.0), (record.std, 0.0, 0.0), turn_rate)
-        yield record.t, "wheel", {"child_frame_id": FRAME, **twist}
-    elif isinstance(record, Heading):
-        yield record.t, "heading", {
-            "orientation": vector(quat_from_rpy(0.0, 0.0, record.yaw)),
-            "orientation_covariance": _covariance((0.0, 0.0, record.std), 3),
-        }  # fmt: skip
+def fix_fields(fix: Fix) -> Fields:
+    is_known = not math.isnan(fix.std_enu[0])
+    return {
+        "status": {"status": 0 if fix.has_fix else -1},
+        "latitude": fix.latitude_deg,
+        "longitude": fix.longitude_deg,
+        "altitude": fix.height,
+        "position_covariance": _covariance(fix.std_enu, 3),
+        "position_covariance_type": COVARIANCE_DIAGONAL if is_known else COVARIANCE_UNKNOWN,
+    }
+
+
+def velocity_fields(velocity: Velocity) -> Fields:
+    return _twist(velocity.velocity_enu, velocity.std_enu)
+
+
+def wheel_fields(wheels: WheelSpeed) -> Fields:
+    sideways, turn_rate = (
+        0.0 if math.isnan(value) else value for value in (wheels.sideways, wheels.turn_rate)
+    )
+    twist = _twist((wheels.speed, sideways, 0.0), (wheels.std, 0.0, 0.0), turn_rate)
+    return {"child_frame_id": FRAME, **twist}
+
+
+def heading_fields(heading: Heading) -> Fields:
+    return {
+        "orientation": vector(quat_from_rpy(0.0, 0.0, heading.yaw)),
+        "orientation_covariance": _covariance((0.0, 0.0, heading.std), 3),
+    }
 
 
 def _twist(linear: Vector, stds: Vector, turn_rate: float = 0.0) -> Fields:

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from ..messages.topics import INPUTS
+from ..messages.kinds import ROLES
+from ..parameters import Parameters
 from .bags.bag_names import named_as_bags
 from .csv.csv_folder import CsvFolder, sensor_files
 from .logs.log_files import is_log, logs_in
@@ -20,15 +21,17 @@ def open_recording(
     topics: Mapping[str, str] | None = None,
     needs: Sequence[str] = ("imu", "fix"),
     may_guess: bool = False,
+    parameters: Parameters | None = None,
 ) -> Iterator[Recording]:
     """`topics` names the topic for a role, such as "imu", or says "none"."""
-    if unknown := [role for role in topics or {} if role not in INPUTS]:
-        raise InputError(f"there is no input called {unknown[0]}: they are {', '.join(INPUTS)}")
-    with contextlib.closing(_open(path, topics or {}, may_guess)) as recording:
+    if unknown := [role for role in topics or {} if role not in ROLES]:
+        raise InputError(f"there is no input called {unknown[0]}: they are {', '.join(ROLES)}")
+    parameters = Parameters.of(parameters)
+    with contextlib.closing(_open(path, topics or {}, may_guess, parameters)) as recording:
         for role in needs:
             if role not in recording.chosen:
                 is_csv = isinstance(recording, CsvFolder)
-                what = _CSV_NAMES[role] if is_csv else f"{INPUTS[role][1][0]} topic"
+                what = _CSV_NAMES[role] if is_csv else f"{ROLES[role].types[0]} topic"
                 names = ", ".join(topic.name for topic in recording.topics)
                 if is_csv and path.is_file():
                     raise InputError(f"{path} has only fixes: give a folder with it and imu.csv")
@@ -36,20 +39,22 @@ def open_recording(
         yield recording
 
 
-def _open(path: Path, topics: Mapping[str, str], may_guess: bool) -> Recording:
+def _open(
+    path: Path, topics: Mapping[str, str], may_guess: bool, parameters: Parameters
+) -> Recording:
     if not path.exists():
         raise InputError(f"{path} does not exist")
     if path.is_dir() and sensor_files(path):
-        return CsvFolder(path, topics)
+        return CsvFolder(path, topics, parameters)
     if path.name == "metadata.yaml":
         path = path.parent
     if named_as_bags(path):
         from .bags.bag import Bag  # rosbags is slow to import
         from .bags.bag_files import bag_files
 
-        return Bag(path, bag_files(path), topics, may_guess)
+        return Bag(path, bag_files(path), topics, may_guess, parameters)
     if logs_in(path) if path.is_dir() else is_log(path):
-        return CsvFolder(path, topics)
+        return CsvFolder(path, topics, parameters)
     raise InputError(
         f"{path} is neither a bag (.mcap, .db3, .bag), a folder with imu.csv and gnss.csv, "
         "an NMEA log nor an RTKLIB .pos file"

@@ -1,10 +1,11 @@
 """What every kind of recording offers."""
 
 import abc
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ..messages.kinds import Sensor
 from ..navigation.health import Health
 from ..navigation.records import Record
 from ..parameters import Parameters
@@ -27,6 +28,7 @@ class Recording(abc.ABC):
     path: Path
     files: list[Path]
     topics: list[Topic]
+    sensors: Mapping[str, Sensor]  # that were looked for
     chosen: dict[str, str]  # the topic or file that serves each role
     losses: list[str]  # what was skipped or assumed; complete once it has been gone through
     doubts: Sequence[str] = ()  # where a topic had to be guessed

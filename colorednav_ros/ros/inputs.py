@@ -10,7 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from ..messages.topics import INPUTS, SUBJECTS
+from ..messages.kinds import Sensor
 from ..navigation.health import ERROR, OK, WARN, Health
 from .conversion import interface
 
@@ -31,15 +31,18 @@ def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any
 
 
 class Input:
-    """IMU and wheels come as CDR bytes. While a topic is silent, it takes its publisher's type.
+    """While a topic is silent, it takes its publisher's type.
 
     A required one is subscribed to at once in its usual type, so as to lose no first messages.
+    Those of a sensor that can unpack them come as CDR bytes.
     """
 
-    def __init__(self, node: Node, role: str, deliver: Callable[[str, Any], None]) -> None:
-        self.subject, self.count = SUBJECTS[role], 0
+    def __init__(
+        self, node: Node, role: str, sensor: Sensor, deliver: Callable[[str, Any], None]
+    ) -> None:
+        self.subject, self.count = sensor.subject, 0
         self._node, self._role, self._deliver = node, role, deliver
-        self._name, self._types = INPUTS[role]
+        self._sensor, self._name, self._types = sensor, sensor.topic, sensor.types
         self.topic = node.resolve_topic_name(self._name)
         self._heard_at = time.monotonic()
         self._subscription: Any = None
@@ -53,7 +56,7 @@ class Input:
             self._name,
             self._receive,
             best_effort(QUEUE_DEPTH),
-            raw=self._role in ("imu", "wheel"),
+            raw=self._sensor.unpack is not None,
         )
         self._type = type_name
 

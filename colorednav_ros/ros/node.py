@@ -10,14 +10,14 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Trigger
 
 from ..core.kernel import Engine
 from ..errors import InputError
 from ..messages import outgoing, topics
 from ..messages.feed import Feed
-from ..messages.incoming import ImuReading, imu_reading, unpack_imu, unpack_wheels, wheel_record
+from ..messages.kinds import sensors_of
 from ..messages.local import DeadReckoning
 from ..messages.poses import Epoch, MapView
 from ..navigation.health import ERROR, OK, WARN, Status
@@ -52,7 +52,7 @@ class NavigatorNode(Node):
         self._reckoning = DeadReckoning(settings["output.planar"], engine)
         self._view: MapView | None = None
         self._nowhere = MapView((0.0, 0.0, 0.0), settings["output.planar"], engine)
-        self._last_reading: ImuReading | None = None
+        self._sensors = sensors_of(settings)
         self._filter_t, self._advanced_at = self._health.t, time.monotonic()
 
         self._odometry = self.create_publisher(Odometry, topics.ODOMETRY_OUT, OUTPUT_DEPTH)
@@ -65,20 +65,17 @@ class NavigatorNode(Node):
         self.create_subscription(
             PoseWithCovarianceStamped,
             topics.SET_POSE,
-            lambda pose: self._on_message("pose", pose),
+            lambda pose: self._on_message(topics.SET_POSE, pose),
             10,
         )
         self._set_up_tf()
         self._adopt_datum()
 
-        is_wanted = {
-            "velocity": settings["gnss.velocity.enabled"],
-            "wheel": settings["wheel.enabled"],
-        }
-        roles = [
-            role for role in topics.INPUTS if role != "tf_static" and is_wanted.get(role, True)
+        self._inputs = [
+            Input(self, role, sensor, self._on_message)
+            for role, sensor in self._sensors.items()
+            if role != "tf_static" and sensor.is_enabled(settings)
         ]
-        self._inputs = [Input(self, role, self._on_message) for role in roles]
         steady_timer(self, DISCOVERY_PERIOD, self._discover)
         steady_timer(self, 1.0, self._diagnose)
         self.get_logger().info(f"listening on {', '.join(each.topic for each in self._inputs)}")
@@ -101,17 +98,11 @@ class NavigatorNode(Node):
             self._broadcaster = Broadcaster(self, self._settings, self._health, self._feed.tree)
 
     def _on_message(self, role: str, message: Any) -> None:
-        if role == "imu":
-            self._last_reading = unpack_imu(message) or imu_reading(
-                deserialize_message(message, Imu)
-            )
-            self._feed.add_imu(self._last_reading)
-        elif role == "wheel":
-            self._feed.add_wheels(
-                unpack_wheels(message) or wheel_record(deserialize_message(message, Odometry))
-            )
-        else:
+        if not isinstance(message, bytes):
             self._feed.add(role, message)
+        elif not self._feed.add_packed(role, message):
+            message_class = interface(self._sensors[role].types[0])
+            self._feed.add(role, deserialize_message(message, message_class))
         for record in self._feed.take():
             self._publish(self._navigator.add(record))
         if self._health.t != self._filter_t:
@@ -129,7 +120,7 @@ class NavigatorNode(Node):
 
     def _publish_epoch(self, epoch: Epoch, is_placed: bool) -> None:
         # To the nanosecond where possible, for those who match messages by stamp.
-        reading, local = self._last_reading, self._reckoning.advance(epoch)
+        reading, local = self._feed.last_imu, self._reckoning.advance(epoch)
         stamp = reading[:2] if reading and reading.row[0] == epoch.t else outgoing.stamp_of(epoch.t)
         if is_placed:
             self._odometry.publish(self._packer.odometry(stamp, epoch))

@@ -8,7 +8,6 @@ from rclpy.node import Node
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 
-from ..messages.topics import INPUTS
 from ..parameters import Parameters
 from ..recordings.csv.csv_folder import CsvFolder
 from ..recordings.recording import RawMessage, Recording
@@ -33,10 +32,10 @@ class Player(Node):
         types = {topic.name: topic.type for topic in recording.topics if topic.count}
         self._by_role: dict[str, Any] = {}
         for role, topic in recording.chosen.items():
-            name, (default_type, *_) = INPUTS[role]
-            if message_class := interface(types.get(topic, default_type)):
+            sensor = recording.sensors[role]
+            if message_class := interface(types.get(topic, sensor.types[0])):
                 qos = latched(100) if role == "tf_static" else DEPTH
-                self._by_role[role] = self.create_publisher(message_class, name, qos)
+                self._by_role[role] = self.create_publisher(message_class, sensor.topic, qos)
             else:
                 self.get_logger().warning(
                     f"{topic} is left out: its message package is not installed"

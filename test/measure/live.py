@@ -17,7 +17,7 @@ from support.shared import ROOT
 
 from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.messages.frames import Transform
-from colorednav_ros.messages.sensors import TYPES, sensor_messages
+from colorednav_ros.messages.kinds import ROLES, sensor_messages
 from colorednav_ros.messages.transforms import Link, pack_links
 from colorednav_ros.recordings.bags.serializing import serialize
 
@@ -59,7 +59,7 @@ def messages_of(drive):
         for t, role, fields in sensor_messages(record):
             due = t - drive.imu[0, 0] if role == "imu" else due
             fields["header"]["frame_id"] = "base_link"
-            yield due, role, serialize(TYPES[role], fields)
+            yield due, role, serialize(ROLES[role].types[0], fields)
             if role == "wheel":
                 pose = Transform((way := way + 0.02 * record.speed, 0.0, 0.0))
                 yield (

@@ -2,15 +2,15 @@
 
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
-from colorednav_ros.messages.topics import INPUTS
+from colorednav_ros.messages.kinds import ROLES
 from colorednav_ros.recordings.bags.serializing import raw_messages_of, typestore
 from colorednav_ros.recordings.csv.tables import merge_tables
 
 
 def messages_of(drive):
     """Rows of topic, type, arrival in ns, data."""
-    raw = raw_messages_of(merge_tables(drive.tables(), 0.0))
-    return [("/" + INPUTS[role][0], type_name, ns, data) for ns, role, type_name, data in raw]
+    raw = raw_messages_of(merge_tables(drive.tables()))
+    return [("/" + ROLES[role].topic, type_name, ns, data) for ns, role, type_name, data in raw]
 
 
 def write_bag(path, messages, storage="MCAP", compression=None):

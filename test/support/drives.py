@@ -85,8 +85,7 @@ class Drive:
         options = {"engine": fastest_engine(), "batch": records is None, **options}
         navigator = Navigator(parameters, **options)
         if records is None:
-            offsets = (navigator.parameters[f"{name}.time_offset"] for name in ("gnss", "wheel"))
-            records = merge_tables(self.tables(), *offsets)
+            records = merge_tables(self.tables(), navigator.parameters)
         outputs = [*map(navigator.add, records), navigator.finish()]
         solutions = [output.solution for output in outputs if output.solution]
         tests = [test for output in outputs for test in output.innovations]

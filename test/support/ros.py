@@ -17,7 +17,7 @@ from rclpy.executors import SingleThreadedExecutor
 
 from colorednav_ros.messages import outgoing, topics
 from colorednav_ros.messages.incoming import seconds
-from colorednav_ros.messages.sensors import TYPES, sensor_messages
+from colorednav_ros.messages.kinds import ROLES, sensor_messages
 from colorednav_ros.ros.conversion import interface, to_message
 from colorednav_ros.ros.node import latched
 
@@ -97,9 +97,9 @@ class Probe(contextlib.ExitStack):
 
     def advertise(self, role, type_name=None, topic=None, qos=2000):
         """Waits for a subscriber."""
-        type_name = type_name or TYPES.get(role, topics.TRANSFORMS)
+        type_name = type_name or (ROLES[role].types[0] if role in ROLES else topics.TRANSFORMS)
         qos = latched(10) if role == "tf_static" else qos
-        topic = topic or (topics.INPUTS[role][0] if role in topics.INPUTS else f"/{role}")
+        topic = topic or (ROLES[role].topic if role in ROLES else f"/{role}")
         publisher = self.node.create_publisher(interface(type_name), topic, qos)
         self.publishers[role] = publisher, type_name
         self.wait(publisher.get_subscription_count)

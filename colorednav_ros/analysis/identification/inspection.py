@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array
-from ...messages.topics import SUBJECTS
 from ...navigation.health import ERROR, Finding, Health
 from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Record, Velocity
@@ -78,7 +77,12 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
         message = "it did not start: that takes half a second of sound IMU samples, then a fix"
         health.hold("filter", "start", message, ERROR)
     for role in {"imu", "fix"} - recording.chosen.keys():
-        health.hold(SUBJECTS[role], "missing", f"the recording has no {role} messages", ERROR)
+        health.hold(
+            recording.sensors[role].subject,
+            "missing",
+            f"the recording has no {role} messages",
+            ERROR,
+        )
 
     roles = {topic: role for role, topic in reversed(recording.chosen.items())}
     topics = [["topic", "type", "messages", "used as"]]
@@ -91,10 +95,10 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     timing = [
         ["input", "messages", "rate (Hz)", "jitter (ms)", "gaps", "longest (s)", "latency (s)"]
     ]
-    for role, subject in SUBJECTS.items():
-        if len(stamps.get(subject, ())) > 1:
+    for role, sensor in recording.sensors.items():
+        if len(stamps.get(sensor.subject, ())) > 1:
             latency = f"{latencies[role]:.3f}" if role in latencies else ""
-            timing.append([role, *_timing(np.array(stamps[subject])), latency])
+            timing.append([role, *_timing(np.array(stamps[sensor.subject])), latency])
     findings = sorted([*proposals.findings, *health.history.values()], key=lambda one: -one.level)
     findings = [one._replace(message=one.message.replace(_POINTER, "")) for one in findings]
     return Inspection(topics, timing, facts, findings, has_run, proposals)

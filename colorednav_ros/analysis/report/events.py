@@ -19,13 +19,6 @@ class Event(NamedTuple):
     end: float
 
 
-def offset_of(source: str, gnss_offset_s: float, wheel_offset_s: float) -> float:
-    """What brings the stamps of a source's tests to the IMU's clock."""
-    if source == "wheel_speed":
-        return wheel_offset_s
-    return gnss_offset_s if source.startswith("gnss") else 0.0
-
-
 class EventLog:
     """Beyond MAX_EVENTS, the nearest events of one kind and source are joined."""
 

@@ -6,33 +6,31 @@ import numpy as np
 
 from ...core import earth
 from ...core.kernel import Array
+from ...messages.kinds import ENU, XYZ, Axes, axes_in, sensors_of, time_offsets
+from ...parameters import Parameters
 from ..scoring.evaluation import GROUPS, Errors
 from .chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, Layer, Section
-from .events import Event, offset_of
+from .events import Event
 from .sample import Marks, Sample
 from .summary import Summary
 
-_ENU, _XYZ = ("east", "north", "up"), ("x", "y", "z")
 _COLORS = (BLUE, ORANGE, GREEN)
-_SOURCES = {
-    "gnss_position": ("m", _ENU),
-    "gnss_velocity": ("m/s", _ENU),
-    "zero_velocity": ("m/s", _ENU),
-    "zero_rate": ("rad/s", _XYZ),
-    "no_slip": ("m/s", ("left", "up")),
-    "wheel_speed": ("m/s", ("forward",)),
-    "height_hold": ("m/s", ("up",)),
-    "gnss_heading": ("rad", ("yaw",)),
-    "imu_heading": ("rad", ("yaw",)),
+# Of the tests that have no input of their own.
+_AXES = {
+    "zero_velocity": axes_in("m/s", *ENU),
+    "zero_rate": axes_in("rad/s", *XYZ),
+    "no_slip": axes_in("m/s", "left", "up"),
+    "height_hold": axes_in("m/s", "up"),
+    "imu_heading": axes_in("rad", "yaw"),
 }
 _ESTIMATES = {
-    "gyro_bias": ("Gyro bias (deg/h)", math.degrees(3600), _XYZ),
-    "accel_bias": ("Accelerometer bias (m/s²)", 1.0, _XYZ),
-    "gyro_scale": ("Gyro scale error (%)", 100.0, _XYZ),
-    "accel_scale": ("Accelerometer scale error (%)", 100.0, _XYZ),
-    "gnss_position": ("GNSS position error (m)", 1.0, _ENU),
-    "gnss_multipath": ("GNSS multipath (m)", 1.0, _ENU),
-    "gnss_velocity": ("GNSS velocity error (m/s)", 1.0, _ENU),
+    "gyro_bias": ("Gyro bias (deg/h)", math.degrees(3600), XYZ),
+    "accel_bias": ("Accelerometer bias (m/s²)", 1.0, XYZ),
+    "gyro_scale": ("Gyro scale error (%)", 100.0, XYZ),
+    "accel_scale": ("Accelerometer scale error (%)", 100.0, XYZ),
+    "gnss_position": ("GNSS position error (m)", 1.0, ENU),
+    "gnss_multipath": ("GNSS multipath (m)", 1.0, ENU),
+    "gnss_velocity": ("GNSS velocity error (m/s)", 1.0, ENU),
     "wheel_scale": ("Wheel scale error (%)", 100.0, ("",)),
     "slip": ("Slip (m/s)", 1.0, ("forward", "left")),
     "gnss_time_offset": ("GNSS time offset left (s)", 1.0, ("",)),
@@ -43,17 +41,24 @@ def _array(rows: list[list[float | None]], width: int) -> Array:
     return np.array(rows, float).reshape(-1, width)
 
 
+def _parameters(summary: Summary) -> Parameters:
+    """Only those that the charts need: another release may have written the summary."""
+    given = summary["parameters"]
+    return Parameters({name: given[name] for name in given if name.endswith("time_offset")})
+
+
+def _axes(summary: Summary, source: str) -> Axes:
+    sensors = sensors_of(_parameters(summary)).values()
+    return (_AXES | {sensor.subject: sensor.axes for sensor in sensors})[source]
+
+
 def _elapsed(summary: Summary, rows: Array, source: str = "") -> Array:
     """Seconds from the start, by the IMU's clock."""
-    given = summary["parameters"]
-    offset_s = offset_of(
-        source, given.get("gnss.time_offset") or 0.0, given.get("wheel.time_offset") or 0.0
-    )
-    return rows[:, 0] + offset_s - summary["start"]
+    return rows[:, 0] + time_offsets(_parameters(summary)).get(source, 0.0) - summary["start"]
 
 
 def _tests(summary: Summary, key: str, source: str) -> Array:
-    return _array(summary["series"][key][source], 1 + 2 * len(_SOURCES[source][1]))
+    return _array(summary["series"][key][source], 1 + 2 * len(_axes(summary, source)))
 
 
 def _rejected_t(summary: Summary) -> list[Array]:
@@ -93,7 +98,7 @@ def track(summary: Summary) -> list[Section]:
         Layer("line", *place(rows), BLUE, "solution", t),
         Layer("crosses", *place(rejected), RED, "rejected fix", rejected_t),
     ]
-    stds = [Layer("line", t, rows[:, 3 + i], _COLORS[i], _ENU[i]) for i in range(3)]
+    stds = [Layer("line", t, rows[:, 3 + i], _COLORS[i], ENU[i]) for i in range(3)]
     charts = [
         Chart("North against east of the datum (m)", layers, "map"),
         Chart("Position std (m)", stds, is_log=True),
@@ -127,10 +132,10 @@ def against_truth(errors: Errors, summary: Summary | None) -> list[Section]:
 def innovations(summary: Summary) -> list[Section]:
     charts, correlations = [], []
     for name, source in summary["sources"].items():
-        unit, axes = _SOURCES[name]
+        axes = _axes(summary, name)
         tests, rejections = _tests(summary, "tests", name), _tests(summary, "rejections", name)
         t, rejected_t = _elapsed(summary, tests, name), _elapsed(summary, rejections, name)
-        for i, axis in enumerate(axes, 1):
+        for i, (axis, unit) in enumerate(axes, 1):
             if np.isfinite(tests[:, i]).any():
                 threshold = summary["gate_sigma"] * tests[:, i + len(axes)]
                 layers = [

@@ -1,14 +1,14 @@
 """Gathers what the report tells of a run, in bounded memory."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...core.kernel import Array
 from ...navigation.records import Fix, Innovation, Record
-from .events import Event, EventLog, offset_of
+from .events import Event, EventLog
 from .sample import MAX_ROWS, Marks, Sample
 
 LAGS = 30
@@ -53,14 +53,16 @@ class SourceTrace:
 
 
 class Trace:
-    def __init__(self, gnss_offset_s: float, wheel_offset_s: float = 0.0) -> None:
+    def __init__(self, offsets_s: Mapping[str, float]) -> None:
+        """`offsets_s` bring the stamps of each source's tests to the IMU's clock."""
+        gnss_offset_s = offsets_s.get("gnss_position", 0.0)
         self.epochs = 0
         self.first_row = self.last_row = np.full(19, np.nan)
         self.track, self.fixes = Sample(len(_TRACK_COLUMNS)), Sample(3, gnss_offset_s)
         self.rejected_fixes = Sample(3, gnss_offset_s, MAX_ROWS)
         self.sources: dict[str, SourceTrace] = {}
         self.estimates: dict[str, Sample] = {}
-        self._offsets_s, self._log = (gnss_offset_s, wheel_offset_s), EventLog()
+        self._offsets_s, self._log = offsets_s, EventLog()
         self._recent_fixes: dict[float, Fix] = {}
         self._waiting_tests: list[Innovation] = []
 
@@ -104,7 +106,7 @@ class Trace:
             by_source.setdefault(test.source, []).append(test)
         self._waiting_tests = []
         for name, own in by_source.items():
-            offset_s = offset_of(name, *self._offsets_s)
+            offset_s = self._offsets_s.get(name, 0.0)
             if name not in self.sources:
                 self.sources[name] = SourceTrace(len(own[0].values), offset_s)
             self.sources[name].add(own)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...compiler import fastest_engine
 from ...errors import InputError
+from ...messages.kinds import time_offsets
 from ...navigation.navigator import Navigator, Output
 from ...navigation.records import Record
 from ...navigation.solution import Solution
@@ -63,7 +64,7 @@ def run(
     ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator = offline_navigator(checked, "wheel" in source.chosen, smoother)
-        trace = Trace(checked["gnss.time_offset"], checked["wheel.time_offset"])
+        trace = Trace(time_offsets(checked))
         survey = Survey(is_thinned=True)
         with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
 

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ...messages.topics import INPUTS
+from ...messages.kinds import ROLES
 from ...navigation.records import Record
 from ...parameter_file import format_parameter_file
 from ...recordings.bags.serializing import raw_messages_of
@@ -61,7 +61,7 @@ def _write_bag(records: Iterator[Record], folder: Path) -> None:
     bag = folder / "drive"
     with bag_writer(bag) as write:
         for arrival_ns, role, type_name, data in raw_messages_of(records):
-            write(INPUTS[role][0], type_name, arrival_ns, data)
+            write(ROLES[role].topic, type_name, arrival_ns, data)
     for file in bag.iterdir():  # the folder itself is the bag
         file.rename(folder / file.name)
     bag.rmdir()

@@ -235,4 +235,4 @@ def is_outage(seconds: Array) -> Array:
 
 
 def records_of(tables: Tables) -> Iterator[Record]:
-    return merge_tables({name: [rows] for name, rows in tables.items()}, 0.0)
+    return merge_tables({name: [rows] for name, rows in tables.items()})

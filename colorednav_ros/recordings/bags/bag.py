@@ -10,8 +10,7 @@ import yaml
 
 from ...errors import InputError
 from ...messages.feed import Feed
-from ...messages.incoming import imu_reading, unpack_imu, unpack_wheels
-from ...messages.topics import INPUTS, SUBJECTS
+from ...messages.kinds import sensors_of
 from ...navigation.health import Health
 from ...navigation.records import Record
 from ...parameters import Parameters
@@ -26,9 +25,15 @@ MAX_BLOCK = 200  # messages
 
 class Bag(Recording):
     def __init__(
-        self, path: Path, files: list[Path], wanted: Mapping[str, str], may_guess: bool
+        self,
+        path: Path,
+        files: list[Path],
+        wanted: Mapping[str, str],
+        may_guess: bool,
+        parameters: Parameters,
     ) -> None:
         self.path, self.files, self.losses = path, files, _missing_parts(path, files)
+        self.sensors = sensors_of(parameters)
         with contextlib.ExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="colorednav")))
             self._parts = [
@@ -53,7 +58,7 @@ class Bag(Recording):
     def raw_messages(self) -> Iterator[RawMessage]:
         roles: dict[tuple[str, str], list[str]] = {}
         for role, topic in self.chosen.items():
-            for type_name in INPUTS[role][1]:
+            for type_name in self.sensors[role].types:
                 roles.setdefault((topic, type_name), []).append(role)
         self._count = 0
         for part in self._parts:
@@ -70,24 +75,15 @@ class Bag(Recording):
             parameters = parameters.with_values({"gnss.velocity.enabled": False})
         feed = Feed(parameters, health, has_tf="tf_static" in self.chosen)
         for count, (_, role, type_name, data) in enumerate(self.raw_messages()):
-            if role == "wheel" and (wheels := unpack_wheels(data)):
-                feed.add_wheels(wheels)
-                yield from feed.take()
-                continue
-            if role == "imu" and (reading := unpack_imu(data)):
-                feed.add_imu(reading)
-                if count % MAX_BLOCK == 0:
-                    yield from feed.take()
-                continue
-            try:
-                message = typestore().deserialize_cdr(data, type_name)
-            except Exception:  # rosbags raises whatever its generated code runs into
-                health.drop(SUBJECTS[role], "cannot be decoded")
-                continue
-            if role == "imu":
-                feed.add_imu(imu_reading(message))
-            else:
+            if not feed.add_packed(role, data):
+                try:
+                    message = typestore().deserialize_cdr(data, type_name)
+                except Exception:  # rosbags raises whatever its generated code runs into
+                    health.drop(self.sensors[role].subject, "cannot be decoded")
+                    continue
                 feed.add(role, message)
+            elif role == "imu" and count % MAX_BLOCK:
+                continue
             yield from feed.take()
         yield from feed.take(is_last=True)
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from ...errors import InputError
-from ...messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, INPUTS, ODOMETRY_OUT, UBX_VELOCITY
+from ...messages.kinds import ROLES
+from ...messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, ODOMETRY_OUT, UBX_VELOCITY
 from ..recording import Topic
 
 
@@ -26,7 +27,7 @@ def candidates(role: str, topics: Sequence[Topic], fix: str = "") -> list[str]:
 
 
 def _fitting(role: str, topics: Sequence[Topic]) -> list[str]:
-    default, types = INPUTS[role]
+    default, types = ROLES[role].topic, ROLES[role].types
     names = [
         t.name
         for t in sorted(topics, key=lambda t: (-(t.count or 0), len(t.name)))
@@ -44,7 +45,7 @@ def choose_topics(
     """The topic for each role, and a line for each role that had several."""
     chosen: dict[str, str] = {}
     doubts = []
-    for role, (_, types) in INPUTS.items():
+    for role, (types, *_) in ROLES.items():
         names = candidates(role, topics, chosen.get("fix", ""))
         if role in wanted:
             fitting = [topic.name for topic in topics if topic.type in types]

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ...messages.kinds import message_type_of, sensor_messages
 from ...messages.outgoing import Fields
-from ...messages.sensors import TYPES, sensor_messages
 from ...navigation.records import Record
 from ..recording import RawMessage
 from .receiver_types import DEFINITIONS
@@ -72,11 +72,10 @@ def raw_messages_of(
     heap: list[tuple[float, bool, int, RawMessage]] = []
     serials = itertools.count()
     for record in records:
+        type_name = message_type_of(record)
         for stamp_t, role, fields in sensor_messages(record, time_shift):
             t = stamp_t + offsets_s.get(role, 0.0)
-            message = RawMessage(
-                round(t * 1e6) * 1000, role, TYPES[role], encode(TYPES[role], fields)
-            )
+            message = RawMessage(round(t * 1e6) * 1000, role, type_name, encode(type_name, fields))
             while role == "imu" and heap and heap[0][0] < t - REORDER_TIME:
                 yield heapq.heappop(heap)[-1]
             heapq.heappush(heap, (t, role == "imu", next(serials), message))

@@ -4,14 +4,15 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.kernel import Array
 from ...errors import InputError
-from ...messages.topics import SUBJECTS
+from ...messages.kinds import Sensor, role_of, sensors_of
 from ...navigation.health import ERROR, Health
-from ...navigation.records import Fix, ImuSamples, Record, Velocity, WheelSpeed
+from ...navigation.records import ImuSamples, Record
 from ...parameters import Parameters
 from ..bags.serializing import Encoder, raw_messages_of, serialize
 from ..logs.log_files import logs_in, open_fixes
@@ -21,19 +22,6 @@ from ..times import Span
 from .csv_reader import CsvFile
 from .tables import SENSOR_TABLES, merge_tables, open_table
 
-_TABLE_OF_ROLE = {
-    "imu": "imu",
-    "fix": "gnss",
-    "velocity": "gnss",
-    "wheel": "wheel",
-    "heading": "heading",
-}
-_OFFSET_OF_ROLE = {
-    "fix": "gnss.time_offset",
-    "velocity": "gnss.time_offset",
-    "heading": "gnss.time_offset",
-    "wheel": "wheel.time_offset",
-}
 TIME_SHIFT = 1000.0  # s; ROS has no stamps before 0, and takes 0 for "unset"
 
 
@@ -69,31 +57,35 @@ def _whole_span(file: CsvFile | ReceiverLog) -> Span:
 
 
 class CsvFolder(Recording):
-    def __init__(self, path: Path, wanted: Mapping[str, str]) -> None:
-        self.path, self.losses = path, []
+    def __init__(self, path: Path, wanted: Mapping[str, str], parameters: Parameters) -> None:
+        self.path, self.losses, self.sensors = path, [], sensors_of(parameters)
+        self._parameters = parameters
         self._remarks: dict[Path, list[str]] = {}
         for role, topic in wanted.items():
             if topic != "none" and (role != "fix" or path.is_file()):
                 raise InputError(f"--{role}-topic: a CSV folder has no topics; only 'none' applies")
         paths = _input_files(path, wanted.get("fix", ""))
         self.chosen = {
-            role: paths[name].name
-            for role, name in _TABLE_OF_ROLE.items()
-            if name in paths and wanted.get(role) != "none"
+            role: paths[sensor.file].name
+            for role, sensor in self.sensors.items()
+            if sensor.file in paths and wanted.get(role) != "none"
         }
         self.files = list(paths.values())
         self._files: dict[str, CsvFile | ReceiverLog] = {}
-        for name, file in paths.items():
-            if file.name in self.chosen.values():
-                is_fixes = name == "gnss"
-                self._files[name] = self._open_fixes(file) if is_fixes else open_table(name, file)
+        for sensor in map(self.sensors.__getitem__, self.chosen):
+            if sensor.file not in self._files:
+                self._files[sensor.file] = self._open(sensor, paths[sensor.file])
         kinds = {file.path: file.KIND for file in self._files.values()}
         self.topics = [Topic(file.name, kinds.get(file, "CSV"), None) for file in self.files]
 
-    def _open_fixes(self, path: Path) -> CsvFile | ReceiverLog:
+    def _open(self, sensor: Sensor, path: Path) -> CsvFile | ReceiverLog:
+        if not sensor.takes_logs:
+            return open_table(sensor.table, path)
         imu = self._files.get("imu")
-        file = open_fixes("gnss", path, lambda: _whole_span(imu).middle_t if imu else math.nan)
-        self.has_date = bool(imu) or not isinstance(file, ReceiverLog) or file.has_date
+        file = open_fixes(
+            sensor.table, path, lambda: _whole_span(imu).middle_t if imu else math.nan
+        )
+        self.has_date &= bool(imu) or not isinstance(file, ReceiverLog) or file.has_date
         return file
 
     @property
@@ -115,38 +107,28 @@ class CsvFolder(Recording):
 
     def _records(self, parameters: Parameters) -> Iterator[Record]:
         tables = {name: self._chunks(file) for name, file in self._files.items()}
-        records = merge_tables(
-            tables, parameters["gnss.time_offset"], parameters["wheel.time_offset"]
-        )
-        if "velocity" in self.chosen:
-            return records
-        return (record for record in records if not isinstance(record, Velocity))
+        records = merge_tables(tables, parameters)
+        return (record for record in records if role_of(record) in self.chosen)
 
     def records(self, parameters: Parameters, health: Health) -> Iterator[Record]:
-        first_t: dict[type, float] = {}
-        last_t: dict[type, float] = {}
+        first_t: dict[str, float] = {}
+        last_t: dict[str, float] = {}
         for record in self._records(parameters):
-            kind = type(record)
-            if isinstance(record, ImuSamples):
-                t, last_t[kind] = record.rows[0, 0], record.rows[-1, 0]
-            elif isinstance(record, Fix | WheelSpeed):
-                t = last_t[kind] = record.t
-            else:
-                t = math.nan
-            if kind not in first_t and not math.isnan(t):
-                first_t[kind] = t
+            role = role_of(record)
+            times: Any = record.rows[:, 0] if isinstance(record, ImuSamples) else record[:1]
+            last_t[role] = times[-1]
+            if role not in first_t and not math.isnan(times[0]):
+                first_t[role] = times[0]
             yield record
-        spans = {kind: Span(t, last_t[kind]) for kind, t in first_t.items()}
-        if not parameters["wheel.enabled"]:
-            spans.pop(WheelSpeed, None)
+        spans = {role: Span(t, last_t[role]) for role, t in first_t.items()}
         _name_missed_clocks(spans, parameters, health)
 
     def raw_messages(
         self, encode: Encoder = serialize, parameters: Parameters | None = None
     ) -> Iterator[RawMessage]:
         """The time offsets in `parameters` move the arrivals. The stamps are the node's to mend."""
-        parameters = Parameters.of(parameters)
-        offsets = {role: parameters[name] for role, name in _OFFSET_OF_ROLE.items()}
+        parameters = parameters or self._parameters
+        offsets = {role: one.time_offset(parameters) for role, one in self.sensors.items()}
         openings = {name: _opening_span(file) for name, file in self._files.items()}
         if {"imu", "gnss"} <= openings.keys() and (
             openings["gnss"].shifted(offsets["fix"]).misses(openings["imu"])
@@ -159,13 +141,15 @@ class CsvFolder(Recording):
         return raw_messages_of(self._records(parameters), time_shift, encode, offsets)
 
 
-def _name_missed_clocks(spans: Mapping[type, Span], parameters: Parameters, health: Health) -> None:
+def _name_missed_clocks(spans: Mapping[str, Span], parameters: Parameters, health: Health) -> None:
     """Files have no time of arrival, so only a total miss shows that the clocks differ."""
-    unknown = Span(math.nan, math.nan)
-    imu = spans.get(ImuSamples, unknown)
-    for kind, role, noun in ((Fix, "fix", "fixes"), (WheelSpeed, "wheel", "wheel readings")):
-        name = _OFFSET_OF_ROLE[role]
-        own = spans.get(kind, unknown).shifted(parameters[name])
+    imu, seen = spans.get("imu", Span(math.nan, math.nan)), {""}
+    for role, sensor in sensors_of(parameters).items():
+        name, noun = sensor.offset, "fixes" if role == "fix" else f"{role} readings"
+        if name in seen or role not in spans or not sensor.is_enabled(parameters):
+            continue
+        seen.add(name)  # those that share a clock are named once
+        own = spans[role].shifted(parameters[name])
         if own.first_t > imu.last_t >= imu.first_t or own.first_t <= own.last_t < imu.first_t:
             lead = own.first_t - imu.first_t
             message = (
@@ -173,4 +157,4 @@ def _name_missed_clocks(spans: Mapping[type, Span], parameters: Parameters, heal
                 f"{own}, and the IMU {imu}. "
                 f"If both began together, set {name}: {parameters[name] - lead:.2f}"
             )
-            health.hold(SUBJECTS[role], "clock", message, ERROR)
+            health.hold(sensor.subject, "clock", message, ERROR)

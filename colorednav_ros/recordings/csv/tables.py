@@ -5,23 +5,17 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...core.kernel import Array
 from ...errors import InputError
-from ...navigation.records import (
-    UNKNOWN,
-    Fix,
-    Heading,
-    ImuSamples,
-    Measurement,
-    Record,
-    Velocity,
-    WheelSpeed,
-)
+from ...messages.kinds import ROLES, Sensor, sensors_of
+from ...messages.rows import Table
+from ...navigation.records import ImuSamples, Measurement, Record
 from ...navigation.solution import POSE_COLUMNS, STD_COLUMNS
+from ...parameters import Parameters
 from .csv_reader import CsvFile
 
 RUN = 0.9  # s of IMU samples in a block
@@ -29,42 +23,29 @@ LOOKAHEAD, LOOKAHEAD_RUNS = 2000, 30
 JUMP = 1.0  # s
 MAX_IMU_SPACING = 1.5  # s
 
-
-class Table(NamedTuple):
-    columns: tuple[str, ...]
-    required: int
-    decimals: tuple[int, ...]
-
-
 _POSE_DECIMALS = (6, 9, 9, 4, 4, 4, 4, 5, 5, 5)
 TABLES = {
-    "imu": Table(("t", "gx", "gy", "gz", "ax", "ay", "az"), 7, (6, 10, 10, 10, 8, 8, 8)),
-    "gnss": Table((*POSE_COLUMNS[:7], *STD_COLUMNS[:3]), 3, (*_POSE_DECIMALS[:7], 4, 4, 4)),
-    "wheel": Table(("t", "speed", "std", "sideways", "turn_rate"), 2, (6, 4, 4, 4, 5)),
-    "heading": Table(("t", "yaw", "std"), 2, (6, 4, 4)),
+    **{sensor.file: sensor.table for sensor in ROLES.values() if sensor.file},
     "truth": Table(POSE_COLUMNS, 4, _POSE_DECIMALS),
     "solution": Table((*POSE_COLUMNS, *STD_COLUMNS), 19, (*_POSE_DECIMALS, 4, 4, 4, *[5] * 6)),
 }
-SENSOR_TABLES = ("imu", "gnss", "wheel", "heading")
+SENSOR_TABLES = tuple(dict.fromkeys(sensor.file for sensor in ROLES.values() if sensor.file))
 
 
-def open_table(name: str, path: Path) -> CsvFile:
-    return CsvFile(path, TABLES[name].columns, TABLES[name].required)
+def open_table(table: str | Table, path: Path) -> CsvFile:
+    columns, required, _ = TABLES[table] if isinstance(table, str) else table
+    return CsvFile(path, columns, required)
 
 
-def measurements_in(name: str, chunks: Iterable[Array]) -> Iterator[Measurement]:
-    for t, *values in itertools.chain.from_iterable(chunk.tolist() for chunk in chunks):
-        if name == "wheel":
-            yield WheelSpeed(t, *values)
-        elif name == "heading":
-            yield Heading(t, math.radians(values[0]), math.radians(values[1]))
-        else:
-            latitude, longitude, height, east, north, up, *stds = values
-            has_velocity = not (math.isnan(east) and math.isnan(north))
-            if not (has_velocity and math.isnan(latitude) and math.isnan(longitude)):
-                yield Fix(t, latitude, longitude, height, (stds[0], stds[1], stds[2]))
-            if has_velocity:
-                yield Velocity(t, (east, north, up), tuple(stds[3:]) or UNKNOWN)  # a log has more
+def measurements_in(
+    name: str, chunks: Iterable[Array], sensors: Mapping[str, Sensor] = ROLES
+) -> Iterator[Measurement]:
+    """Of each sensor whose file has this name."""
+    readers = [sensor.from_row for sensor in sensors.values() if sensor.file == name]
+    for row in itertools.chain.from_iterable(chunk.tolist() for chunk in chunks):
+        for reader in readers:
+            if measurement := reader(row):
+                yield measurement
 
 
 class _Queue:
@@ -134,12 +115,14 @@ def _runs(chunks: Iterable[Array]) -> Iterator[tuple[float, Array]]:
 
 
 def merge_tables(
-    tables: Mapping[str, Iterable[Array]], gnss_time_offset: float, wheel_time_offset: float = 0.0
+    tables: Mapping[str, Iterable[Array]], parameters: Mapping[str, Any] | None = None
 ) -> Iterator[Record]:
     """Blocks of IMU samples, each after the measurements that fall within it."""
-    offsets = {"gnss": gnss_time_offset, "wheel": wheel_time_offset, "heading": gnss_time_offset}
+    checked = Parameters.of(parameters)
+    sensors = sensors_of(checked)
+    offsets = {one.file: one.time_offset(checked) for one in sensors.values() if one.offset}
     queues = [
-        _Queue(measurements_in(name, tables[name]), offset)
+        _Queue(measurements_in(name, tables[name], sensors), offset)
         for name, offset in offsets.items()
         if name in tables
     ]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import InputError
+from ...messages.rows import Table
 from ..bags.bag_names import named_as_bags
 from ..csv.csv_reader import CsvFile
 from ..csv.tables import SENSOR_TABLES, open_table
@@ -38,7 +39,9 @@ def logs_in(folder: Path) -> list[Path]:
     ]
 
 
-def open_fixes(table: str, path: Path, find_near_t: Callable[[], float]) -> CsvFile | ReceiverLog:
+def open_fixes(
+    table: str | Table, path: Path, find_near_t: Callable[[], float]
+) -> CsvFile | ReceiverLog:
     """A CSV `table`, or a log in its place. `find_near_t` dates a log that has no date."""
     try:
         return open_table(table, path)
