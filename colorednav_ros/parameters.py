@@ -66,6 +66,7 @@ class Parameters(Mapping[str, Any]):
         if self["initial_pose"] and not self["datum"]:
             raise InputError("initial_pose is a place in the map, so datum must be set too")
         settings = [_source_settings(name, self._values) for name in names]
+        self.all_sources = {one.name: one for one in settings}  # also those that are off
         self.sources = {one.name: one for one in settings if one.enabled}
 
     @staticmethod
@@ -76,6 +77,9 @@ class Parameters(Mapping[str, Any]):
         changed = Parameters({**self.given, **changes})
         changed.warnings += self.warnings
         return changed
+
+    def without_sources(self) -> "Parameters":
+        return self.with_values({f"source.{name}.enabled": False for name in self.sources})
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

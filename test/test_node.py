@@ -26,8 +26,7 @@ from colorednav_ros.messages.incoming import seconds, xyz, xyzw
 from colorednav_ros.messages.kinds import ROLES
 from colorednav_ros.messages.poses import MapView
 from colorednav_ros.ros.conversion import interface
-from colorednav_ros.ros.inputs import best_effort
-from colorednav_ros.ros.node import latched
+from colorednav_ros.ros.inputs import best_effort, latched
 
 PLAY = [sys.executable, "-m", "colorednav_ros", "play"]
 

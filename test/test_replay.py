@@ -11,7 +11,7 @@ from tf2_msgs.msg import TFMessage
 
 from colorednav_ros.messages import outgoing
 from colorednav_ros.messages.frames import Transform
-from colorednav_ros.ros.node import latched
+from colorednav_ros.ros.inputs import latched
 from colorednav_ros.ros.recorded import moved_topics
 
 RELAY = [sys.executable, "-m", "colorednav_ros.ros.tf_relay", "--ros-args"]

@@ -17,7 +17,9 @@ def execute(arguments: Namespace) -> None:
         raise InputError(f"-o takes the name of the parameter file to write, not {file}")
     plot = file.with_suffix(".png")
     with (
-        open_recording(arguments.input, topics_of(arguments), needs=()) as recording,
+        open_recording(
+            arguments.input, topics_of(arguments), needs=(), parameters=parameters.without_sources()
+        ) as recording,
         staged(file.parent, [*recording.files, arguments.truth, arguments.params]) as stage,
     ):
         result = calibrate(recording, parameters, arguments.truth)

@@ -19,7 +19,7 @@ def execute(arguments: Namespace) -> None:
     if file and file.is_dir():
         raise InputError(f"-o takes the name of the parameter file to write, not {file}")
     with open_recording(
-        arguments.input, topics_of(arguments), needs=(), may_guess=True
+        arguments.input, topics_of(arguments), needs=(), may_guess=True, parameters=parameters
     ) as recording:
         result = inspect(recording, parameters)
         if file:

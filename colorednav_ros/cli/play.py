@@ -11,7 +11,7 @@ from .common import parameters_of, print_list, progress, topics_of
 def execute(arguments: Namespace) -> None:
     parameters = parameters_of(arguments)
     with (
-        open_recording(arguments.input, topics_of(arguments)) as recording,
+        open_recording(arguments.input, topics_of(arguments), parameters=parameters) as recording,
         Session(arguments.ros_arguments) as session,
         progress("playing") as on_progress,
     ):

@@ -8,18 +8,18 @@ import numpy as np
 from ..core.rotations import conjugate, multiply, yaw_of
 from ..navigation.filter.geometry import Geometry
 from ..navigation.health import OK, WARN, Health
-from ..navigation.records import Heading, ImuSamples, Mounting, Record
+from ..navigation.records import Heading, ImuSamples, Mounting, Record, SourceMounting
 from ..parameters import Parameters
 from . import incoming
 from .frames import StaticTree, Transform, frame_name
 from .incoming import ImuReading
 from .kinds import sensors_of
+from .mountings import SourceMount
 from .receivers import HeadingReader, gps_fix_velocity, is_gps_fix
 from .topics import SET_POSE
 
 MAX_HELD = 20000  # records; bounds the wait when stamps stand still
 COMPASS_SPACING = 0.5  # s
-MAX_MOUNT_DISTANCE = 500.0  # m
 VELOCITY_PATIENCE = 2.5  # s of a silent velocity topic, after which a GPSFix gives its own
 _OVERRIDES = {"imu": "imu.mount_rpy", "fix": "gnss.lever_arm"}
 
@@ -39,6 +39,10 @@ class Feed:
         self._readers = {role: sensor.read for role, sensor in self._sensors.items()}
         self._readers["heading"] = HeadingReader(health).read  # it remembers a driver's habit
         self._readers[SET_POSE] = incoming.pose_record
+        self._mounts = {
+            name: SourceMount(name, parameters, self.tree, health, has_tf)
+            for name in parameters.sources
+        }
         self._lone_fix_t = math.inf  # of the first fix since the velocity topic last spoke
         self._frames: dict[str, str] = {}
         self._mounting, self._is_mounting_new = Mounting(), False
@@ -55,9 +59,13 @@ class Feed:
         self._rows.append(reading.row)
         self.last_imu = reading
         t = reading.row[0]
+        step, self._imu_t = t - self._imu_t, t
+        elapsed = 1.0 if step > 1 else step if step > 0 else 0.0
+        for mount in self._mounts.values():
+            if mount.is_waiting:
+                self._add_mounting(mount.wait(elapsed))
         if self._is_waiting:
-            self._wait_left -= min(max(t - self._imu_t, 0.0), 1.0)
-            self._imu_t = t
+            self._wait_left -= elapsed
             if self._wait_left <= 0 or len(self._held) > MAX_HELD:
                 self._wait_left = 0.0
                 self._resolve()
@@ -77,12 +85,18 @@ class Feed:
         if role == "tf_static":
             self.tree.add(message)
             self._resolve()
+            for mount in self._mounts.values():
+                self._add_mounting(mount.resolve())
             return
         if role == SET_POSE and frame_name(message.header.frame_id) not in ("", self._map):
             self._health.drop("set_pose", f"its frame is not {self._map}")
             return
         if role == "fix" and message.header.frame_id != self._frames.get("fix"):
             self._note_frame("fix", message.header.frame_id)
+        if role in self._mounts and (frame_of := self._sensors[role].frame_of):
+            self._add_mounting(self._mounts[role].note_frame(frame_of(message)))
+            if self._mounts[role].is_waiting:
+                return
         self._add_reading(reading := self._readers[role](message))
         if role == "velocity":
             self._lone_fix_t = math.inf
@@ -94,6 +108,8 @@ class Feed:
         if is_last:
             self._wait_left = 0.0
             self._resolve()
+            for mount in self._mounts.values():
+                mount.wait(math.inf)
         self._close_block()
         if self._is_waiting:
             return []
@@ -113,6 +129,10 @@ class Feed:
             self.add_imu(reading)
         elif reading is not None and len(self._held) < 2 * MAX_HELD:
             self._hold(reading)
+
+    def _add_mounting(self, mounting: SourceMounting | None) -> None:
+        if mounting:
+            self._hold(mounting)
 
     def _hold(self, item: Record | ImuReading) -> None:
         self._close_block()
@@ -144,9 +164,9 @@ class Feed:
         poses, self._is_waiting = {}, False
         for role, frame_id in self._frames.items():
             frame, override = frame_name(frame_id) or self._base_link, _OVERRIDES[role]
-            pose = self.tree.lookup(self._base_link, frame)
+            pose = self.tree.mounting(self._base_link, frame)
             link = f"static transform {self._base_link} -> {frame}"
-            if pose and math.hypot(*pose.translation) < MAX_MOUNT_DISTANCE:
+            if pose:
                 poses[role] = pose
             if role in poses or self._parameters[override]:
                 self._health.clear("tf", role)

@@ -8,6 +8,7 @@ from ..core.rotations import add, conjugate, multiply, rotate, scale
 from .incoming import is_rotation, xyz, xyzw
 
 MAX_FRAMES = 10000
+MAX_MOUNT_DISTANCE = 500.0  # m
 
 
 class Transform(NamedTuple):
@@ -63,6 +64,11 @@ class StaticTree:
                 self._found.clear()
             self._found[parent, child] = self._walk(parent, child)
         return self._found[parent, child]
+
+    def mounting(self, base_link: str, frame: str) -> Transform | None:
+        """As `lookup`, if a sensor could sit there."""
+        pose = self.lookup(base_link, frame)
+        return pose if pose and math.hypot(*pose.translation) < MAX_MOUNT_DISTANCE else None
 
     def _walk(self, parent: str, child: str) -> Transform | None:
         parent_poses = self._in_ancestors(parent)

@@ -3,20 +3,25 @@
 The node, the bag and CSV readers, the player, `inspect` and the report loop over these rows.
 """
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from ..errors import InputError
 from ..navigation.records import (
     Fix,
     Heading,
     ImuSamples,
     Measurement,
     Record,
+    SourceFix,
+    SourcePose,
+    SourceTwist,
     Velocity,
     WheelSpeed,
 )
 from ..parameters import Parameters
-from . import incoming, receivers, rows, sensors, topics
+from . import incoming, receivers, rows, sensors, sources, topics
 from .outgoing import Fields, header, stamp_of
 from .rows import Table
 
@@ -33,15 +38,19 @@ def _nothing(*_: Any) -> Any:
 
 
 class Sensor(NamedTuple):
+    """For a further source, `read` and `from_row` also take its name, as `source`."""
+
     types: tuple[str, ...]  # of its messages, the usual first
     record: type = type(None)
     read: Callable[..., Any] = _nothing  # a message as a record, or None
-    write: Callable[[Any], Fields] = _nothing  # a record as the usual message, less the header
+    write: Callable[[Any], Fields] = _nothing  # a record as the usual message, less its stamp
     table: Table = Table((), 0, ())
     from_row: Callable[..., Measurement | None] = _nothing
     axes: Axes = ()  # of its innovations
     unpack: Callable[[bytes], Any] | None = None  # a shortcut for `read`, from CDR
     takes_logs: bool = False  # a receiver's log may stand for its CSV file
+    frame_of: Callable[[Any], str] | None = None  # where TF has a further source's sensor
+    is_sporadic: bool = False  # its silence is no fault, and its last message may be latched
     topic: str = ""  # on the node
     file: str = ""  # in a CSV folder, less ".csv"
     subject: str = ""  # of its diagnostics and innovations
@@ -87,11 +96,62 @@ ROLES = {
     ),
     "tf_static": Sensor((topics.TRANSFORMS,), topic="/tf_static", subject="tf"),
 }
+
+_TRACK = Sensor(
+    (topics.ODOMETRY, topics.POSE, topics.BARE_POSE), SourcePose, sources.read_pose,
+    sensors.source_pose_fields, rows.POSE, rows.source_pose,
+    axes_in("m", *XYZ) + axes_in("rad", "about x", "about y", "about z"),
+    frame_of=sources.child_frame,
+)
+# Further sources, by `source.NAME.type`. `sensors_of` fills in what follows from the name.
+SOURCE_KINDS = {
+    "odometry": _TRACK,
+    "pose": _TRACK._replace(is_sporadic=True),
+    "twist": Sensor(
+        (topics.TWIST, topics.TWIST_WITH_COVARIANCE, topics.ODOMETRY), SourceTwist,
+        sources.read_twist, sensors.source_twist_fields, rows.TWIST, rows.source_twist,
+        axes_in("m/s", *XYZ), frame_of=sources.own_frame,
+    ),
+    "fix": Sensor(
+        (topics.FIX, topics.GPS_FIX), SourceFix, sources.read_fix, sensors.fix_fields,
+        rows.GNSS, rows.source_fix, axes_in("m", *ENU), takes_logs=True,
+        frame_of=sources.own_frame,
+    ),
+}
 # fmt: on
 
 
 def sensors_of(parameters: Parameters) -> dict[str, Sensor]:
-    return dict(ROLES)
+    """The inputs by role, and then the further sources by name."""
+    found = dict(ROLES)
+    for name, settings in parameters.sources.items():
+        kind = SOURCE_KINDS[settings.type]
+        found[name] = kind._replace(
+            read=functools.partial(kind.read, source=name),
+            from_row=functools.partial(kind.from_row, source=name),
+            topic=settings.topic,
+            file=name,
+            subject=name,
+            offset=f"source.{name}.time_offset",
+        )
+    return found
+
+
+def needed_roles(parameters: Parameters) -> tuple[str, ...]:
+    """A robot that is told where it is needs no receiver."""
+    is_placed = parameters["initial_pose"] or any(one.datum for one in parameters.sources.values())
+    return ("imu",) if is_placed else ("imu", "fix")
+
+
+def refuse_own_outputs(parameters: Parameters, resolve: Callable[[str], str]) -> None:
+    """`resolve` gives a topic's full name."""
+    outputs = set(map(resolve, topics.OUTPUTS))
+    for name, settings in parameters.sources.items():
+        if resolve(settings.topic) in outputs:
+            raise InputError(
+                f"source.{name}.topic is {settings.topic}, which is this filter's own output. "
+                "Fed back, it would count as evidence: give the sensor's topic"
+            )
 
 
 def time_offsets(parameters: Parameters) -> dict[str, float]:
@@ -103,6 +163,9 @@ def _row_of(record: Record) -> tuple[str, Sensor]:
     for role, sensor in ROLES.items():
         if isinstance(record, sensor.record):
             return role, sensor
+    for kind in SOURCE_KINDS.values():
+        if isinstance(record, kind.record):
+            return record.source, kind  # type: ignore[union-attr]
     raise TypeError(f"no sensor gives a {type(record).__name__}")
 
 
@@ -120,4 +183,6 @@ def sensor_messages(record: Record, time_shift: float = 0.0) -> Iterator[tuple[f
     readings: list[Any] = record.rows.tolist() if isinstance(record, ImuSamples) else [record]
     for reading in readings:
         if 0 <= (t := reading[0] + time_shift) < 2**31:
-            yield t, role, {"header": header(stamp_of(t), sensors.FRAME), **sensor.write(reading)}
+            fields = sensor.write(reading)
+            frame_id = fields.pop("frame_id", sensors.FRAME)
+            yield t, role, {"header": header(stamp_of(t), frame_id), **fields}

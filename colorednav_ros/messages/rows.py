@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..navigation.records import UNKNOWN, Fix, Heading, Velocity
+from ..navigation.records import UNKNOWN, Fix, Heading, SourceFix, SourcePose, SourceTwist, Velocity
 from ..navigation.solution import POSE_COLUMNS, STD_COLUMNS
 
 
@@ -18,6 +18,8 @@ IMU = Table(("t", "gx", "gy", "gz", "ax", "ay", "az"), 7, (6, 10, 10, 10, 8, 8, 
 GNSS = Table((*POSE_COLUMNS[:7], *STD_COLUMNS[:3]), 3, (6, 9, 9, *[4] * 7))
 WHEEL = Table(("t", "speed", "std", "sideways", "turn_rate"), 2, (6, 4, 4, 4, 5))
 HEADING = Table(("t", "yaw", "std"), 2, (6, 4, 4))
+POSE = Table(("t", "x", "y", "z", "qx", "qy", "qz", "qw"), 8, (6, 5, 5, 5, 8, 8, 8, 8))
+TWIST = Table(("t", "vx", "vy", "vz"), 4, (6, 5, 5, 5))
 
 
 def _has_either(first: float, second: float) -> bool:
@@ -40,3 +42,16 @@ def velocity(row: Sequence[float]) -> Velocity | None:
 
 def heading(row: Sequence[float]) -> Heading:
     return Heading(row[0], math.radians(row[1]), math.radians(row[2]))
+
+
+def source_pose(row: Sequence[float], source: str) -> SourcePose:
+    return SourcePose(row[0], source, (row[1], row[2], row[3]), (row[4], row[5], row[6], row[7]))
+
+
+def source_twist(row: Sequence[float], source: str) -> SourceTwist:
+    return SourceTwist(row[0], source, (row[1], row[2], row[3]))
+
+
+def source_fix(row: Sequence[float], source: str) -> SourceFix | None:
+    own = fix(row)
+    return own and SourceFix(own.t, source, *own[1:])

@@ -7,9 +7,18 @@ import numpy as np
 
 from ..core.kernel import Vector
 from ..core.rotations import quat_from_rpy
-from ..navigation.records import Fix, Heading, Velocity, WheelSpeed
+from ..navigation.records import (
+    Fix,
+    Heading,
+    SourceFix,
+    SourcePose,
+    SourceTwist,
+    Velocity,
+    WheelSpeed,
+)
 from .incoming import COVARIANCE_UNKNOWN
 from .outgoing import Fields, vector
+from .sources import LOST_VARIANCE
 
 FRAME = "base_link"  # CSV files name no frames: the mounting is in the parameters
 COVARIANCE_DIAGONAL = 2
@@ -29,7 +38,7 @@ def imu_fields(row: Sequence[float]) -> Fields:
     }
 
 
-def fix_fields(fix: Fix) -> Fields:
+def fix_fields(fix: Fix | SourceFix) -> Fields:
     is_known = not math.isnan(fix.std_enu[0])
     return {
         "status": {"status": 0 if fix.has_fix else -1},
@@ -58,6 +67,20 @@ def heading_fields(heading: Heading) -> Fields:
         "orientation": vector(quat_from_rpy(0.0, 0.0, heading.yaw)),
         "orientation_covariance": _covariance((0.0, 0.0, heading.std), 3),
     }
+
+
+def source_pose_fields(reading: SourcePose) -> Fields:
+    pose = {"position": vector(reading.position), "orientation": vector(reading.orientation)}
+    covariance = (np.eye(6) * LOST_VARIANCE * reading.is_lost).ravel().tolist()
+    return {
+        "frame_id": f"{reading.source}_origin",
+        "child_frame_id": FRAME,
+        "pose": {"pose": pose, "covariance": covariance},
+    }
+
+
+def source_twist_fields(reading: SourceTwist) -> Fields:
+    return {"twist": {"linear": vector(reading.velocity)}}
 
 
 def _twist(linear: Vector, stds: Vector, turn_rate: float = 0.0) -> Fields:

@@ -7,6 +7,7 @@ TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
 QUATERNION = "geometry_msgs/msg/QuaternionStamped"
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+BARE_POSE = "geometry_msgs/msg/PoseStamped"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 # Receivers' own types, whose packages need not be installed.
@@ -14,4 +15,5 @@ GPS_FIX, UBX_VELOCITY = "gps_msgs/msg/GPSFix", "ublox_ubx_msgs/msg/UBXNavVelNED"
 
 ODOMETRY_OUT, FIX_OUT, DATUM_OUT = "odometry/filtered", "gnss/filtered", "gnss/datum"
 LOCAL_OUT, SET_POSE = "odometry/local", "set_pose"
+OUTPUTS = (ODOMETRY_OUT, LOCAL_OUT, FIX_OUT, DATUM_OUT)
 NODE_NAME = "colorednav"

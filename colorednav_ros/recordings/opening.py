@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from ..messages.kinds import ROLES
+from ..messages.kinds import ROLES, needed_roles, refuse_own_outputs
 from ..parameters import Parameters
 from .bags.bag_names import named_as_bags
 from .csv.csv_folder import CsvFolder, sensor_files
@@ -19,23 +19,28 @@ _CSV_NAMES = {"imu": "imu.csv", "fix": "gnss.csv, NMEA log or .pos file"}
 def open_recording(
     path: Path,
     topics: Mapping[str, str] | None = None,
-    needs: Sequence[str] = ("imu", "fix"),
+    needs: Sequence[str] | None = None,
     may_guess: bool = False,
     parameters: Parameters | None = None,
 ) -> Iterator[Recording]:
-    """`topics` names the topic for a role, such as "imu", or says "none"."""
+    """`topics` names the topic for a role, such as "imu", or says "none".
+
+    `parameters` name the further sources. By default it `needs` what the filter does.
+    """
     if unknown := [role for role in topics or {} if role not in ROLES]:
         raise InputError(f"there is no input called {unknown[0]}: they are {', '.join(ROLES)}")
     parameters = Parameters.of(parameters)
+    refuse_own_outputs(parameters, lambda topic: topic.lstrip("/"))
     with contextlib.closing(_open(path, topics or {}, may_guess, parameters)) as recording:
-        for role in needs:
+        for role in needed_roles(parameters) if needs is None else needs:
             if role not in recording.chosen:
                 is_csv = isinstance(recording, CsvFolder)
                 what = _CSV_NAMES[role] if is_csv else f"{ROLES[role].types[0]} topic"
                 names = ", ".join(topic.name for topic in recording.topics)
                 if is_csv and path.is_file():
                     raise InputError(f"{path} has only fixes: give a folder with it and imu.csv")
-                raise InputError(f"{path} has no {what} to use (it has: {names})")
+                cure = ". To run without a receiver, set datum and initial_pose" * (role == "fix")
+                raise InputError(f"{path} has no {what} to use (it has: {names}){cure}")
         yield recording
 
 

@@ -37,6 +37,9 @@ class Broadcaster:
             "map_and_odom": [self._odom, self._base],
             "map_to_base": [self._base],
         }[self._mode]
+        self._cure = "Stop it, or change tf.mode or frames.*"
+        if parameters.sources:
+            self._cure += ". If it is a source, turn off its TF alone: its topic is enough"
         self._needles = [f"{child}\0".encode() for child in self._own_children]
         self._offset = 0.0 if self._mode == "map_to_base" else parameters["tf.time_offset"]
         rate = parameters["output.rate"]
@@ -124,7 +127,10 @@ class Broadcaster:
             if child in self._own_children:
                 self._name_rival(parent, child)
             elif parent == self._odom and (base_in_child := self._tree.lookup(child, self._base)):
-                self._on_odometry(stamp_ns, pose.then(base_in_child))
+                if self._mode == "map_to_odom":
+                    self._on_odometry(stamp_ns, pose.then(base_in_child))
+                else:  # as a camera's driver does: a second way from odom to the robot
+                    self._name_rival(parent, child)
 
     def _on_odometry(self, stamp_ns: int, base_in_odom: Transform) -> None:
         t = 1e-9 * stamp_ns
@@ -138,7 +144,5 @@ class Broadcaster:
             self._send(self._map_to_odom(stamp_ns, base_in_odom))
 
     def _name_rival(self, parent: str, child: str) -> None:
-        message = (
-            f"a second publisher sends {parent} -> {child}. Stop it, or change tf.mode or frames.*"
-        )
+        message = f"a second publisher sends {parent} -> {child}. {self._cure}"
         self._health.note("tf", f"rival for {child}", message, ERROR)

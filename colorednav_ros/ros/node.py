@@ -8,7 +8,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import NavSatFix
 from std_srvs.srv import Trigger
@@ -17,7 +16,7 @@ from ..core.kernel import Engine
 from ..errors import InputError
 from ..messages import outgoing, topics
 from ..messages.feed import Feed
-from ..messages.kinds import sensors_of
+from ..messages.kinds import needed_roles, sensors_of
 from ..messages.local import DeadReckoning
 from ..messages.poses import Epoch, MapView
 from ..navigation.health import ERROR, OK, WARN, Status
@@ -25,7 +24,7 @@ from ..navigation.navigator import Navigator, Output
 from ..navigation.solution import Unplaced
 from .broadcaster import Broadcaster
 from .conversion import interface, to_message
-from .inputs import DISCOVERY_PERIOD, Input, steady_timer
+from .inputs import DISCOVERY_PERIOD, Input, check_source_topics, latched, steady_timer
 from .parameters import declare_parameters
 from .services import serve_conversions
 from .session import Session
@@ -35,14 +34,11 @@ OUTPUT_DEPTH = 500  # takes the burst that follows a wait for TF
 STALLED_TIME = 1.5  # s of wall time
 
 
-def latched(depth: int) -> QoSProfile:
-    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-
-
 class NavigatorNode(Node):
     def __init__(self) -> None:
         super().__init__(topics.NODE_NAME, automatically_declare_parameters_from_overrides=True)
         self._settings = settings = declare_parameters(self)
+        check_source_topics(self, settings)
         self._label = self.get_fully_qualified_name().lstrip("/")
         self._engine = engine = Engine()
         self._navigator = Navigator(settings, engine=engine)
@@ -71,8 +67,9 @@ class NavigatorNode(Node):
         self._set_up_tf()
         self._adopt_datum()
 
+        expected = (*needed_roles(settings), *settings.sources)
         self._inputs = [
-            Input(self, role, sensor, self._on_message)
+            Input(self, role, sensor, role in expected, self._on_message)
             for role, sensor in self._sensors.items()
             if role != "tf_static" and sensor.is_enabled(settings)
         ]

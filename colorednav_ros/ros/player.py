@@ -12,7 +12,7 @@ from ..parameters import Parameters
 from ..recordings.csv.csv_folder import CsvFolder
 from ..recordings.recording import RawMessage, Recording
 from .conversion import interface, to_message
-from .node import latched
+from .inputs import ESSENTIAL, check_source_topics, latched
 from .session import Session
 
 DEPTH = 2000
@@ -28,11 +28,16 @@ class Player(Node):
     def __init__(self, recording: Recording, parameters: Parameters | None = None) -> None:
         super().__init__("colorednav_play")
         self._recording, self._parameters = recording, parameters
+        check_source_topics(self, Parameters.of(parameters))
         self._clock_publisher = self.create_publisher(Clock, "/clock", 10)
         types = {topic.name: topic.type for topic in recording.topics if topic.count}
         self._by_role: dict[str, Any] = {}
+        routes = set()
         for role, topic in recording.chosen.items():
             sensor = recording.sensors[role]
+            if (route := (topic, self.resolve_topic_name(sensor.topic))) in routes:
+                continue  # one topic serves twice, and its messages go out once
+            routes.add(route)
             if message_class := interface(types.get(topic, sensor.types[0])):
                 qos = latched(100) if role == "tf_static" else DEPTH
                 self._by_role[role] = self.create_publisher(message_class, sensor.topic, qos)
@@ -43,8 +48,9 @@ class Player(Node):
 
     def play(self, session: Session, rate: float, on_progress: Callable[[float], None]) -> int:
         """Returns the number of messages sent."""
-        deadline, required = time.monotonic() + SUBSCRIBER_PATIENCE, ("imu", "fix")
-        while not all(self._by_role[role].get_subscription_count() for role in required):
+        deadline = time.monotonic() + SUBSCRIBER_PATIENCE
+        awaited = [self._by_role[role] for role in ESSENTIAL if role in self._by_role]
+        while not all(publisher.get_subscription_count() for publisher in awaited):
             if time.monotonic() > deadline or not session.is_running:
                 self.get_logger().warning("no navigator is listening; playing all the same")
                 break

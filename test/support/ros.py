@@ -19,7 +19,7 @@ from colorednav_ros.messages import outgoing, topics
 from colorednav_ros.messages.incoming import seconds
 from colorednav_ros.messages.kinds import ROLES, sensor_messages
 from colorednav_ros.ros.conversion import interface, to_message
-from colorednav_ros.ros.node import latched
+from colorednav_ros.ros.inputs import latched
 
 from .shared import ROOT
 

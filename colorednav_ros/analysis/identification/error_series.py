@@ -13,7 +13,15 @@ from ...core.kernel import Array
 from ...errors import InputError
 from ...navigation.filter.geometry import Geometry
 from ...navigation.health import Health
-from ...navigation.records import Fix, ImuSamples, Mounting, Pose, Velocity
+from ...navigation.records import (
+    Fix,
+    ImuSamples,
+    Mounting,
+    Pose,
+    SourceMounting,
+    SourceReading,
+    Velocity,
+)
 from ...navigation.sensors.screen import MeasurementScreen
 from ...parameters import Parameters
 from ...recordings.recording import Recording
@@ -55,7 +63,7 @@ def read_log(recording: Recording, parameters: Parameters) -> Log:
             if len(pending) > 1000:
                 bins.append(_binned(np.vstack(pending)))
                 pending = [np.empty((0, 7))]
-        elif isinstance(record, Pose):
+        elif isinstance(record, Pose | SourceMounting | SourceReading):
             continue
         elif isinstance(cleaned := screen.clean(record), Fix):
             fixes.extend((cleaned.t + offset, *cleaned[1:4], cleaned.std_enu[0]))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array
+from ...messages.kinds import needed_roles
 from ...navigation.health import ERROR, Finding, Health
 from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Record, Velocity
@@ -52,7 +53,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     records = _opening(recording, navigator.parameters, health, Survey(is_thinned=True))
     has_run = sum(output.solution is not None for output in outputs(navigator, records)) > 0
 
-    facts = [*_imu_facts(imu), *_gnss_facts(survey)]
+    facts = [*_imu_facts(imu), *(_gnss_facts(survey) if "fix" in recording.chosen else ())]
     if survey.is_full:
         facts.append(f"Only the first {np.ptp(imu[:, 0]):.0f} s were examined.")
     if (delay := latencies.get("fix", 0.0) - latencies.get("imu", 0.0)) > LATE:
@@ -76,7 +77,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     if not has_run and not any(one.level == ERROR for one in health.history.values()):
         message = "it did not start: that takes half a second of sound IMU samples, then a fix"
         health.hold("filter", "start", message, ERROR)
-    for role in {"imu", "fix"} - recording.chosen.keys():
+    for role in set(needed_roles(parameters)) - recording.chosen.keys():
         health.hold(
             recording.sensors[role].subject,
             "missing",
@@ -92,6 +93,8 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     stamps = defaultdict(list, imu=imu[:, 0].tolist())
     for measurement in survey.measurements:
         stamps[source_of(measurement)].append(measurement.t)
+    for name, readings in survey.source_readings.items():
+        stamps[name] = [reading.t for reading in readings]
     timing = [
         ["input", "messages", "rate (Hz)", "jitter (ms)", "gaps", "longest (s)", "latency (s)"]
     ]

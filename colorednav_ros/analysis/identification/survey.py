@@ -15,6 +15,8 @@ from ...navigation.records import (
     Mounting,
     Pose,
     Record,
+    SourceMounting,
+    SourceReading,
     Velocity,
     WheelSpeed,
 )
@@ -49,11 +51,13 @@ def in_order(rows: Array, needed: int) -> Array:
 
 
 class Survey:
-    """With `is_thinned`, it keeps ten samples of each block, and no wheel readings."""
+    """With `is_thinned`, it keeps ten samples of each block, and nothing of wheels or sources."""
 
     def __init__(self, is_thinned: bool = False) -> None:
         self.mounting, self.samples, self._is_thinned = Mounting(), 0, is_thinned
         self.measurements: list[Measurement] = []
+        self.source_readings: dict[str, list[SourceReading]] = defaultdict(list)
+        self.source_mountings: dict[str, SourceMounting] = {}
         self.fix_leads: list[float] = []  # over the newest IMU stamp, as each fix arrived
         self._imu, self._imu_t = [np.empty((0, 7))], math.nan
 
@@ -75,6 +79,11 @@ class Survey:
             self._imu.append(rows[:: max(len(rows) // 10, 1) if self._is_thinned else 1].copy())
         elif isinstance(record, Mounting):
             self.mounting = record
+        elif isinstance(record, SourceMounting):
+            self.source_mountings[record.source] = record
+        elif isinstance(record, SourceReading):
+            if not self._is_thinned:
+                self.source_readings[record.source].append(record)
         elif not (self._is_thinned and isinstance(record, WheelSpeed)):
             self.measurements.append(record)
             if isinstance(record, Fix):

@@ -1,6 +1,7 @@
 """The report's charts, from a summary and from the errors against truth."""
 
 import math
+import re
 
 import numpy as np
 
@@ -44,7 +45,8 @@ def _array(rows: list[list[float | None]], width: int) -> Array:
 def _parameters(summary: Summary) -> Parameters:
     """Only those that the charts need: another release may have written the summary."""
     given = summary["parameters"]
-    return Parameters({name: given[name] for name in given if name.endswith("time_offset")})
+    needed = re.compile(r".*\.time_offset|source\..*\.type")
+    return Parameters({name: given[name] for name in given if needed.fullmatch(name)})
 
 
 def _axes(summary: Summary, source: str) -> Axes:

@@ -23,6 +23,12 @@ _CURES = {
 }
 
 
+def _cure(name: str, summary: Summary) -> str:
+    if f"source.{name}.type" in summary["parameters"]:
+        return f"Check source.{name}.mount_xyz, then its axes and stamps with `colorednav inspect`."
+    return _CURES.get(name, "")
+
+
 def _rejected_share(source: dict[str, Any]) -> float:
     rejected = source["rejected"]
     return rejected / (source["accepted"] + rejected) if rejected > MIN_EVENTS else 0.0
@@ -34,7 +40,7 @@ def _size(name: str, source: dict[str, Any]) -> float:
     return source["normalized_rms"] if is_known else 1.0
 
 
-def _source_advice(name: str, source: dict[str, Any], duration: float) -> list[str]:
+def _source_advice(name: str, source: dict[str, Any], duration: float, cure: str) -> list[str]:
     """One line, since its symptoms have one cure."""
     symptoms = []
     if float(source["model"].get("correlated_share", 0)) > LASTING:
@@ -51,15 +57,13 @@ def _source_advice(name: str, source: dict[str, Any], duration: float) -> list[s
             f"the pose had to be reset to it {source['recoveries']} times, so it "
             "jumps, and may be further off than its std says"
         )
-    return [f"{name}: {'; '.join(symptoms)}. {_CURES.get(name, '')}".strip()] if symptoms else []
+    return [f"{name}: {'; '.join(symptoms)}. {cure}".strip()] if symptoms else []
 
 
-def _source_remarks(name: str, source: dict[str, Any]) -> list[str]:
+def _source_remarks(name: str, source: dict[str, Any], cure: str) -> list[str]:
     lines = []
     if NOTABLE_REJECTED < (share := _rejected_share(source)) <= LASTING:
-        lines.append(
-            f"{name}: {share:.0%} rejected, where 1% is usual. {_CURES.get(name, '')}".strip()
-        )
+        lines.append(f"{name}: {share:.0%} rejected, where 1% is usual. {cure}".strip())
     if (size := _size(name, source)) < SMALL_NORMALIZED and source["model"].get("model") == "given":
         lines.append(
             f"{name}: innovations are only {size:.2f} of their predicted size, so blunders can "
@@ -82,7 +86,8 @@ def advice(summary: Summary) -> list[str]:
             "error than it has. Use colored."
         )
     for name, source in summary["sources"].items():
-        lines += _source_advice(name, source, summary["final"]["t"] - summary["start"])
+        duration = summary["final"]["t"] - summary["start"]
+        lines += _source_advice(name, source, duration, _cure(name, summary))
     return lines
 
 
@@ -95,7 +100,7 @@ def headline(summary: Summary) -> str:
 def remarks(summary: Summary) -> list[str]:
     lines = [f"{f['subject']}: {f['message']}." for f in summary["findings"] if f["level"] == OK]
     for name, source in summary["sources"].items():
-        lines += _source_remarks(name, source)
+        lines += _source_remarks(name, source, _cure(name, summary))
     return [
         *lines,
         "No test can show a steady bias in the fixes. A clock offset under a second can hide too: "

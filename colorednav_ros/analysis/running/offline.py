@@ -59,7 +59,7 @@ def run(
     """
     checked = Parameters.of(parameters)
     with (
-        open_recording(Path(recording), topics) as source,
+        open_recording(Path(recording), topics, parameters=checked) as source,
         staged(Path(output), source.files) as stage,
     ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None

@@ -4,9 +4,10 @@ import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ...messages.kinds import ROLES
+from ...messages.kinds import sensors_of
 from ...navigation.records import Record
 from ...parameter_file import format_parameter_file
+from ...parameters import Parameters
 from ...recordings.bags.serializing import raw_messages_of
 from ...recordings.csv.csv_writer import CsvWriter
 from ...recordings.csv.tables import SENSOR_TABLES, TABLES
@@ -48,20 +49,22 @@ def write_simulation(
 
         if as_bag:
             _write_bag(
-                (record for piece in written_pieces() for record in records_of(piece)), folder
+                (record for piece in written_pieces() for record in records_of(piece)),
+                folder,
+                Parameters(scenario.parameters()),
             )
         else:
             for _ in written_pieces():
                 pass
 
 
-def _write_bag(records: Iterator[Record], folder: Path) -> None:
+def _write_bag(records: Iterator[Record], folder: Path, parameters: Parameters) -> None:
     from ...recordings.bags.bag_writer import bag_writer  # rosbags is slow to import
 
-    bag = folder / "drive"
+    bag, sensors = folder / "drive", sensors_of(parameters)
     with bag_writer(bag) as write:
         for arrival_ns, role, type_name, data in raw_messages_of(records):
-            write(ROLES[role].topic, type_name, arrival_ns, data)
+            write(sensors[role].topic, type_name, arrival_ns, data)
     for file in bag.iterdir():  # the folder itself is the bag
         file.rename(folder / file.name)
     bag.rmdir()

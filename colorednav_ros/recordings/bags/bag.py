@@ -46,7 +46,7 @@ class Bag(Recording):
             self.topics = [Topic(*key, count) for key, count in sorted(counts.items()) if count]
             if not self.topics:
                 raise InputError(f"{path} holds no messages. {' '.join(self.losses)}".strip())
-            self.chosen, self.doubts = choose_topics(self.topics, wanted, may_guess)
+            self.chosen, self.doubts = choose_topics(self.topics, wanted, may_guess, parameters)
             self._cleanup = stack.pop_all()
         self._total = sum(t.count or 0 for t in self.topics if t.name in self.chosen.values())
         self._count = 0

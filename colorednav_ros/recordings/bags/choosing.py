@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from ...errors import InputError
-from ...messages.kinds import ROLES
+from ...messages.kinds import ROLES, SOURCE_KINDS
 from ...messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, ODOMETRY_OUT, UBX_VELOCITY
+from ...parameters import Parameters
 from ..recording import Topic
 
 
@@ -39,14 +40,51 @@ def _fitting(role: str, topics: Sequence[Topic]) -> list[str]:
     return [name for name in names if not name.endswith(others) and "cmd_vel" not in name]
 
 
+def named(name: str, topics: Sequence[Topic]) -> list[Topic]:
+    """A relative name may also lie in a namespace, as it would on the node."""
+    exact = [topic for topic in topics if topic.name.lstrip("/") == name.lstrip("/")]
+    return exact or [t for t in topics if name[0] != "/" and t.name.endswith(f"/{name}")]
+
+
+def source_topics(topics: Sequence[Topic], parameters: Parameters) -> dict[str, str]:
+    """By the source's name."""
+    chosen = {}
+    for name, settings in parameters.sources.items():
+        types, own = SOURCE_KINDS[settings.type].types, named(settings.topic, topics)
+        fitting = list(dict.fromkeys(topic.name for topic in own if topic.type in types))
+        if len(fitting) == 1:
+            chosen[name] = fitting[0]
+            continue
+        if fitting:
+            cause = f"{settings.topic} could be {' or '.join(fitting)}, so give its full name"
+        elif own:
+            cause = (
+                f"{own[0].name} carries {own[0].type}, "
+                f"and a source of type {settings.type} takes {' or '.join(types)}"
+            )
+        else:
+            others = ", ".join(topic.name for topic in topics if topic.type in types)
+            cause = f"the bag has no messages on {settings.topic} (these fit: {others or 'none'})"
+        raise InputError(f"source.{name}.topic: {cause}")
+    return chosen
+
+
 def choose_topics(
-    topics: Sequence[Topic], wanted: Mapping[str, str], may_guess: bool
+    topics: Sequence[Topic],
+    wanted: Mapping[str, str],
+    may_guess: bool,
+    parameters: Parameters | None = None,
 ) -> tuple[dict[str, str], list[str]]:
-    """The topic for each role, and a line for each role that had several."""
+    """The topic for each role and source, and a line for each role that had several."""
+    parameters = Parameters.of(parameters)
+    of_sources = source_topics(topics, parameters)
+    # Also of those that are off: to turn a lidar off must not make it the wheels.
+    taken = [t for one in parameters.all_sources.values() for t in named(one.topic, topics)]
+    free = [topic for topic in topics if topic not in taken]
     chosen: dict[str, str] = {}
     doubts = []
     for role, (types, *_) in ROLES.items():
-        names = candidates(role, topics, chosen.get("fix", ""))
+        names = candidates(role, free, chosen.get("fix", ""))
         if role in wanted:
             fitting = [topic.name for topic in topics if topic.type in types]
             names = [name for name in fitting if name.lstrip("/") == wanted[role].lstrip("/")]
@@ -63,4 +101,4 @@ def choose_topics(
             chosen[role] = names[0]
     if doubts and not may_guess:
         raise InputError(f"the bag has several candidate topics: {'; '.join(doubts)}")
-    return chosen, doubts
+    return chosen | of_sources, doubts

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...core.kernel import Array
 from ...errors import InputError
-from ...messages.kinds import Sensor, role_of, sensors_of
+from ...messages.kinds import SOURCE_KINDS, Sensor, role_of, sensors_of
 from ...navigation.health import ERROR, Health
 from ...navigation.records import ImuSamples, Record
 from ...parameters import Parameters
 from ..bags.serializing import Encoder, raw_messages_of, serialize
-from ..logs.log_files import logs_in, open_fixes
+from ..logs.log_files import log_named, logs_in, open_fixes
 from ..logs.receiver_log import ReceiverLog
 from ..recording import RawMessage, Recording, Topic
 from ..times import Span
@@ -30,22 +30,39 @@ def sensor_files(folder: Path) -> dict[str, Path]:
     return {name: found[f"{name}.csv"] for name in SENSOR_TABLES if f"{name}.csv" in found}
 
 
-def _input_files(path: Path, fix_name: str) -> dict[str, Path]:
+def _input_files(path: Path, fix_name: str, parameters: Parameters) -> dict[str, Path]:
     """By table. `fix_name` chooses the file of fixes."""
     if not path.is_dir():
         return {"gnss": path}
-    paths = sensor_files(path)
+    paths, taken = sensor_files(path), {name.lower() for name in parameters.all_sources}
     if fix_name not in ("", "none"):
         if not (path / fix_name).is_file():
             raise InputError(f"--fix-topic: a CSV folder has no topics, and no file {fix_name}")
         paths["gnss"] = path / fix_name
-    elif "gnss" not in paths and not fix_name and (logs := logs_in(path)):
+    elif "gnss" not in paths and not fix_name:
+        logs = [log for log in logs_in(path) if log.stem.lower() not in taken]
         logs = [log for log in logs if log.stem.lower() == "gnss"] or logs
         if len(logs) > 1:
             names = ", ".join(log.name for log in logs)
             raise InputError(f"{path} has several logs ({names}): choose by --fix-topic NAME")
-        paths["gnss"] = logs[0]
-    return {name: paths[name] for name in SENSOR_TABLES if name in paths}
+        if logs:
+            paths["gnss"] = logs[0]
+    ordered = {name: paths[name] for name in SENSOR_TABLES if name in paths}
+    return ordered | {name: _source_file(path, name, parameters) for name in parameters.sources}
+
+
+def _source_file(folder: Path, name: str, parameters: Parameters) -> Path:
+    kind = SOURCE_KINDS[parameters.sources[name].type]
+    for path in sorted(folder.iterdir()):
+        if path.name.lower() == f"{name.lower()}.csv":
+            return path
+    if kind.takes_logs and (log := log_named(name, folder)):
+        return log
+    columns = ",".join(kind.table.columns[: kind.table.required])
+    raise InputError(
+        f"source.{name}: {folder} has no {name}.csv. Add it, with the columns {columns}, "
+        f"or set source.{name}.enabled: false"
+    )
 
 
 def _opening_span(file: CsvFile | ReceiverLog) -> Span:
@@ -64,7 +81,7 @@ class CsvFolder(Recording):
         for role, topic in wanted.items():
             if topic != "none" and (role != "fix" or path.is_file()):
                 raise InputError(f"--{role}-topic: a CSV folder has no topics; only 'none' applies")
-        paths = _input_files(path, wanted.get("fix", ""))
+        paths = _input_files(path, wanted.get("fix", ""), parameters)
         self.chosen = {
             role: paths[sensor.file].name
             for role, sensor in self.sensors.items()

@@ -39,6 +39,12 @@ def logs_in(folder: Path) -> list[Path]:
     ]
 
 
+def log_named(name: str, folder: Path) -> Path | None:
+    """The log of that name, under any suffix."""
+    own = (path for path in sorted(folder.iterdir()) if path.stem.lower() == name.lower())
+    return next((path for path in own if path.is_file() and is_log(path)), None)
+
+
 def open_fixes(
     table: str | Table, path: Path, find_near_t: Callable[[], float]
 ) -> CsvFile | ReceiverLog:

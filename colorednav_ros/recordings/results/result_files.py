@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...compiler import fastest_engine
 from ...core.kernel import Array
+from ...messages.kinds import sensors_of
 from ...messages.poses import MapView
 from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Innovation
@@ -16,10 +17,29 @@ from .geojson import GeoJsonWriter
 
 SOLUTION, INNOVATIONS, TUM, BAG = "solution.csv", "innovations.csv", "solution.tum", "solution"
 GEOJSON = "solution.geojson"
-_INNOVATION_HEADER = "t,source,accepted,recovered,value_1,value_2,value_3,std_1,std_2,std_3\n"
-_INNOVATION_LINES = {
-    axes: "%.6f,%s,%d,%d" + (",%.5g" * axes + "," * (3 - axes)) * 2 + "\n" for axes in (1, 2, 3)
-}
+
+
+def _triples(axes: int) -> list[range]:
+    """Values and stds come three and three, so that further axes only add columns at the end."""
+    return [range(first, first + 3) for first in range(0, axes, 3)]
+
+
+def _innovation_header(axes: int) -> str:
+    names = [
+        f"{what}_{i + 1}" for part in _triples(axes) for what in ("value", "std") for i in part
+    ]
+    return ",".join(["t", "source", "accepted", "recovered", *names]) + "\n"
+
+
+def _innovation_cells(own_axes: int, axes: int) -> str:
+    """A format for the values and then the stds."""
+    cells = [
+        f"{{{start + i}:.5g}}" if i < own_axes else ""
+        for part in _triples(axes)
+        for start in (0, own_axes)
+        for i in part
+    ]
+    return ",".join(cells) + "\n"
 
 
 class ResultFiles(contextlib.ExitStack):
@@ -33,7 +53,9 @@ class ResultFiles(contextlib.ExitStack):
             self.enter_context((folder / SOLUTION).open("wb")), columns, decimals
         )
         self._innovations = self.enter_context((folder / INNOVATIONS).open("w"))
-        self._innovations.write(_INNOVATION_HEADER)
+        axes = max(len(sensor.axes) for sensor in sensors_of(navigator.parameters).values())
+        self._cells = [_innovation_cells(own_axes, axes) for own_axes in range(axes + 1)]
+        self._innovations.write(_innovation_header(axes))
         self._tum = self.enter_context((folder / TUM).open("w")) if tum else None
         self._geojson = self.enter_context(GeoJsonWriter(folder / GEOJSON)) if geojson else None
         self._bag = None
@@ -66,9 +88,10 @@ class ResultFiles(contextlib.ExitStack):
 
     def write_innovations(self, tests: Sequence[Innovation]) -> None:
         lines = [
-            _INNOVATION_LINES[len(values)] % (t, source, accepted, recovered, *values, *stds)
+            f"{t:.6f},{source},{int(accepted)},{int(recovered)},"
+            + self._cells[len(values)].format(*values, *stds).replace("nan", "")
             for t, source, accepted, values, stds, recovered in tests
         ]
-        self._innovations.write("".join(lines).replace("nan", ""))
+        self._innovations.write("".join(lines))
         if self._bag:
             self._bag.write_innovations(tests)
