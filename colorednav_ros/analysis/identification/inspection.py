@@ -26,6 +26,8 @@ from ...recordings.recording import Recording
 from ..running.offline import offline_navigator, outputs
 from .learned import settings_of
 from .proposals import Proposals
+from .source_candidates import candidates
+from .source_check import check_sources
 from .survey import Survey
 
 GAP = 3.0  # usual spacings
@@ -47,6 +49,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     for _ in _opening(recording, parameters, Health(0.0), survey):
         pass
     proposals = Proposals(survey, parameters)
+    check_sources(survey, proposals)
     trial = proposals.parameters.with_values({"output.rate": 1.0})
     navigator = offline_navigator(trial, "wheel" in recording.chosen)
     imu, health, latencies = survey.imu, navigator.health, _latencies(recording)
@@ -54,6 +57,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     has_run = sum(output.solution is not None for output in outputs(navigator, records)) > 0
 
     facts = [*_imu_facts(imu), *(_gnss_facts(survey) if "fix" in recording.chosen else ())]
+    facts += candidates(recording, parameters, survey)
     if survey.is_full:
         facts.append(f"Only the first {np.ptp(imu[:, 0]):.0f} s were examined.")
     if (delay := latencies.get("fix", 0.0) - latencies.get("imu", 0.0)) > LATE:

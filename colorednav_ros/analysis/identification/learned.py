@@ -23,7 +23,7 @@ _WHAT = (
 
 class Setting(NamedTuple):
     name: str
-    value: float
+    value: float | list[float]
     cause: str
     subject: str = "imu"
     level: int | None = None  # of the finding that it calls for, if any

@@ -52,7 +52,7 @@ class Proposals:
 
     def __init__(self, survey: Survey, given: Parameters) -> None:
         self.values: dict[str, Any] = {}
-        self.learned: dict[str, float] = {}  # worth writing down, though nothing is wrong
+        self.learned: dict[str, Any] = {}  # worth writing down, though nothing is wrong
         self.comments: dict[str, str] = {}  # on what was found or borne out
         self.facts: list[str] = []  # with what the drive does not show
         self.findings: list[Finding] = []
@@ -65,7 +65,7 @@ class Proposals:
         arm_imu = mount.apply(self._standing.antenna_b, inverse=True)
         coarse, receiver = search(readings, survey.fix_leads, given, arm_imu)
         if receiver and not receiver.is_sound:
-            self._warn("imu", _UNFIT)
+            self.warn("imu", _UNFIT)
             readings, receiver = readings._replace(wheels=readings.wheels[:0]), None
         self._propose_clock(receiver, coarse)
         self._propose_geometry(readings.shifted(coarse), receiver, mount)
@@ -90,7 +90,7 @@ class Proposals:
             Finding(subject, name, f"{cause}. Set {name}: {value}", level, math.inf)
         )
 
-    def _warn(self, subject: str, message: str) -> None:
+    def warn(self, subject: str, message: str) -> None:
         self.findings.append(Finding(subject, message, message, WARN, math.inf))
 
     def _bear_out(self, name: str, fact: str) -> None:
@@ -130,7 +130,7 @@ class Proposals:
         standing_b = np.array(self._standing.antenna_b)
         arm, kept_arm = (mounting.arm(receiver, one, standing_b, fix_std) for one in (turned, kept))
         if arm.miss and not kept_arm.miss and max(kept_arm.stds[:2]) < math.inf:
-            self._warn("imu", _ASTRAY.format(math.degrees(turned.miss)))  # the tape is a witness
+            self.warn("imu", _ASTRAY.format(math.degrees(turned.miss)))  # the tape is a witness
             return
         self._propose_orientation(turned)
         stretch = abs(math.hypot(*arm.value[:2]) - math.hypot(*standing_b[:2]))
@@ -138,7 +138,7 @@ class Proposals:
             stretch < SIGNIFICANT * max(arm.stds[:2]) < math.dist(arm.value[:2], standing_b[:2])
         )
         if is_only_turned and turned.stds[2] == math.inf:
-            self._warn("gnss_position", _SWUNG)
+            self.warn("gnss_position", _SWUNG)
         else:
             self._propose_arm(arm, is_harmful=arm.miss > 0.5 * fix_std)
 
@@ -181,7 +181,7 @@ class Proposals:
                 f"(+/- {std:.1f}) against the receiver's, so gnss.time_offset holds at the start "
                 "only. Have both stamped by one clock"
             )
-            self._warn("imu", message)
+            self.warn("imu", message)
 
     def _propose_orientation(self, shown: mounting.Shown) -> None:
         name, mount = "imu.mount_rpy", Rotation.from_quat(shown.value)

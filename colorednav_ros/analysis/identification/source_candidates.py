@@ -1,0 +1,87 @@
+"""The topics and files of a recording that nothing uses, and that could be sources."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...declarations import TAKEN_NAMES
+from ...errors import InputError
+from ...messages.kinds import SOURCE_KINDS
+from ...messages.topics import OUTPUTS, SET_POSE
+from ...navigation.records import WheelSpeed
+from ...parameters import Parameters
+from ...recordings.bags.choosing import named
+from ...recordings.csv.csv_folder import CsvFolder
+from ...recordings.csv.tables import open_table
+from ...recordings.logs.log_files import logs_in
+from ...recordings.recording import Recording
+from .survey import Survey
+
+_NO_SENSOR = re.compile(rf"cmd_vel|goal|initialpose|({'|'.join([SET_POSE, *OUTPUTS])})$")
+_NO_SENSOR_FILES = (".", "truth", "reference", "solution")
+
+
+def candidates(recording: Recording, parameters: Parameters, survey: Survey) -> list[str]:
+    """A sentence for each, with the line to add to the parameter file."""
+    if isinstance(recording, CsvFolder):
+        return list(_in_folder(recording, parameters)) if recording.path.is_dir() else []
+    return list(_in_bag(recording, parameters, survey))
+
+
+def _free_name(text: str, taken: set[str]) -> str:
+    """It is added to `taken`."""
+    name = re.sub("^[^A-Za-z]+", "", re.sub("[^A-Za-z0-9]", "_", text)) or "sensor"
+    while name.lower() in taken:
+        name += "2"
+    taken.add(name.lower())
+    return name
+
+
+def _taken_names(parameters: Parameters) -> set[str]:
+    return {*TAKEN_NAMES, *(name.lower() for name in parameters.all_sources)}
+
+
+def _in_bag(recording: Recording, parameters: Parameters, survey: Survey) -> Iterator[str]:
+    # Lidar odometry has no twist. Being the only Odometry, it may have been taken for the wheels.
+    has_speed = any(isinstance(one, WheelSpeed) and one.speed for one in survey.measurements)
+    used = {topic for role, topic in recording.chosen.items() if role != "wheel" or has_speed}
+    for settings in parameters.all_sources.values():
+        used |= {topic.name for topic in named(settings.topic, recording.topics)}
+    taken = _taken_names(parameters)
+    for topic in recording.topics:
+        kinds = [name for name, kind in SOURCE_KINDS.items() if topic.type in kind.types]
+        if kinds and topic.name not in used and not _NO_SENSOR.search(topic.name):
+            kind = max(kinds, key=lambda name: name in topic.type.lower())
+            name = _free_name(topic.name.strip("/").split("/")[0], taken)
+            line = f"source.{name}: {{type: {kind}, topic: {topic.name}}}"
+            yield f"{topic.name} could be a source. Add `{line}`{_alternative(kind)}."
+
+
+def _in_folder(recording: Recording, parameters: Parameters) -> Iterator[str]:
+    taken, logs = _taken_names(parameters), logs_in(recording.path)
+    for path in sorted(recording.path.iterdir()):
+        stem = path.stem.lower()
+        if path in recording.files or stem in taken or stem.startswith(_NO_SENSOR_FILES):
+            continue
+        if kind := "fix" if path in logs else _kind_of_file(path):
+            name = _free_name(path.stem, taken)
+            step = "Add" if name == path.stem else f"Call it {name}{path.suffix}, and add"
+            line = f"source.{name}: {{type: {kind}}}"
+            yield f"{path.name} could be a source. {step} `{line}`{_alternative(kind)}."
+
+
+def _kind_of_file(path: Path) -> str | None:
+    for name, kind in SOURCE_KINDS.items() if path.suffix.lower() == ".csv" else ():
+        with contextlib.suppress(InputError):
+            open_table(kind.table, path)
+            return name
+    return None
+
+
+def _alternative(kind: str) -> str:
+    """Nothing in a pose tells whether its frame drifts."""
+    return {
+        "odometry": ", or `type: pose` if its frame stands still",
+        "pose": ", or `type: odometry` if its frame drifts",
+    }.get(kind, "")
