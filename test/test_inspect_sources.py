@@ -84,7 +84,7 @@ def test_a_mounting_from_tf_and_a_reset_are_no_finding(drive):
     track[600:620, 4:] = 0.0
     mounting = SourceMounting("s", orientation=tuple(OPTICAL.as_quat()))
     _, findings, facts = checked(drive.imu, [mounting, *poses(track)])
-    assert findings == [] and re.search("s agrees with the IMU in its lag.*axes.*scale", facts)
+    assert findings == [] and re.search("s has a lag of .* axes .* a metric scale", facts)
 
 
 @pytest.mark.parametrize(

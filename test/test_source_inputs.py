@@ -1,6 +1,7 @@
 """Further sources on their way in, from messages, bags and files, and out into the results."""
 
 import csv
+import json
 import math
 from typing import NamedTuple
 
@@ -268,6 +269,7 @@ def test_a_starting_pose_stands_in_for_the_receiver(folder, cli):
     settings = [word for name, value in INDOORS.items() for word in ("--set", f"{name}={value}")]
     assert cli("run", path, "-o", path / "out", *settings)[0] == 0
     assert len((path / "out" / "solution.csv").read_text().splitlines()) > 100
+    assert json.loads((path / "out" / "summary.json").read_text())["events"] == []
     assert "has no fix" not in cli("inspect", path, *settings)[1]
 
 

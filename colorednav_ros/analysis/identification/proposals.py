@@ -67,7 +67,8 @@ class Proposals:
         if receiver and not receiver.is_sound:
             self.warn("imu", _UNFIT)
             readings, receiver = readings._replace(wheels=readings.wheels[:0]), None
-        self._propose_clock(receiver, coarse)
+        if len(readings.fixes):
+            self._propose_clock(receiver, coarse)
         self._propose_geometry(readings.shifted(coarse), receiver, mount)
 
     @property
@@ -139,7 +140,7 @@ class Proposals:
         )
         if is_only_turned and turned.stds[2] == math.inf:
             self.warn("gnss_position", _SWUNG)
-        else:
+        elif len(readings.fixes):
             self._propose_arm(arm, is_harmful=arm.miss > 0.5 * fix_std)
 
     def _propose_clock(self, receiver: Fit | None, coarse: float) -> None:

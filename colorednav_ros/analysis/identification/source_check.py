@@ -109,7 +109,7 @@ class _Check:
             cause = f"the stamps of {self._name} are {abs(change):.3f} s {side} (+/- {std:.3f})"
             self._set("time_offset", round(float(offset), 3), cause)
         elif std < MAX_OFFSET_STD:
-            self._borne_out.append(f"lag ({-change:+.3f} +/- {std:.3f} s, left to the filter)")
+            self._borne_out.append(f"a lag of {-change:+.3f} +/- {std:.3f} s")
         else:
             self._unseen.append("lag")
 
@@ -132,7 +132,7 @@ class _Check:
             )
             self._set("mount_rpy", [round(angle, 4) + 0.0 for angle in rpy.tolist()], cause)
         elif is_shown:
-            self._borne_out.append(f"axes ({degrees} off)")
+            self._borne_out.append(f"axes that are {degrees} off")
         elif axis_miss > max(SURE * fit.best_axis_std, 2 * HARMLESS_TURN):
             self._warn(
                 f"its {axis_name(fit.best_axis)} axis lies along base_link's {axis_name(shown)}, "
@@ -150,12 +150,13 @@ class _Check:
                 "feels. A single camera cannot know the scale: give it depth, stereo or an IMU"
             )
         else:
-            self._borne_out.append(f"scale ({1 / high:.2f} to {1 / low:.2f})")
+            self._borne_out.append("a metric scale")
 
     def _conclude(self) -> None:
         facts = self._proposals.facts
         if self._borne_out:
-            facts.append(f"{self._name} agrees with the IMU in its {', '.join(self._borne_out)}.")
+            shown = ", ".join(self._borne_out)
+            facts.append(f"Against the IMU, {self._name} has {shown}. That needs no setting.")
         if self._unseen:
             facts.append(
                 f"This drive does not show {self._name}'s {' or '.join(self._unseen)}. That takes "

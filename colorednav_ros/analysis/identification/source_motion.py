@@ -18,6 +18,7 @@ from .survey import in_order
 STEP = 0.05  # s, of the grid
 CELLS, STRIDE = 20, 5  # of the grid: in a window, and between windows
 MAX_IMU_GAP, MAX_SOURCE_GAP = 0.3, 1.1  # s
+LARGEST = 1e9  # m, or m/s
 JUMP = 10.0  # times the usual roughness
 
 
@@ -52,6 +53,7 @@ def pose_rates(poses: Sequence[SourcePose]) -> Rates | None:
     """Velocity and angular rate, in the sensor's own axes."""
     table = np.array([(p.t, *p.position, *p.orientation) for p in poses if not p.is_lost], float)
     rows = in_order(table.reshape(-1, 8), 8)
+    rows = rows[(np.abs(rows[:, 1:]) < LARGEST).all(axis=1)]
     rows = rows[np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1) < 0.1]
     if len(rows) < CELLS:
         return None
@@ -69,7 +71,8 @@ def twist_rates(twists: Sequence[SourceTwist]) -> Rates | None:
     """Velocity alone. An axis that is never given counts as still."""
     table = np.array([(twist.t, *twist.velocity) for twist in twists], float).reshape(-1, 4)
     table[:, np.isnan(table).all(axis=0)] = 0.0
-    if len(rows := in_order(table, 4)) < CELLS:
+    rows = in_order(table[(np.abs(table[:, 1:]) < LARGEST).all(axis=1)], 4)
+    if len(rows) < CELLS:
         return None
     velocity = 0.5 * (rows[1:, 1:] + rows[:-1, 1:])
     is_sound = _is_smooth(velocity) & (np.diff(rows[:, 0]) < MAX_SOURCE_GAP)

@@ -39,6 +39,8 @@ def summarize(
     counted = ("accepted", "rejected", "recoveries", "dropped", "recent_", "last_")
     trace.flush()
     events, marks, sources = trace.events(), trace.marks(), sorted(trace.sources.items())
+    if "fix" not in recording.chosen:  # with no receiver, nothing went out
+        events = [event for event in events if event.kind != "outage"]
     return {
         "format": FORMAT,
         "input": recording.path.resolve().name,

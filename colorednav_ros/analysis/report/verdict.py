@@ -101,6 +101,8 @@ def remarks(summary: Summary) -> list[str]:
     lines = [f"{f['subject']}: {f['message']}." for f in summary["findings"] if f["level"] == OK]
     for name, source in summary["sources"].items():
         lines += _source_remarks(name, source, _cure(name, summary))
+    if "fix" not in summary["topics"]:
+        return lines
     return [
         *lines,
         "No test can show a steady bias in the fixes. A clock offset under a second can hide too: "
