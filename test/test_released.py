@@ -11,13 +11,17 @@ import colorednav_ros
 from colorednav_ros.declarations import DECLARATIONS
 from colorednav_ros.parameter_file import load_parameters
 
+# Users unpack these, so one more field breaks their code: a new quantity takes a new record.
 FIELDS = {
     "Fix": "t latitude_deg longitude_deg height std_enu has_fix",
-    "Velocity": "t velocity_enu std_enu",
-    "WheelSpeed": "t speed std",
     "Heading": "t yaw std from_imu",
-    "Mounting": "imu_orientation imu_position antenna_position",
+    "ImuSamples": "rows",
     "Innovation": "t source accepted values stds recovered",
+    "Mounting": "imu_orientation imu_position antenna_position",
+    "Output": "solution innovations",
+    "Pose": "t x y yaw z covariance",
+    "Velocity": "t velocity_enu std_enu",
+    "WheelSpeed": "t speed std sideways turn_rate",
 }
 PARAMETERS = {
     "imu": "gyro_noise_density accel_noise_density gyro_bias_std accel_bias_std gyro_scale_std "
@@ -37,11 +41,15 @@ PARAMETERS = {
 }
 
 
-@pytest.fixture
-def release():
-    if not (folder := SHARED / "released" / "a1a77ac").exists():
+def released(name):
+    if not (folder := SHARED / "released" / name).exists():
         pytest.skip("the released files are absent: set COLOREDNAV_SHARED")
     return folder
+
+
+@pytest.fixture(params=["a1a77ac", "06e4c50"])
+def release(request):
+    return released(request.param)
 
 
 def keys(tree, prefix=""):
@@ -51,9 +59,17 @@ def keys(tree, prefix=""):
     return found
 
 
+@pytest.mark.parametrize("name", FIELDS)
+def test_a_released_tuple_never_changes_its_fields(name):
+    assert " ".join(getattr(colorednav_ros, name)._fields) == FIELDS[name]
+
+
+def test_the_fields_held_here_are_those_that_were_released():
+    records = json.loads((released("06e4c50") / "records.json").read_text())
+    assert {name: FIELDS[name].split() for name in records} == records
+
+
 def test_released_names_stand():
-    for name, fields in FIELDS.items():
-        assert " ".join(getattr(colorednav_ros, name)._fields).startswith(fields)
     names = {f"{group}.{name}" for group, row in PARAMETERS.items() for name in row.split()}
     assert names | {"datum"} <= set(DECLARATIONS)
     solution, innovations = colorednav_ros.Navigator().finish()

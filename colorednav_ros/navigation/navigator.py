@@ -17,6 +17,7 @@ from .filter.geometry import Geometry
 from .filter.placing import placement_of
 from .filter.start import llh_of_fix
 from .health import ERROR, OK, WARN, Health, Status
+from .plain import plain
 from .records import (
     ImuSamples,
     Innovation,
@@ -102,6 +103,7 @@ class Navigator:
         return self._motions
 
     def add(self, record: Record) -> Output:
+        record = plain(record)
         if isinstance(record, ImuSamples):
             self._add_samples(record.rows)
         elif isinstance(record, Mounting):
