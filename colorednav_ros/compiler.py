@@ -1,5 +1,6 @@
 """Compiles the kernels with Numba, and keeps the result in the user's cache."""
 
+import contextlib
 import functools
 import hashlib
 import importlib.util
@@ -21,9 +22,12 @@ from .core.kernel import (
     scale_both_ways,
     subtract_symmetric,
 )
+from .kernel_cache import clear, is_sealed, seal
 
+_Function = Callable[..., Any]
 _LAYERS = ("core", "navigation", "messages")  # that hold kernels
-_registered: set[Callable[..., Any]] = set()
+_registered: set[_Function] = set()
+_ready: dict[_Function, _Function] = {}
 
 
 class NotCachedError(Exception):
@@ -76,12 +80,16 @@ def _numba() -> Any:
     return numba
 
 
+def _sources() -> dict[Path, bytes]:
+    package = Path(__file__).parent
+    paths = sorted(path for name in _LAYERS for path in package.glob(f"{name}/**/*.py"))
+    return {path.relative_to(package): path.read_bytes() for path in paths}
+
+
 @functools.cache
 def _cache_folder() -> Path | None:
     """Named after the kernels' source: Numba itself misses changes in the functions called."""
-    package = Path(__file__).parent
-    sources = sorted(path for name in _LAYERS for path in package.glob(f"{name}/**/*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    digest = hashlib.sha256(b"".join(_sources().values()))
     digest.update(f"{__file__} {sys.version} {_numba().__version__}".encode())
     try:
         root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -93,9 +101,8 @@ def _cache_folder() -> Path | None:
 
 
 @functools.cache
-def _announce() -> None:
-    when = "once" if _cache_folder() else "each run, as XDG_CACHE_HOME cannot be written to"
-    logging.getLogger(__name__).warning("Compiling the filter (%s): up to a minute", when)
+def _tell(message: str) -> None:
+    logging.getLogger(__name__).warning(message)
 
 
 def _refuse() -> None:
@@ -111,11 +118,7 @@ def _type_of(annotation: Any) -> Any:
     return {float: numba.float64, int: numba.int64, bool: numba.boolean}[annotation]
 
 
-@functools.cache
-def compiled(
-    function: Callable[..., Any], before_compiling: Callable[[], None] = _announce
-) -> Callable[..., Any]:
-    """`function` under Numba, for the types that it is annotated with. Needs `can_compile()`."""
+def _jit(function: _Function, folder: Path | None, before_compiling: Callable[[], None]) -> Any:
     numba = _numba()
     for helper in set(KERNELS) - _registered:
         numba.extending.register_jitable(error_model="numpy")(helper)
@@ -123,8 +126,7 @@ def compiled(
     kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
     hooks = {"on_start": lambda *_: before_compiling(), "on_end": lambda *_: None}
     listener = type("Listener", (numba.core.event.Listener,), hooks)()
-    folder, users_folder = _cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         with numba.core.event.install_listener("numba:compile", listener):
             compile_for = numba.njit(
@@ -135,20 +137,62 @@ def compiled(
         numba.config.CACHE_DIR = users_folder
 
 
+def _folder_of(function: _Function) -> Path | None:
+    """One each, so that a damaged file costs one function."""
+    root = _cache_folder()
+    return root and root / f"{function.__module__}.{function.__name__}"
+
+
+def _load(function: _Function) -> bool:
+    """Whether it is ready without compiling."""
+    if function not in _ready and (folder := _folder_of(function)) and is_sealed(folder):
+        with contextlib.suppress(Exception):  # whatever keeps it from loading, compiling mends
+            _ready[function] = _jit(function, folder, _refuse)
+    return function in _ready
+
+
+def _compile(function: _Function) -> None:
+    if folder := _folder_of(function):
+        try:
+            clear(folder)
+            _ready[function] = _jit(function, folder, lambda: None)
+            seal(folder)
+        except OSError as error:  # as on a full disk
+            _tell(f"The compiled code cannot be kept in {folder.parent}: {error.strerror}")
+    if function not in _ready:
+        _ready[function] = _jit(function, None, lambda: None)
+
+
+def compiled(function: _Function) -> _Function:
+    """`function` under Numba, for the types that it is annotated with. Needs `can_compile()`."""
+    if not _load(function) and function in ENTRIES:
+        when = "once" if _cache_folder() else "each run, as XDG_CACHE_HOME cannot be written to"
+        _tell(f"Compiling the filter ({when}): about a minute")
+        fill_cache()  # all of it, or each command with another sensor would compile again
+    if function not in _ready:
+        _compile(function)
+    return _ready[function]
+
+
 def fastest_engine() -> Engine:
     return Engine(compiled) if can_compile() else PLAIN
 
 
-def cached_entries() -> dict[Callable[..., Any], Callable[..., Any]] | None:
+def _all_entries() -> list[_Function]:
+    """An entry is known only once its module is imported."""
+    for path, source in _sources().items():
+        if b"@entry" in source:
+            importlib.import_module(".".join((__package__, *path.with_suffix("").parts)))
+    return ENTRIES
+
+
+def cached_entries() -> dict[_Function, _Function] | None:
     """All of the filter's, if none has to be compiled."""
-    try:
-        return {function: compiled(function, _refuse) for function in ENTRIES}
-    except NotCachedError:
-        return None
+    entries = _all_entries()
+    return {one: _ready[one] for one in entries} if all(map(_load, entries)) else None
 
 
 def fill_cache() -> None:
-    for module in (".navigation.navigator", ".messages.local"):  # and with them all entries
-        importlib.import_module(module, __package__)
-    for function in ENTRIES if _cache_folder() else ():
-        compiled(function)
+    for function in _all_entries() if _cache_folder() else ():
+        if not _load(function):
+            _compile(function)

@@ -9,8 +9,8 @@ import pytest
 from support.shared import ROOT
 
 PACKAGE = ROOT / "colorednav_ros"
-LAYERS = ["errors", "core", "declarations", "parameters", "navigation", "messages", "compiler",
-          "parameter_file", "recordings", "analysis", "ros", "cli"]  # fmt: skip
+LAYERS = ["errors", "core", "declarations", "parameters", "navigation", "messages", "kernel_cache",
+          "compiler", "parameter_file", "recordings", "analysis", "ros", "cli"]  # fmt: skip
 PURE = {
     "abc",
     "bisect",

@@ -33,9 +33,11 @@ def _load(engine: Engine, tell: Callable[[str], object]) -> None:
 
 def _compile_aside() -> None:
     """In a process of its own, since a compiling thread would hold up the callbacks."""
-    command = [sys.executable, "-c", f"import {compiler.__name__} as c; c.fill_cache()"]
-    root, quiet = Path(compiler.__file__).parents[1], subprocess.DEVNULL
-    process = subprocess.Popen(command, cwd=root, stdout=quiet, stderr=quiet)
+    # By this very path, which names the cache: a working directory would lose its symlinks.
+    root, quiet = str(Path(compiler.__file__).parents[1]), subprocess.DEVNULL
+    code = f"import sys; sys.path.insert(0, {root!r}); import {compiler.__name__} as c"
+    command = [sys.executable, "-c", f"{code}; c.fill_cache()"]
+    process = subprocess.Popen(command, stdout=quiet, stderr=quiet)
     atexit.register(process.kill)
     os.setpriority(os.PRIO_PROCESS, process.pid, 19)
     process.wait()
