@@ -41,7 +41,7 @@ def test_lenient_forms():
         ("datum=[95, 0, 0]", "latitude"),
         ("datum=48", "three numbers"),
         ("gate.sigma", "NAME=VALUE"),
-        ("gate.sigma=2020-13-45", "not valid YAML"),
+        ("gate.sigma=2020-13-45", "finite number"),
         ("gate.sigma=[", "not valid YAML"),
     ],
 )
@@ -63,7 +63,8 @@ def test_refusals(setting, words):
 def test_file_forms(text, encoding, tmp_path):
     (tmp_path / "p.yaml").write_text(f"# 4 \xb0 off\n{text}", encoding)
     parameters = load_parameters(tmp_path / "p.yaml")
-    assert (parameters.given, parameters.warnings) == ({"gate.sigma": 4.0}, [])
+    assert parameters.given == {"gate.sigma": 4.0}
+    assert ["UTF-8" in one for one in parameters.warnings] == [True] * (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("text", ["", "gate.sigma: 4", "ekf:\n  ros__parameters: {a: 1}"])

@@ -14,6 +14,11 @@ The node and the commands read the same ROS 2 parameter file, and the commands a
 number for three equal ones (`datum` aside). A value out of range is refused. An unknown name is
 ignored and reported with the nearest known one.
 
+ROS itself is stricter than YAML. It refuses a list that mixes whole numbers and decimals (write
+`[0.2, 0.0, 0.5]`, not `[0.2, 0, 0.5]`), an alias, a key with no value, and text in a legacy code
+page, even in another node's section. The commands read such a file, and warn with the line that
+will stop the node. Two blocks of one name are merged, by the node and the commands alike.
+
 If some but not all of a `colored_std`, `white_std` and `correlation_time` are given, nothing is
 learned: the correlation time defaults to 200 s, the white part to a fifth of the variance, and the
 colored part to what is left of each message's variance.

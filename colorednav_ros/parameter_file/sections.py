@@ -1,0 +1,114 @@
+"""Finds each node's parameters in a file, and among them the navigator's."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..declarations import DECLARATIONS
+from ..errors import InputError
+from .document import Item
+
+SECTION = "ros__parameters"
+MERGE = "<<"
+_NODE = "colorednav"
+
+
+class Entry(NamedTuple):
+    """A parameter, or a group of them if its value is a mapping."""
+
+    name: str
+    key: Item
+    value: Item
+    is_borrowed: bool = False  # it lies in an alias, so its text belongs to another key
+
+
+class Section(NamedTuple):
+    node: str  # as written
+    body: Entry
+    entries: list[Entry]
+    top_key: Item
+
+    @property
+    def pattern(self) -> str:
+        return "/" + self.node.lstrip("/")
+
+    @property
+    def own_names(self) -> set[str]:
+        """Those that a navigator knows."""
+        names = (entry.name for entry in self.entries)
+        return {name for name in names if name in DECLARATIONS or name.startswith("source.")}
+
+
+def pairs_of(mapping: Item, is_borrowed: bool) -> Iterator[tuple[Item, Item, bool]]:
+    """With what `<<` merges in, less the keys that the mapping has itself."""
+    is_borrowed = is_borrowed or mapping.is_alias
+    own = [(key, value, is_borrowed) for key, value in mapping.pairs if key.text != MERGE]
+    taken = {key.text for key, _, _ in own}
+    for merged in (value for key, value in mapping.pairs if key.text == MERGE):
+        for one in merged.parts if merged.kind == "list" else [merged]:
+            pairs = list(pairs_of(one, True)) if one.kind == "mapping" else []
+            yield from (pair for pair in pairs if pair[0].text not in taken)
+            taken.update(key.text for key, _, _ in pairs)
+    yield from own
+
+
+def entries_of(mapping: Item, prefix: str = "", is_borrowed: bool = False) -> Iterator[Entry]:
+    for key, value, is_lent in pairs_of(mapping, is_borrowed) if mapping.kind == "mapping" else ():
+        yield Entry(prefix + key.text, key, value, is_lent)
+        yield from entries_of(value, f"{prefix}{key.text}.", is_lent)
+
+
+def sections_of(roots: list[Item]) -> list[Section]:
+    """In the order in which ROS applies them: that in which each node is first named."""
+    found = [section for root in roots for section in _sections(root, [], False)]
+    ranks = {node: rank for rank, node in enumerate(dict.fromkeys(one.node for one in found))}
+    return sorted(found, key=lambda section: ranks[section.node])
+
+
+def _sections(mapping: Item, keys: list[Item], is_borrowed: bool) -> Iterator[Section]:
+    for key, value, is_lent in pairs_of(mapping, is_borrowed) if mapping.kind == "mapping" else ():
+        if key.text != SECTION:
+            yield from _sections(value, [*keys, key], is_lent)
+        elif keys:
+            node = "/".join(one.text.rstrip("/") for one in keys)
+            entries = list(entries_of(value, "", is_lent))
+            yield Section(node, Entry("", key, value, is_lent), entries, keys[0])
+
+
+def navigator_sections(sections: list[Section], where: str) -> list[Section]:
+    """The commands have no namespace, so they take that of the file's one navigator."""
+    ours = [one for one in sections if one.pattern.rsplit("/", 1)[-1] in (_NODE, "**", "*")]
+    # The dump of a renamed navigator is known by holding most of its parameters.
+    ours = ours or [one for one in sections if 2 * len(one.own_names) > len(DECLARATIONS)]
+    telling = list(dict.fromkeys(one.pattern for one in ours if one.own_names or _is_named(one)))
+    for name in map(_example, telling):
+        if all(_matches(pattern, name) for pattern in telling):
+            return [one for one in ours if _matches(one.pattern, name)]
+    if telling:
+        raise InputError(f"{where} holds several navigators ({', '.join(telling)}): keep one")
+    return ours
+
+
+def _is_named(section: Section) -> bool:
+    return not section.node.endswith("*")
+
+
+def _example(pattern: str) -> str:
+    """The shortest name of a navigator that it matches."""
+    return re.sub(r"/\*\*?$", f"/{_NODE}", pattern).replace("/**", "")
+
+
+def _matches(pattern: str, name: str) -> bool:
+    parts, ends = name.split("/")[1:], {0}
+    for word in pattern.split("/")[1:]:
+        if word == "**":
+            ends = set(range(min(ends, default=len(parts) + 1), len(parts) + 1))
+        else:
+            ends = {end + 1 for end in ends if end < len(parts) and word in ("*", parts[end])}
+    return len(parts) in ends
+
+
+def parameters_in(sections: list[Section]) -> dict[str, Entry]:
+    """The entry that counts for each name."""
+    entries = (entry for section in sections for entry in section.entries)
+    return {entry.name: entry for entry in entries if entry.value.kind != "mapping"}
