@@ -170,12 +170,9 @@ def test_an_offset_added_to_a_real_drive_is_found(name, added):
     assert fit.values[stretch.OFFSET] == pytest.approx(-added, abs=0.04)
 
 
-def test_the_given_file_is_never_overwritten(cli, tmp_path):
-    (file := tmp_path / "robot.yaml").write_text(text := "/**: {ros__parameters: {tf.wait: 1.0}}")
-    folder = Drive(duration=5).write_csv(tmp_path)
-    assert cli("inspect", folder, "--params", file, "-o", file)[0] == 2
-    assert cli("inspect", folder, "-o", tmp_path)[0] == 2
-    assert file.read_text() == text
+def test_a_folder_is_no_place_for_the_parameters(cli, tmp_path):
+    status, text = cli("inspect", Drive(duration=5).write_csv(tmp_path), "-o", tmp_path)
+    assert status == 2 and "the name of the parameter file" in text
 
 
 def negate_wheels(drive):

@@ -326,6 +326,7 @@ def test_a_log_as_the_truth_of_evaluate(cli, drive, folder):
 @pytest.mark.parametrize("truth_kinds", [["GGA"], ["GGA", "ZDA"]])
 def test_logs_calibrate_with_or_without_dates(log_kinds, truth_kinds, cli, drive, folder):
     def white_std(source, truth):
+        (folder / "noise.yaml").unlink(missing_ok=True)  # or its values would be kept
         status, text = cli("calibrate", source, "--truth", truth, "-o", folder / "noise.yaml")
         assert status == 0, text
         return load_parameters(folder / "noise.yaml")["gnss.position.white_std"]

@@ -4,6 +4,7 @@ import re
 import time
 
 import pytest
+from support.parameter_files import read_by_ros, section
 
 from colorednav_ros import InputError
 from colorednav_ros.parameter_file import (
@@ -13,10 +14,6 @@ from colorednav_ros.parameter_file import (
 )
 
 SIGMA = "gate.sigma: 4.0"
-
-
-def section(*lines, node="/**"):
-    return f"{node}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
 
 
 def sigmas(*nodes):
@@ -70,25 +67,6 @@ REFUSED = {
 @pytest.fixture
 def file(tmp_path):
     return tmp_path / "robot.yaml"
-
-
-def read_by_ros(path):
-    """None if a node does not start with it."""
-    rclpy = pytest.importorskip("rclpy", reason="no ROS 2: source one, or install the [ros] extra")
-    context = rclpy.Context()
-    try:
-        rclpy.init(context=context, args=["--ros-args", "--params-file", str(path)])
-        node = rclpy.create_node(
-            "colorednav", context=context, automatically_declare_parameters_from_overrides=True
-        )
-        values = {name: one.value for name, one in node.get_parameters_by_prefix("").items()}
-        node.destroy_node()
-    except (RuntimeError, ValueError):
-        return None
-    finally:
-        context.try_shutdown()
-    own = ("use_sim_time", "start_type_description_service")
-    return {name: value for name, value in values.items() if name not in own}
 
 
 def typed(values):

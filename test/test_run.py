@@ -163,7 +163,7 @@ def test_no_input_is_overwritten(cli, short_drive, tmp_path):
     before = snapshot(folder)
     assert "not simulated" in cli("simulate", "car", "-o", folder)[1]
     assert (
-        "is an input"
+        "is left as it is"
         in cli("calibrate", folder, "--truth", folder / "truth.csv", "-o", folder / "gnss.csv")[1]
     )
     assert snapshot(folder) == before

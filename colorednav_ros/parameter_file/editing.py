@@ -1,0 +1,188 @@
+"""Sets parameters and comments in a file's text, and leaves every other character as it is."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import InputError
+from .document import Item
+from .reading import Contents
+from .sections import SECTION, Entry, Section
+from .values import spelled, value_of
+from .writing import comment_lines
+
+_BREAK = re.compile(r"\r\n|\r|\n")
+_END_OF_FLOW_LINE = re.compile(r"[ \t]*(,?)[ \t]*(#.*)?")
+
+
+class Editor:
+    """Each edit is read back, and raises InputError if it changed anything else.
+
+    Comments that start with `mark` are the editor's own, which it replaces.
+    """
+
+    def __init__(self, contents: Contents, mark: str) -> None:
+        self.contents, self._mark = contents, mark
+        found = _BREAK.search(contents.text)
+        self._newline = found[0] if found else "\n"
+        if not contents.ours:
+            self._add_section()
+
+    @property
+    def text(self) -> str:
+        return self.contents.text
+
+    def put(self, name: str, value: Any) -> None:
+        if entry := self.contents.entries.get(name):
+            text = self._replaced(entry.value, value)
+        else:
+            text = self._added(name, spelled(value))
+        self._adopt(text, name)
+        if spelled(self.contents.values.get(name)) != spelled(value):
+            raise self._refusal(name)
+
+    def annotate(self, name: str, comment: str, lasting: str = "") -> bool:
+        """Whether `comment` found a place, which takes a key that starts its line.
+
+        `lasting` is a comment that later edits leave alone.
+        """
+        key = self.contents.entries[name].key
+        start, indent = self._line_start(key.start), self._indent(key.start)
+        has_place, top = start + len(indent) == key.start, start
+        lines = [f"{indent}# {lasting}"] * bool(lasting)
+        if has_place:
+            lead = f"{indent}# {self._mark} "
+            while top and self.text.startswith(lead, above := self._line_above(top)):
+                top = above
+            lines += comment_lines(comment, lead)
+        self._adopt(self.text[:top] + self._joined(lines) + self.text[start:])
+        return has_place
+
+    def head(self, notes: str) -> None:
+        """Above the navigator's section, in place of the earlier ones."""
+        lead = f"# {self._mark} "
+        self._adopt(re.sub(rf"(?<![^\r\n]){re.escape(lead)}[^\r\n]*(\r\n?|\n)", "", self.text))
+        at = self._line_start(self._section().top_key.start)
+        self._adopt(self.text[:at] + self._joined(comment_lines(notes, lead)) + self.text[at:])
+
+    def _adopt(self, text: str, name: str = "") -> None:
+        """`name` is the one parameter that may differ."""
+        try:
+            edited = Contents(text, self.contents.where)
+        except InputError:
+            raise self._refusal(name) from None
+        if _all_but(edited, name) != _all_but(self.contents, name):
+            raise self._refusal(name)
+        self.contents = edited
+
+    def _refusal(self, name: str) -> InputError:
+        return InputError(
+            f"{name or 'a comment or section'} cannot be written into {self.contents.where} "
+            "without changing something else, as when an alias shares the value"
+        )
+
+    def _section(self) -> Section:
+        """That with the most of the navigator's parameters, and of those the last."""
+        return max(reversed(self.contents.ours), key=lambda one: len(one.own_names))
+
+    def _add_section(self) -> None:
+        roots = self.contents.roots
+        if roots and roots[-1].is_flow:
+            text = self._added_to_flow(roots[-1], f"/**: {{{SECTION}: {{}}}}")
+        else:
+            indent = self._indent(roots[-1].start) if roots and roots[-1].parts else ""
+            lines = [""] * bool(self.contents.sections) + [f"{indent}/**:", f"{indent}  {SECTION}:"]
+            is_ended = not self.text or self.text.endswith(("\r", "\n"))
+            text = self.text + self._newline * (not is_ended) + self._joined(lines)
+        self._adopt(text)
+        if not self.contents.ours:
+            raise self._refusal("")
+
+    def _replaced(self, old: Item, value: Any) -> str:
+        """A list goes item by item, so that the comments within it stay."""
+        if old.kind != "list" or old.is_alias or not isinstance(value, list | tuple):
+            return self._spliced(self.text, old, " " * (old.start == old.end) + spelled(value))
+        text, words = self.text, [spelled(float(number)) for number in value]
+        if len(old.parts) == 1:  # one number stood for three
+            dash = self.text[self._line_start(old.parts[0].start) : old.parts[0].start]
+            words = [(", " if old.is_flow else self._newline + dash).join(words)]
+        for part, word in reversed(list(zip(old.parts, words, strict=False))):
+            text = self._spliced(text, part, word)
+        return text
+
+    def _spliced(self, text: str, old: Item, new: str) -> str:
+        return text[: old.start] + new + text[max(self._end_of(old), old.start) :]
+
+    def _added(self, name: str, value: str) -> str:
+        section = self._section()
+        groups = [
+            entry
+            for entry in section.entries
+            if name.startswith(f"{entry.name}.") and _is_open_group(entry)
+        ]
+        group = max(reversed(groups), key=lambda one: len(one.name), default=section.body)
+        rest = name.removeprefix(f"{group.name}.")
+        is_nested = any(map(_is_open_group, section.entries)) and not any(
+            "." in entry.key.text for entry in section.entries
+        )
+        *keys, last = rest.split(".") if is_nested else [rest]
+        if group.value.is_flow:
+            opening = "".join(f"{key}: {{" for key in keys)
+            return self._added_to_flow(group.value, f"{opening}{last}: {value}{'}' * len(keys)}")
+        outer = self._indent(group.key.start)
+        indent = self._indent(group.value.parts[0].start) if group.value.parts else f"{outer}  "
+        step = indent[len(outer) :]
+        words = [*(f"{key}:" for key in keys), f"{last}: {value}"]
+        lines = [indent + step * depth + word for depth, word in enumerate(words)]
+        at = self._line_end(self._end_of(group.value))
+        comment = re.compile(rf"(\r\n?|\n){indent} *#[^\r\n]*")
+        while found := comment.match(self.text, at):  # it belongs to the lines above it
+            at = found.end()
+        return self.text[:at] + "".join(self._newline + line for line in lines) + self.text[at:]
+
+    def _added_to_flow(self, mapping: Item, pair: str) -> str:
+        text = self.text
+        if not mapping.parts:
+            return text[: mapping.end - 1] + pair + text[mapping.end - 1 :]
+        key, value = mapping.pairs[-1]
+        end, indent = self._line_end(value.end), self._indent(key.start)
+        tail = _END_OF_FLOW_LINE.fullmatch(text, value.end, end)
+        if not tail or self._line_start(key.start) + len(indent) != key.start:
+            return f"{text[: value.end]}, {pair}{text[value.end :]}"
+        line = f"{self._newline}{indent}{pair}{tail[1]}"
+        return text[: value.end] + "," * (not tail[1]) + text[value.end : end] + line + text[end:]
+
+    def _end_of(self, item: Item) -> int:
+        """Less the line break that a block of text ends in."""
+        return len(self.text[: item.end].rstrip())
+
+    def _line_start(self, at: int) -> int:
+        return max(self.text.rfind(character, 0, at) for character in "\r\n") + 1
+
+    def _line_above(self, start: int) -> int:
+        return self._line_start(start - (2 if self.text.endswith("\r\n", 0, start) else 1))
+
+    def _line_end(self, at: int) -> int:
+        found = _BREAK.search(self.text, at)
+        return found.start() if found else len(self.text)
+
+    def _indent(self, at: int) -> str:
+        line = self.text[self._line_start(at) : at]
+        return line[: len(line) - len(line.lstrip(" "))]
+
+    def _joined(self, lines: Sequence[str]) -> str:
+        return "".join(line + self._newline for line in lines)
+
+
+def _is_open_group(entry: Entry) -> bool:
+    return entry.value.kind == "mapping" and not (entry.is_borrowed or entry.value.is_alias)
+
+
+def _all_but(contents: Contents, name: str) -> list[tuple[str, str, str]]:
+    """Every value of every node, but for the one that the navigator takes for `name`."""
+    return [
+        (section.node, entry.name, repr(value_of(entry.value)))
+        for section in contents.sections
+        for entry in section.entries
+        if entry.value.kind != "mapping" and entry is not contents.entries.get(name)
+    ]
