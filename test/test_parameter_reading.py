@@ -48,10 +48,11 @@ REFUSED = {
     ),
     "line 6: gains mixes whole": section(SIGMA) + section("gains: [1, 1e3]", node="amcl"),
     "line 3: datum mixes types": section("datum: ['48', 11, 0]"),
-    "line 4: ROS takes no YAML aliases": section("gate.sigma: &a 4", "tf.wait: *a"),
-    "line 5: ROS takes no YAML aliases": section("a: &a {sigma: 4}", "gate:", "  <<: *a"),
-    "line 3: ROS takes no YAML aliases": section("datum: [&a 1, *a, *a]"),
+    "line 4: tf.wait uses a YAML alias": section("gate.sigma: &a 4", "tf.wait: *a"),
+    "line 5: gate.<< uses a YAML alias": section("a: &a {sigma: 4}", "gate:", "  <<: *a"),
+    "line 3: datum uses a YAML alias": section("datum: [&a 1, *a, *a]"),
     "line 3: datum is empty": section("datum:", SIGMA),
+    "line 4: vehicle.type is empty": section("vehicle:", "  type:"),
     "line 3: gnss is an empty group": section("gnss: {}", SIGMA),
     "line 3: a is an empty list": section("a: []"),
     "line 3: a is a list of lists": section("a: [[1], [2]]"),
@@ -111,6 +112,21 @@ def test_run_names_what_will_stop_the_node(cli, short_drive, file, tmp_path):
     file.write_text(section("gnss.lever_arm: [0.2, 0, 0.5]"))
     status, text = cli("run", short_drive, "--params", file, "-o", tmp_path / "result")
     assert status == 0 and "The node will not start with this file: write [0.2, 0.0, 0.5]" in text
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (section(SIGMA).replace("    ", "\t"), "line 3 is indented with a tab"),
+        (section("tf.wait: 1", "gate.sigma:\xa04"), "line 4 has a non-breaking space"),
+        (f"```yaml\n{section(SIGMA)}```\n", "line 1 is a Markdown fence"),
+    ],
+)
+def test_a_slip_that_is_hard_to_see_is_named(text, words, file):
+    file.write_text(text, "utf-8")
+    with pytest.raises(InputError, match=words):
+        load_parameters(file)
+    assert read_by_ros(file) is None
 
 
 def chain(width, length, form="[{}]"):

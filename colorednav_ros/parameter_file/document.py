@@ -17,6 +17,12 @@ MAX_REPEATED = 2000  # keys and values that aliases stand for
 UNDECODED = re.compile("[\udc80-\udcff]")  # the bytes that were not UTF-8
 _CODECS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le",
            codecs.BOM_UTF16_BE: "utf-16-be", b"": "utf-8"}  # fmt: skip
+# What typing and pasting leave behind, and the parser's own message does not name.
+_SLIPS = {
+    " *\t": "is indented with a tab: use spaces",
+    "[^#'\"]*\xa0": "has a non-breaking space: type an ordinary one",
+    " *```": "is a Markdown fence: delete it",
+}
 # ROS uses libyaml, which unlike PyYAML's own parser takes a tab after a colon.
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
@@ -79,7 +85,15 @@ def parse(text: str, where: str) -> list[Item]:
         return _roots(events, where)
     except yaml.YAMLError as error:
         cause = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise InputError(f"{where} is not valid YAML: {cause}") from None
+        raise InputError(f"{where} is not valid YAML: {_slip_in(text) or cause}") from None
+
+
+def _slip_in(text: str) -> str | None:
+    for number, line in enumerate(text.splitlines(), 1):
+        for pattern, words in _SLIPS.items():
+            if re.match(pattern, line):
+                return f"line {number} {words}"
+    return None
 
 
 def _roots(events: Iterator[Any], where: str) -> list[Item]:

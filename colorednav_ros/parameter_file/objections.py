@@ -43,7 +43,7 @@ def _to_encoding(text: str) -> Iterator[_Objection]:
 
 def _to_layout(item: Item, name: str, is_parameter: bool) -> Iterator[_Objection]:
     if item.is_alias:
-        yield _stop(item.line, "ROS takes no YAML aliases", "write the value out")
+        yield _stop(item.line, f"{name} uses a YAML alias", "write the value out")
     elif item.kind == "mapping":
         if is_parameter and not item.parts and name != SECTION:
             yield _stop(item.line, f"{name} is an empty group", "delete it")
@@ -59,7 +59,9 @@ def _to_layout(item: Item, name: str, is_parameter: bool) -> Iterator[_Objection
             elif key.text == SECTION and name == "a document":
                 yield _stop(key.line, f"{SECTION} is under no node", "indent it under /**")
             else:
-                yield from _to_layout(value, key.text, is_parameter or key.text == SECTION)
+                is_inner = is_parameter and name != SECTION
+                inner = f"{name}.{key.text}" if is_inner else key.text
+                yield from _to_layout(value, inner, is_parameter or key.text == SECTION)
     elif item.is_blank:
         yield _stop(item.line, f"{name} is empty", "fill it in or delete it")
     elif not is_parameter:
