@@ -6,17 +6,21 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from colorednav_ros import Fix, Heading, Velocity, WheelSpeed
+from colorednav_ros import Fix, Heading, Mounting, SourcePose, SourceTwist, Velocity, WheelSpeed
 from colorednav_ros.core import increments as inc
 from colorednav_ros.core import kalman
 from colorednav_ros.core.error_model import dynamics, gauss_markov_step, transition_rows
 from colorednav_ros.core.kalman import predict
+from colorednav_ros.core.kernel import PLAIN
 from colorednav_ros.core.propagation import OUT_POSE, output_covariance, write_output
 from colorednav_ros.core.rotations import quat_from_rpy
 from colorednav_ros.core.state import error_between, pose_of, put_pose, remove_error
 from colorednav_ros.core.strapdown import mechanize
+from colorednav_ros.navigation.filter.bank import Bank
+from colorednav_ros.navigation.filter.geometry import Geometry
 from colorednav_ros.navigation.filter.hold import HeightHold
 from colorednav_ros.navigation.filter.layout import Layout
+from colorednav_ros.navigation.sensors.further import frame, kinds
 from colorednav_ros.navigation.sensors.gnss.position import GnssPosition
 from colorednav_ros.navigation.sensors.gnss.velocity import GnssVelocity
 from colorednav_ros.navigation.sensors.heading.absolute import AbsoluteHeading
@@ -158,6 +162,48 @@ def test_h(name):
     assert source.observe(measurement, moment, truth, motion)[1] == pytest.approx(
         numerical, abs=2e-5
     )
+
+
+def further(kind):
+    given = {"type": kind, "mount_rpy": (-1.5, 0.1, 2.0), "mount_xyz": ARM_B}
+    parameters = Parameters({"source": {"own": given}})
+    layout = Layout(parameters)
+    (source,) = kinds.sources_of(parameters, layout, Geometry.of(Mounting(), parameters))
+    state = some_state(layout.size, (3.0, -2.0, 0.5))
+    state[22:] = 0.0  # turns are linearized about 0
+    return source, Bank(state, layout, ARM_B, PLAIN, is_taped=True)
+
+
+def assert_h_is_the_derivative(source, reading, state):
+    moment, steps = Moment(0.0, RATE_B, 0.0, 1.0), np.append([0.1] * 3, [1e-4] * (len(state) - 4))
+    numerical = differentiate(lambda x: source.observe(reading, moment, x, None)[0], state, steps)
+    assert source.observe(reading, moment, state, None)[1] == pytest.approx(numerical, abs=1e-4)
+
+
+def test_h_of_a_twist():
+    source, bank = further("twist")
+    reading = SourceTwist(0.0, "own", (1.0, 2.0, 3.0))
+    source.noise(reading, Moment(0.0, RATE_B, 0.0, 1.0), bank)
+    assert_h_is_the_derivative(source, reading, bank.state)
+
+
+@pytest.mark.parametrize("kind", ["odometry", "pose"])
+def test_a_track_is_the_same_from_any_pivot(kind):
+    """Moving the pivot changes neither the miss nor what the covariance says of it."""
+    (source, bank), moment = further(kind), Moment(0.0, RATE_B, 0.0, 1.0)
+    reading = SourcePose(0.0, "own", (5.0, -3.0, 1.0), quat_from_rpy(0.3, -0.2, 1.0))
+    source.anchor(reading, moment, bank)
+    old_miss, old_jacobian = source.observe(reading, moment, bank.state, None)
+    assert old_miss == pytest.approx(np.zeros(6), abs=1e-7)
+
+    old_covariance = bank.covariance.copy()
+    source._pivot = frame.moved(source._pivot, (1.0, 2.0, -0.5), 0.0, source._start, bank)
+    miss, jacobian = source.observe(reading, moment, bank.state, None)
+    assert miss == pytest.approx(np.zeros(6), abs=1e-4)
+    assert jacobian @ bank.covariance @ jacobian.T == pytest.approx(
+        old_jacobian @ old_covariance @ old_jacobian.T, abs=1e-3
+    )
+    assert_h_is_the_derivative(source, reading, bank.state)
 
 
 def test_the_papers_filter_has_27_states_and_the_traditional_21():

@@ -6,8 +6,10 @@ import pickle
 import numpy as np
 import pytest
 from support.drives import Drive
+from support.tracks import AMCL, LIDAR, REAR, rover
 
 from colorednav_ros import ImuSamples, Mounting, Navigator
+from colorednav_ros.analysis.simulation.further import SimulatedSource
 from colorednav_ros.analysis.simulation.simulator import records_of
 from colorednav_ros.messages.poses import MapView
 
@@ -37,6 +39,8 @@ def corrupt(record, rng):
         return ImuSamples(rows)
     field = record._fields[rng.integers(len(record))]
     old = getattr(record, field)
+    if isinstance(old, str):
+        return record
     if isinstance(old, bool):
         return record._replace(**{field: not old})
     if isinstance(old, tuple):
@@ -75,8 +79,26 @@ def test_mangled_streams(drive, seed):
     options = {"batch": seed % 7 == 0}
     if seed % 6 == 0:
         options["engine"] = Navigator()._engine
-    result = drive.navigate(SETTINGS[seed % len(SETTINGS)], list(mangled(records, rng)), **options)
+    assert_sound(
+        drive.navigate(SETTINGS[seed % len(SETTINGS)], list(mangled(records, rng)), **options)
+    )
 
+
+@pytest.fixture(scope="module")
+def source_drive():
+    sources = LIDAR, AMCL, REAR, SimulatedSource("dvl", "twist", rate=5)
+    return rover(*sources, duration=30, imu_rate=20, indoors=((15, 25),))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(6))
+def test_mangled_sources(source_drive, seed):
+    records = list(mangled(source_drive.arrivals(), np.random.default_rng(seed + 100)))
+    place = {"source.amcl.datum": (48.2, 11.6, 520), "source.amcl.datum_yaw": 1.0}
+    assert_sound(source_drive.navigate(place if seed % 2 else {}, records, batch=seed > 1))
+
+
+def assert_sound(result):
     assert np.isfinite(result.table).all()
     assert len(result.navigator.statuses()) >= 3
     resets = int(result.status("filter").values["resets"])

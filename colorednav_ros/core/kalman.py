@@ -80,6 +80,18 @@ def predict(covariance: Array, rows: Array, decay: Array) -> None:
     covariance[:, :count] = top.T
 
 
+@kernel
+def add_rows(matrix: Array, start: int, effect: Array, is_symmetric: bool) -> None:
+    """(I + E) M, where E is `effect` from the row `start` on; times (I + E)' if `is_symmetric`."""
+    end = start + len(effect)
+    rows = matrix[start:end]
+    rows += np.dot(effect, matrix)
+    if is_symmetric:
+        corner = rows[:, start:end] + np.dot(rows, effect.T)
+        rows[:, start:end] = 0.5 * (corner + corner.T)
+        matrix[:, start:end] = rows.T.copy()
+
+
 @entry
 def rescale(
     states: Matrix, covariances: Stack, slopes: Stack, index: int, kept: float, added: float

@@ -6,7 +6,7 @@ from . import increments as inc
 from .earth import gravity
 from .kernel import Array, Matrix, Row, entry, floats, put
 from .rotations import add, put_skew
-from .state import PSI, VELOCITY, pose_of, put_pose, vector_at
+from .state import POSITION, PSI, VELOCITY, pose_of, put_pose, vector_at
 from .strapdown import mechanize
 
 LONGEST_DELAY = 2.0  # s
@@ -51,5 +51,7 @@ def refer_to_now(jacobian: Matrix, state: Row, past: Row, age: float) -> None:
     east, north, up = add(velocity_enu, vector_at(floats(past), VELOCITY), -1.0)
     push = np.zeros((3, 3))
     put_skew(push, 0, 0, (east, north, up + gravity(llh) * age))
+    by_velocity = jacobian[:, VELOCITY:PSI]
+    by_velocity -= age * jacobian[:, POSITION:VELOCITY]
     by_psi = jacobian[:, PSI : PSI + 3]
     by_psi -= np.dot(jacobian[:, VELOCITY:PSI].copy(), push)

@@ -82,6 +82,10 @@ def put_skew(matrix: Array, row: int, column: int, v: Vector) -> None:
     matrix[row + 2, column], matrix[row + 2, column + 1] = -v[1], v[0]
 
 
+def is_rotation(quaternion: Quaternion) -> bool:
+    return abs(math.hypot(*quaternion) - 1) < 0.1
+
+
 def skew(v: Vector) -> Array:
     matrix = np.zeros((3, 3))
     put_skew(matrix, 0, 0, v)
@@ -94,6 +98,7 @@ def wrap(angle: float) -> float:
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
 
+@kernel
 def rotvec_from_quat(quaternion: Quaternion) -> Vector:
     """The shorter way round."""
     x, y, z, w = quaternion

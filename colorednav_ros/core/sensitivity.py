@@ -1,7 +1,8 @@
-"""The filter's derivatives by the logarithms of its IMU noise figures, and their likelihood.
+"""The filter's derivatives by the logarithms of its noise figures, and their likelihood.
 
 These are the sensitivity equations of recursive maximum likelihood. For each figure, `slopes` has
-the derivative of the covariance, with that of the error estimate as a further row.
+the derivative of the covariance, with that of the error estimate as a further row. The IMU's
+figures come first, and then those of the sources that have any.
 """
 
 import numpy as np
@@ -19,18 +20,24 @@ FIGURES = len(DRIVEN)
 
 
 @kernel
+def _is_in_use(slopes: Array, figure: int) -> bool:
+    return bool(figure >= FIGURES or slopes[figure, DRIVEN[figure], DRIVEN[figure]] != 0)
+
+
+@kernel
 def advance_slopes(slopes: Array, rows: Array, decay: Array, added: Array) -> None:
     """Over a step in which each figure has `added` that much variance."""
     size = len(decay)
-    for figure in range(FIGURES):
-        start, slope, estimate = DRIVEN[figure], slopes[figure, :size], slopes[figure, size]
-        if slope[start, start] != 0:
+    for figure in range(len(slopes)):
+        slope, estimate = slopes[figure, :size], slopes[figure, size]
+        if _is_in_use(slopes, figure):
             predict(slope, rows, decay)
             top = np.dot(rows, estimate)
             estimate *= decay
             estimate[: len(top)] = top
-        driven = diagonal_of(slope)[start : start + 3]
-        driven += added[figure]
+        if figure < FIGURES:
+            driven = diagonal_of(slope)[DRIVEN[figure] : DRIVEN[figure] + 3]
+            driven += added[figure]
 
 
 @entry
@@ -41,9 +48,9 @@ def update_slopes(slopes: Stack, evidence: Matrix, whitened: Matrix, gain: Matri
     """
     size, axes = gain.shape[1], len(gain)
     jacobian, innovation = whitened[:, :size].copy(), whitened[:, size].copy()
-    changes = np.zeros((FIGURES, axes + 1, axes))  # of the innovation's covariance, and its mean
-    for figure in range(FIGURES):
-        if slopes[figure, DRIVEN[figure], DRIVEN[figure]] == 0:
+    changes = np.zeros((len(slopes), axes + 1, axes))  # of the innovation's covariance and mean
+    for figure in range(len(slopes)):
+        if not _is_in_use(slopes, figure):
             continue
         slope, estimate = slopes[figure, :size], slopes[figure, size]
         spread, shift = np.dot(jacobian, slope), np.dot(jacobian, estimate)
@@ -63,7 +70,7 @@ def _add_evidence(evidence: Array, changes: Array, innovation: Row) -> None:
     surprise[:axes] = (np.outer(innovation, innovation) - np.eye(axes)) * 0.5**0.5
     surprise[axes] = innovation
     changes[:, :axes] *= 0.5**0.5
-    flat = changes.reshape(FIGURES, surprise.size)
-    information, score = evidence[:FIGURES], evidence[FIGURES]
+    flat = changes.reshape(len(changes), surprise.size)
+    information, score = evidence[:-1], evidence[-1]
     information += np.dot(flat, flat.T)
     score += np.dot(flat, surprise.ravel())

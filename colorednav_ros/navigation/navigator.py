@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.earth import degrees_from_llh, llh_from_degrees
 from ..core.kernel import PLAIN, Array, Engine, Vector
+from ..core.rotations import is_rotation
 from ..core.state import YAW
 from ..errors import InputError
 from ..parameters import Parameters
@@ -27,7 +28,6 @@ from .records import (
     Pose,
     Record,
     SourceMounting,
-    SourceReading,
 )
 from .sensors.imu import imu_check
 from .sensors.imu.motion import WIRINGS, Wiring
@@ -77,6 +77,9 @@ class Navigator:
         self._imu_check = imu_check.ImuCheck(self._health)
         self._screen = MeasurementScreen(self.parameters, self._health)
         datum = self.parameters["datum"]
+        datum = datum or next(
+            (one.datum for one in self.parameters.sources.values() if one.datum), None
+        )
         self._datum_llh = llh_from_degrees(*datum) if datum else None
         self._solutions: list[Solution] = []
         self._tests: list[Innovation] = []
@@ -85,6 +88,7 @@ class Navigator:
         self._is_datum_first_fix, self._datum_error = False, 0.0
         self._pose: Pose | None = None  # that waits for the first samples
         self._imu_factors: Array = np.ones(6)  # that undo a wrong wiring
+        self._source_mountings: dict[str, SourceMounting] = {}
         self._mount(Mounting())
         self._begin_timeline(is_start=True)
 
@@ -108,8 +112,8 @@ class Navigator:
             self._add_samples(record.rows)
         elif isinstance(record, Mounting):
             self._add_mounting(record)
-        elif isinstance(record, SourceMounting | SourceReading):
-            pass
+        elif isinstance(record, SourceMounting):
+            self._add_source_mounting(record)
         elif isinstance(record, Pose):
             self._add_pose(record)
         else:
@@ -239,18 +243,29 @@ class Navigator:
 
     def _add_mounting(self, mounting: Mounting) -> None:
         old = self._geometry
-        if (new := Geometry.of(mounting, self.parameters)) == old:
+        if (new := Geometry.of(mounting, self.parameters, *self._source_mountings.values())) == old:
             return
         # The antenna's frame comes with the first fix, which may be long after the start.
         if new._replace(antenna_b=old.antenna_b) == old and self._screen.newest_fix_t == math.inf:
             self._mount(mounting)
             for estimator in self._timeline.estimators():
-                estimator.move_antenna(new)
+                estimator.remount(new)
             return
         is_start = not self._health.sources["gnss_position"].accepted
         self._restart("the sensors' mounting changed")
         self._mount(mounting)
         self._begin_timeline(is_start)
+
+    def _add_source_mounting(self, mounting: SourceMounting) -> None:
+        if not (np.isfinite(mounting.position).all() and is_rotation(mounting.orientation)):
+            self._health.drop(mounting.source, "its mounting is not finite, or no rotation")
+            return
+        self._source_mountings[mounting.source] = mounting
+        self._geometry = Geometry.of(
+            self._mounting, self.parameters, *self._source_mountings.values()
+        )
+        for estimator in self._timeline.estimators():
+            estimator.remount(self._geometry)
 
     def _rewire(self, wiring: Wiring) -> None:
         """All that the filter had learned rested on these samples."""
@@ -336,7 +351,8 @@ class Navigator:
             self._health.note("filter", "reset", f"reset {self._health.resets}: {reason}")
 
     def _mount(self, mounting: Mounting) -> None:
-        self._geometry, self._imu_factors = Geometry.of(mounting, self.parameters), np.ones(6)
+        self._mounting, self._imu_factors = mounting, np.ones(6)
+        self._geometry = Geometry.of(mounting, self.parameters, *self._source_mountings.values())
         self._transform = self._geometry.sample_transform(self.parameters, self._imu_factors)
 
     def _begin_timeline(self, is_start: bool) -> None:

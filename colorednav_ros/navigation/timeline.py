@@ -18,7 +18,7 @@ from .solution import Solution
 CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.2, 25  # s; a replay starts at most this far back
 TICK_SPACING = 0.2  # s
 MAX_LAG = 2.0  # s by which a given lag or a learned offset may move a measurement back
-AFTER_EVENTS = len(RANKS)  # the rank of an IMU sample
+AFTER_EVENTS = max(RANKS.values()) + 1  # the rank of an IMU sample
 _order = operator.itemgetter(0, 1)  # of an event
 
 

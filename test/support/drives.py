@@ -12,10 +12,11 @@ from colorednav_ros.analysis.simulation.scenarios import SCENARIOS, receiver
 from colorednav_ros.analysis.simulation.simulator import START_T, Simulation
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
+from colorednav_ros.messages.kinds import sensors_of
+from colorednav_ros.parameters import Parameters
 from colorednav_ros.recordings.csv.csv_writer import CsvWriter
 from colorednav_ros.recordings.csv.tables import (
     SENSOR_TABLES,
-    TABLES,
     measurements_in,
     merge_tables,
 )
@@ -43,7 +44,8 @@ class Drive:
 
     def __init__(self, name="car", seed=0, duration=150, imu_rate=50, **changes):
         self.scenario = scenario(name, duration=duration, imu_rate=imu_rate, **changes)
-        pieces = list(Simulation(self.scenario, seed))
+        self.simulation = Simulation(self.scenario, seed)
+        pieces = list(self.simulation)
         for table in pieces[0]:
             setattr(
                 self, table, np.concatenate([piece[table] for piece in pieces if table in piece])
@@ -62,12 +64,18 @@ class Drive:
         self.gnss[rows, 1:4] = llh * [180 / np.pi, 180 / np.pi, 1]
 
     def tables(self):
-        return {name: [getattr(self, name)] for name in SENSOR_TABLES if hasattr(self, name)}
+        names = *SENSOR_TABLES, *self.simulation.sources
+        return {name: [getattr(self, name)] for name in names if hasattr(self, name)}
+
+    @property
+    def sensors(self):
+        return sensors_of(Parameters(self.scenario.parameters()))
 
     def write_csv(self, folder):
+        forms = {sensor.file: sensor.table for sensor in self.sensors.values()}
         for name, (rows,) in self.tables().items():
             with (folder / f"{name}.csv").open("wb") as file:
-                CsvWriter(file, TABLES[name].columns, TABLES[name].decimals).write(rows)
+                CsvWriter(file, forms[name].columns, forms[name].decimals).write(rows)
         return folder
 
     def arrivals(self, delays=None):
@@ -76,7 +84,10 @@ class Drive:
         for name, chunks in self.tables().items():
             if name != "imu":
                 delay = (delays or {}).get(name, 0.0)
-                timed += [(record.t + delay, 0, record) for record in measurements_in(name, chunks)]
+                timed += [
+                    (record.t + delay, 0, record)
+                    for record in measurements_in(name, chunks, self.sensors)
+                ]
         return [record for *_, record in sorted(timed, key=lambda entry: entry[:2])]
 
     def navigate(self, changes=None, records=None, **options):

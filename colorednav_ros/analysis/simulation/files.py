@@ -34,24 +34,27 @@ def write_simulation(
     """`folder` gets the recording, its truth and the parameter file that fits it."""
     title = f"{_TITLE} (seed {seed})."
     (folder / PARAMETERS).write_text(format_parameter_file(scenario.parameters(), {}, title))
+    parameters = Parameters(scenario.parameters())
+    forms = {one.file: one.table for one in sensors_of(parameters).values() if not as_bag}
+    forms["truth"] = TABLES["truth"]
     with contextlib.ExitStack() as stack:
         writers: dict[str, CsvWriter] = {}
 
         def written_pieces() -> Iterator[Tables]:
             for tables in Simulation(scenario, seed):
-                for name in tables.keys() & {"truth", *(() if as_bag else SENSOR_TABLES)}:
+                for name in tables.keys() & forms.keys():
                     if name not in writers:
                         file = stack.enter_context((folder / f"{name}.csv").open("wb"))
-                        writers[name] = CsvWriter(file, TABLES[name].columns, TABLES[name].decimals)
+                        writers[name] = CsvWriter(file, forms[name].columns, forms[name].decimals)
                     writers[name].write(tables[name])
                 on_progress((tables["imu"][-1, 0] - START_T) / scenario.duration)
                 yield tables
 
         if as_bag:
             _write_bag(
-                (record for piece in written_pieces() for record in records_of(piece)),
+                (record for piece in written_pieces() for record in records_of(piece, parameters)),
                 folder,
-                Parameters(scenario.parameters()),
+                parameters,
             )
         else:
             for _ in written_pieces():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from ...core.kernel import Vector
+from .further import SimulatedSource
 from .motions import Motion, legs, standing
 
 _DEG = math.pi / 180
@@ -82,18 +83,22 @@ class Scenario:
     blunder: float = 0.0  # m on one axis, singly and in runs
     modes: tuple[Mode, ...] = ()
     slips: tuple[Slip, ...] = ()
+    sources: tuple[SimulatedSource, ...] = ()
+    indoors: tuple[tuple[float, float], ...] = ()  # spans of seconds without GNSS
     vibration: float = 0.0  # m/s^2, the std on each axis while it moves; the gyro shakes too
 
     def parameters(self) -> dict[str, Any]:
         """What the filter should be told."""
-        imu = {name: value for name, value in self.imu.items() if name.startswith("imu.")}
+        given = {name: value for name, value in self.imu.items() if name.startswith("imu.")}
         if limit := self.imu.get("scale_limit"):  # the filter knows only scale errors that wander
             for name in ("imu.gyro_scale_std", "imu.accel_scale_std"):
-                imu[name] = math.hypot(imu[name], limit / math.sqrt(3))
+                given[name] = math.hypot(given[name], limit / math.sqrt(3))
+        for source in self.sources:
+            given.update(source.parameters())
         if self.modes:  # no one given model fits, so it is left to be learned
-            return {**imu, "gnss.lever_arm": self.lever_arm}
+            return {**given, "gnss.lever_arm": self.lever_arm}
         vehicle = {"vehicle.type": "car", "vehicle.detect_rest": True} if self.has_wheels else {}
-        return {**imu, "gnss.lever_arm": self.lever_arm, **self.gnss, **vehicle}
+        return {**given, "gnss.lever_arm": self.lever_arm, **self.gnss, **vehicle}
 
 
 SCENARIOS = {

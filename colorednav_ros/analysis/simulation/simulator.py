@@ -4,14 +4,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ...core import earth
 from ...core.kernel import Array, Vector
 from ...core.rotations import wrap
 from ...navigation.records import Record
 from ...recordings.csv.tables import merge_tables
+from .further import SourceSimulation
 from .motions import Path, figure_eight, follow
+from .noise import GaussMarkov
 from .scenarios import Mode, Scenario, Slip
 
 START_T = 1_600_000_000.0
@@ -23,23 +24,6 @@ VIBRATION_RATE_PER_FORCE = 0.03  # rad/s for each m/s^2
 FIRST_BLUNDER, BLUNDER_SPACING, BLUNDER_RUN = 300, 40, 8  # in fixes; every fourth is a run
 
 Tables = dict[str, Array]  # rows as in the CSV files, and "blunders": the stamps of planted ones
-
-
-class GaussMarkov:
-    """Three independent stationary sequences, continued from one draw to the next."""
-
-    def __init__(self, rng: np.random.Generator, std: Any, tau: Any, dt: float) -> None:
-        self._rng, self._std, self._decay = rng, std, np.exp(-dt / np.broadcast_to(tau, 3))
-        self._last = rng.standard_normal(3)
-
-    def draw(self, count: int) -> Array:
-        values = self._rng.standard_normal((count, 3)) * np.sqrt(1 - self._decay**2)
-        if count:
-            values[0] += self._decay * self._last
-            for axis, decay in enumerate(self._decay):
-                values[:, axis] = lfilter([1.0], [1.0, -decay], values[:, axis])
-            self._last = values[-1]
-        return values * self._std
 
 
 class _Sensor:
@@ -140,6 +124,13 @@ class Simulation:
         ]
         self._wheel_scale = 1 + WHEEL_SCALE_STD * self._wheel_rng.standard_normal()
         self._blunder_enu = np.zeros(3)
+        start_llh = earth.llh_from_degrees(*scenario.origin_deg)
+        self.sources = {
+            source.name: SourceSimulation(
+                source, np.random.default_rng([seed, 1, number]), start_llh
+            )
+            for number, source in enumerate(scenario.sources)
+        }
 
     def __iter__(self) -> Iterator[Tables]:
         rate, llh = self._scenario.imu_rate, earth.llh_from_degrees(*self._scenario.origin_deg)
@@ -169,6 +160,11 @@ class Simulation:
         }
         if len(k := at(scenario.gnss_rate)):
             tables.update(self._gnss_tables(t[k], k, path))
+        for source in scenario.sources:
+            if len(k := at(source.rate)):
+                tables[source.name] = np.column_stack(
+                    [t[k], self.sources[source.name].rows(path, k)]
+                )
         if scenario.has_wheels:
             k = at(WHEEL_RATE)
             speed = path.velocity_b[k, 0]
@@ -214,6 +210,8 @@ class Simulation:
                 [t, np.degrees(yaw), 0 * k + np.degrees(HEADING_STD)]
             )
         is_seen = ~(scenario.has_outages & is_outage(t - START_T))
+        for start, end in scenario.indoors:
+            is_seen &= (t < START_T + start) | (t >= START_T + end)
         blunders = t[is_seen & blunders_enu.any(axis=1)]
         return {**{name: rows[is_seen] for name, rows in tables.items()}, "blunders": blunders}
 
@@ -234,5 +232,6 @@ def is_outage(seconds: Array) -> Array:
     return (seconds >= 600) & (seconds % 360 >= 240)
 
 
-def records_of(tables: Tables) -> Iterator[Record]:
-    return merge_tables({name: [rows] for name, rows in tables.items()})
+def records_of(tables: Tables, parameters: Mapping[str, Any] | None = None) -> Iterator[Record]:
+    """Further sources take the `parameters` that declare them."""
+    return merge_tables({name: [rows] for name, rows in tables.items()}, parameters)

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from ...core import earth, kalman
-from ...core.kernel import Array, Engine, Matrix, Stack, Vector, add_to, entry, floats
+from ...core.kernel import Array, Engine, Vector
 from ...core.propagation import (
     BODY_AID_TIME,
     INTENSITY,
@@ -42,6 +42,7 @@ from ...core.state import (
 from ...core.strapdown import true_angle
 from .copying import shallow_copy
 from .layout import Layout
+from .observability import NO_SCALE, carry_places, carry_velocity
 
 HYPOTHESES = 8
 HYPOTHESIS_YAW_STD = math.pi / HYPOTHESES
@@ -52,8 +53,12 @@ EVIDENCE_CAP = 4.0  # per measurement, so that no outlier settles the heading
 EVIDENCE_TIME = 10.0  # s for which a manoeuvre goes on showing in the fixes
 PLAUSIBLE_LOG_WEIGHT, HELD_LOG_WEIGHT = -7.0, -4.0
 MOVING_SPEED, SWING_SPEED = 0.3, 0.1  # m/s
-SMALL_CORRECTION = 0.5  # m/s
 NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
+
+
+# What a reading can teach of the noise figures. A source that works out the motion itself may do so
+# with this same IMU, so its evidence is kept apart.
+Evidence = Literal["independent", "derived"] | None
 
 
 class Track(Protocol):
@@ -68,27 +73,6 @@ class Track(Protocol):
 
 class Tape(Protocol):
     def begin(self, bank: "Bank", base_b: Vector) -> Track: ...
-
-
-@entry
-def _keep_yaw_unobserved(
-    old_states: Matrix, states: Matrix, covariances: Stack, transitions: Stack, largest: float
-) -> None:
-    """A velocity in body axes says nothing of the heading: turn both, and it stays the same.
-
-    The covariance must keep that direction as the estimate moves, or the next such measurement
-    passes for a compass. A correction of `largest` or more is left alone.
-    """
-    changes = states[:, VELOCITY : VELOCITY + 2] - old_states[:, VELOCITY : VELOCITY + 2]
-    if not np.abs(changes).max() < largest:
-        return
-    for k in range(len(states)):
-        east, north = floats(changes[k])
-        for row, gain in ((VELOCITY, north), (VELOCITY + 1, -east)):
-            add_to(covariances[k, row], covariances[k, YAW], gain)
-            add_to(covariances[k, :, row], covariances[k, :, YAW], gain)
-            if len(transitions):
-                add_to(transitions[k, row], transitions[k, YAW], gain)
 
 
 class Bank:
@@ -114,9 +98,11 @@ class Bank:
         self.heading_shown_t = -math.inf
         self.vibration = NO_VIBRATION
         # The leader's, and what they have shown since it was last cleared: see core.sensitivity.
-        self.slopes = np.zeros((FIGURES, self.size + 1, self.size))
-        self.is_learned: Array = np.zeros(FIGURES)
-        self.evidence = np.zeros((FIGURES + 1, FIGURES))
+        self.slopes = np.zeros((layout.figures, self.size + 1, self.size))
+        self.is_learned: Array = np.zeros(FIGURES)  # of the IMU's
+        self.evidence, self.derived_evidence = np.zeros((2, layout.figures + 1, layout.figures))
+        self._anchors = np.array(layout.anchors, float)
+        self.turns = self.moves = 0  # how often the heading and the position were set afresh
         # Of a constant position error. No measurement shows it, so it needs no state.
         self.unseen_variance: tuple[float, ...] = (0.0, 0.0, 0.0)
 
@@ -126,6 +112,7 @@ class Bank:
         twin.motions, twin.transitions = self.motions.copy(), self.transitions.copy()
         twin.model, twin.log_weights = self.model.copy(), self.log_weights.copy()
         twin.slopes, twin.evidence = self.slopes.copy(), self.evidence.copy()
+        twin.derived_evidence = self.derived_evidence.copy()
         return twin
 
     @property
@@ -168,11 +155,12 @@ class Bank:
         observations: Sequence[tuple[Array, Array]],
         noise: Array,
         is_body: bool,
-        is_measured: bool,
+        evidence: Evidence,
+        log_scale: int = NO_SCALE,
     ) -> None:
-        """Apply each hypothesis's innovation and Jacobian. `is_body`: a velocity in body axes.
+        """Apply each hypothesis's innovation and Jacobian. `is_body`: a motion in body axes.
 
-        Unless it `is_measured`, its noise is a guess, and it says nothing of the IMU's.
+        `log_scale` is the state of its source's scale, where only the IMU may show that.
         """
         if self.track:
             self.track.link()
@@ -188,21 +176,22 @@ class Bank:
             for k, (innovation, jacobian) in enumerate(observations)
         ]
         # Under a heading that may be far off, a manoeuvre's misfit says nothing of the noise.
-        is_telling = is_measured and (self.is_aligned or not self.has_heading_evidence(t))
+        is_telling = evidence and (self.is_aligned or not self.has_heading_evidence(t))
+        gathered = self.derived_evidence if evidence == "derived" else self.evidence
         self.engine[update_slopes](
             self.slopes,
-            self.evidence if is_telling else self.evidence[:0],
+            gathered if is_telling else gathered[:0],
             *results[self.leader][1:],
         )
         if not self.is_aligned:
             self._weigh(t, np.array([likelihood for likelihood, _, _ in results]))
         if self.track:
             self.track.mark()
+        stack = old_states, self.states, self.covariances, self.transitions, is_body, log_scale
         if is_body_aided:
-            self.engine[_keep_yaw_unobserved](
-                old_states, self.states, self.covariances, self.transitions,
-                math.inf if is_body else SMALL_CORRECTION,
-            )  # fmt: skip
+            self.engine[carry_velocity](*stack)
+        if len(self._anchors):
+            self.engine[carry_places](*stack, self._anchors)
 
     def doubt_evidence(self) -> None:
         """No hypothesis fits, so the model is at fault, and its likelihoods are worth less."""
@@ -262,6 +251,7 @@ class Bank:
         if self.track:
             self.transitions = self.transitions[parents]
         if yaw_std is not None:
+            self.turns += 1
             for k, turn in enumerate(turns):
                 self._turn(k, turn, yaw_std)
         if self.track:
@@ -316,6 +306,12 @@ class Bank:
         for index, variance in enumerate(variances, start):
             self.covariances[:, index, index] += variance
 
+    def disturb(self, figure: int, start: int, variances: Sequence[float]) -> None:
+        """As `inflate`, by noise that grows in step with a learned figure."""
+        for index, variance in enumerate(variances, start):
+            self.covariances[:, index, index] += variance
+            self.slopes[figure, index, index] += variance
+
     def forget(self, index: int, variance: float) -> None:
         """Cut an error's ties to the past. A sensor's error also loses its estimate."""
         if index >= GYRO_BIAS:
@@ -328,7 +324,7 @@ class Bank:
         """A sensor's error proves to be 0. The others follow, as by an exact measurement."""
         jacobian = -np.eye(1, self.size, index)
         observations = [(state[index + 1 : index + 2].copy(), jacobian) for state in self.states]
-        self.update(t, observations, np.array([1e-12]), is_body=False, is_measured=False)
+        self.update(t, observations, np.array([1e-12]), is_body=False, evidence=None)
         self.forget(index, 0.0)
 
     def without_prior(self, index: int, prior_variance: float) -> tuple[float, float]:

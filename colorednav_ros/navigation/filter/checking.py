@@ -75,9 +75,10 @@ class Checking:
             return
         steps = steps_of(samples, grid_t, bank.state)
         outage.learn(steps, GRID_STEP)
+        antenna_b = leader.receivers[0].antenna_b
         motions = [
             InertialMotion.of(
-                steps * WIRINGS[k].factors, grid_t, bank.state, bank.antenna_b, bank.engine
+                steps * WIRINGS[k].factors, grid_t, bank.state, antenna_b, bank.engine
             )
             for k in old.open_wirings
         ]

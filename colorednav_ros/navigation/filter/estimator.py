@@ -14,11 +14,11 @@ from ...parameters import Parameters
 from ..integrity.monitor import Monitor
 from ..integrity.repeats import LIMITS, Repeats
 from ..integrity.status import OUTAGE
-from ..records import Fix, Innovation, Leap
+from ..records import Fix, Heading, Innovation, Leap, Velocity
 from ..sensors.imu.buffer import ImuBuffer
 from ..sensors.imu.outage import ImuOutage
 from ..sensors.screen import Event
-from ..sensors.source import Moment
+from ..sensors.source import OWN_MOTION, Moment
 from ..sensors.wheels import rest
 from ..sensors.wheels.ground import Ground
 from ..sensors.wheels.speed import scaled
@@ -30,7 +30,7 @@ from .geometry import Geometry
 from .heading_origin import GIVEN_POSE, HeadingOrigin
 from .placing import Placement, place
 from .pose_log import PoseLog
-from .start import FAULTS, Starter, inherit
+from .start import Starter, inherit, inherit_velocity
 from .subfilter import Subfilter
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
@@ -39,8 +39,12 @@ LOST_POSITION_STD = 1e5  # m
 DOUBTED_YAW_STD = 0.7  # rad
 SPREAD_SPACING = 0.5  # s
 STILL_SPEED, ROLLING_SPEED = 0.2, 0.05  # m/s, without wheels and by them
-DOCKED_SPEED_STD = 0.05  # m/s
-_NEED_A_PLACE = ("gnss_position", "gnss_velocity", "gnss_heading", "imu_heading")
+DOCKED_SPEED_STD, SLOW_SPEED_STD = (
+    0.05,
+    0.5,
+)  # m/s at a given pose; the second if a source will tell
+_SHOW_REST = OWN_MOTION | {"position"}
+_NEED_A_PLACE = (Fix, Velocity, Heading)
 
 
 class Estimator:
@@ -88,11 +92,8 @@ class Estimator:
     @property
     def time_offset(self) -> float:
         """Of the receiver's stamps, where it has been learned and is plain."""
-        return (
-            -self.monitor.leader.position.lateness(self.monitor.leader.bank)
-            if self.monitor
-            else 0.0
-        )
+        leader = self.monitor.leader if self.monitor else None
+        return -leader.receivers[0].lateness(leader.bank) if leader else 0.0
 
     @property
     def yaw(self) -> float:
@@ -100,12 +101,13 @@ class Estimator:
         yaw = yaw_of(pose_of(self.monitor.leader.bank.state)[2]) if self.monitor else self._yaw
         return yaw if math.isfinite(yaw) else 0.0
 
-    def move_antenna(self, geometry: Geometry) -> None:
-        """Before any fix has been used."""
+    def remount(self, geometry: Geometry) -> None:
+        """For sensors whose readings have not been used yet."""
         self._geometry = self.starter.geometry = geometry
         for subfilter in self.monitor.subfilters if self.monitor else ():
-            for part in (subfilter.bank, subfilter.position, subfilter.velocity):
-                part.antenna_b = geometry.antenna_b
+            for source in subfilter.sources.values():
+                source.remount(geometry)
+            subfilter.bank.antenna_b = subfilter.position.antenna_b
 
     def needs_tick(self, t: float, buffer: ImuBuffer) -> bool:
         """A smoother needs knots through an outage."""
@@ -170,10 +172,11 @@ class Estimator:
     def apply(self, event: Event, buffer: ImuBuffer) -> list[Innovation]:
         """Call once `advance` has reached the event."""
         source, tests = event.source, []
+        needs_place = isinstance(event.measurement, _NEED_A_PLACE)
         if source == "wheel_speed":
             wheels = scaled(event.measurement, self.checking.factors.get(source, 1.0))
             self._ground.add_wheels(event.t, wheels)
-        if source == "gnss_position" and self.checking.has_misled and self.monitor:
+        if isinstance(event.measurement, Fix) and self.checking.has_misled and self.monitor:
             self._give_up()
         if source == "pose":
             self._placement = event.measurement
@@ -181,12 +184,15 @@ class Estimator:
             self._leap(event.measurement, self.monitor)
         elif self.monitor and self.is_placed:
             tests = self._test(event, buffer, self.monitor)
-        elif self.monitor and source not in _NEED_A_PLACE:
+        elif self.monitor and not needs_place:
             self._test(event, buffer, self.monitor)
+        if self.monitor and not self.is_placed and source in self.monitor.leader.sources:
+            given = self.monitor.leader.sources[source].placement(event.measurement)
+            self._placement = self._placement or given
         if self._placement or not self.is_placed:
             was_given = self._placement is not None
             self._start(event, buffer)
-            if was_given and self.monitor and not self._placement and source in _NEED_A_PLACE:
+            if was_given and self.monitor and not self._placement and needs_place:
                 tests = self._test(event, buffer, self.monitor)
         return tests
 
@@ -197,7 +203,7 @@ class Estimator:
     def _test(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> list[Innovation]:
         t, leader, checking = event.t, monitor.leader, self.checking
         if (
-            event.source == "gnss_position"
+            isinstance(event.measurement, Fix)
             and monitor.silence(event.source, t) > OUTAGE
             and leader.bank.covariance[PSI, PSI] > STALE_TILT_STD**2
         ):
@@ -237,9 +243,7 @@ class Estimator:
         t, leader_bank = event.t, monitor.leader.bank
         is_still = self._ground.wheels_are_still(t)
         if is_still is None:
-            is_still = (
-                leader_bank.speed < STILL_SPEED and monitor.silence("gnss_position", t) < OUTAGE
-            )
+            is_still = leader_bank.speed < STILL_SPEED and monitor.is_aided(t, _SHOW_REST)
         self._imu_outage.follow(buffer.row(self.next_sample), is_still, leader_bank)
         if event.source != "tick":
             self._imu_outage.hear(t)
@@ -259,7 +263,7 @@ class Estimator:
         measurements = [] if event.source == "tick" else [(event.source, event.measurement)]
         if event.source == "tick" and not self.is_placed and not ground.has_wheels(t):
             measurements.append(("tilt_hold", None))
-        if event.source == "gnss_position":
+        if isinstance(event.measurement, Fix):
             if not math.isnan(event.measurement.height):
                 self._heightless_since_t = math.inf
             elif self._has_waited_for_height(t):
@@ -295,6 +299,8 @@ class Estimator:
             shift,
             self._engine,
             self._history,
+            subfilter.is_placed_by_fixes(event.t),
+            self._ground.has_wheels(event.t),
         )
 
     def _give_up(self) -> None:
@@ -308,33 +314,36 @@ class Estimator:
         """From the pose that was given, or else from a fix, or else from nowhere."""
         t, placement, old = event.t, self._placement, self.monitor
         fix: Fix | None = None
-        if placement is None and event.source == "gnss_position":
+        if placement is None and isinstance(event.measurement, Fix):
             fix = event.measurement
             if math.isnan(event.measurement.height) and not self._has_waited_for_height(t):
                 return
         elif placement is None and (old or event.source != "tick"):
             return
-        has_wheels = self._ground.has_wheels(t)
-        elder = old.leader.bank if old and (self.is_placed or has_wheels) else None
+        has_own_motion = old is not None and old.is_aided(t, OWN_MOTION)
+        has_speed = has_own_motion or self._ground.has_wheels(t)
+        elder = old.leader.bank if old and (self.is_placed or has_speed) else None
         window = self.starter.window(t, buffer, is_needed=not (elder and placement))
         if window is None:
             return
-        subfilter = self.starter.subfilter(fix or placement, window, self.yaw)
+        subfilter = self.starter.subfilter(fix or placement, window, self.yaw, event.source)
         bank = subfilter.bank
         if elder:
             inherit(subfilter, elder, self.is_placed, is_moved=placement is not None)
         else:
             self._integrator, self._history[:] = inc.start_integrator(window, t), 0.0
         if placement:
-            if not (elder or has_wheels):
+            if not (elder or has_speed):
+                will_know = any(one.shows in OWN_MOTION for one in subfilter.sources.values())
                 for index in range(VELOCITY, PSI):
-                    bank.forget(index, DOCKED_SPEED_STD**2)
+                    bank.forget(index, (SLOW_SPEED_STD if will_know else DOCKED_SPEED_STD) ** 2)
             place(
                 bank, placement, self._geometry.base_b, self.is_placed and not placement.has_height
             )
             subfilter.heading = HeadingOrigin(GIVEN_POSE)
         elif fix:
-            subfilter.position.take_lateness(self._lateness, bank)
+            subfilter.rest_on(subfilter.receiver_of(event.source), t)
+            subfilter.receivers[0].take_lateness(self._lateness, bank)
             subfilter.position.start(fix, self._moment(event, subfilter), bank)
         if fix or placement:
             self.log.start(t, fix, is_jump=self.is_placed)
@@ -343,5 +352,9 @@ class Estimator:
                 bank.track = self._tape.begin(bank, self._geometry.base_b)
         if fix:
             bank.spread_out()
-        self.monitor = Monitor(subfilter, FAULTS, t if fix else -math.inf, self._timeout)
+            if elder and has_own_motion:
+                inherit_velocity(bank, elder)
+        self.monitor = Monitor(
+            subfilter, self.starter.faults, t if fix else -math.inf, self._timeout
+        )
         self._renew_spread(self.monitor, t)

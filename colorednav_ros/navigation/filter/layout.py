@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.kernel import Array
+from ...core.sensitivity import FIGURES
 from ...core.state import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_SCALE, PSI, VELOCITY
 from ...parameters import Parameters
 
@@ -17,6 +18,8 @@ class Layout:
 
     def __init__(self, parameters: Parameters) -> None:
         self.starts: dict[str, int] = {}
+        self.figures = FIGURES  # of noise, that are learned
+        self.anchors: tuple[int, ...] = ()  # the starts of states that are a place near the vehicle
         self.prior_variance = np.zeros(GYRO_BIAS)
         self.inverse_tau = np.zeros(GYRO_BIAS)
         self.intensity = np.zeros(GYRO_BIAS)

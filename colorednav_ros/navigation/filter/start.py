@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...core.earth import EARTH_RATE, STANDARD_GRAVITY, displace, llh_from_degrees
+from ...core.kalman import add_rows
 from ...core.kernel import Array, Engine, Vector
-from ...core.rotations import quat_from_rpy, rotate, scale, skew, tilt_from_force
+from ...core.rotations import conjugate, quat_from_rpy, rotate, scale, skew, tilt_from_force
 from ...core.state import (
     ACCEL_BIAS,
     GYRO_BIAS,
@@ -21,6 +22,7 @@ from ...core.state import (
 from ...declarations import DECLARATIONS
 from ...parameters import Parameters
 from ..records import Fix
+from ..sensors.further import kinds
 from ..sensors.gnss import faults as gnss_faults
 from ..sensors.gnss.position import GnssPosition
 from ..sensors.gnss.velocity import GnssVelocity
@@ -51,7 +53,7 @@ TILT_STD, MAX_TILT_STD = 0.1, 0.45  # rad; a steady 1 m/s^2 passes for 0.1 rad o
 BIAS_STDS = 3.0
 NOWHERE_LLH = (0.0, 0.0, 0.0)
 GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
-FAULTS = (*gnss_faults.FAULTS, *wheel_faults.FAULTS, *heading_faults.FAULTS, *imu_faults.FAULTS)
+_FAULTS = (*gnss_faults.FAULTS, *wheel_faults.FAULTS, *heading_faults.FAULTS, *imu_faults.FAULTS)
 
 
 class Starter:
@@ -62,6 +64,7 @@ class Starter:
     ) -> None:
         self.parameters, self.layout = parameters, Layout(parameters)  # as last used
         self.geometry, self._engine, self._is_taped = geometry, engine, is_taped
+        self.faults = (*_FAULTS, *kinds.faults_of(parameters))
         self._degree_signs, self._sound_from_t = 0, -math.inf
 
     def window(self, t: float, buffer: ImuBuffer, is_needed: bool) -> Array | None:
@@ -76,10 +79,13 @@ class Starter:
             self._sound_from_t = t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
         return None if t < self._sound_from_t or imu_check.gravity_fault(window) else window
 
-    def subfilter(self, origin: Fix | Placement | None, window: Array, yaw: float) -> Subfilter:
+    def subfilter(
+        self, origin: Fix | Placement | None, window: Array, yaw: float, source: str
+    ) -> Subfilter:
+        """`source` is that of the event, which gave the `origin` if that is a fix."""
         if origin and len(window) > 2 and _gyro_exceeds_prior(window, self.parameters):
             self.parameters = _with_wide_biases(self.parameters)
-        parameters, (_, antenna_b, base_b) = self.parameters, self.geometry
+        parameters, (_, antenna_b, base_b, mounts) = self.parameters, self.geometry
         layout, ground = Layout(parameters), Ground(parameters)
         sources: list[Source[Any]] = [
             GnssPosition(parameters, layout, antenna_b),
@@ -99,10 +105,12 @@ class Starter:
             sources.append(NoSlip(parameters, layout, base_b))
         if ground.may_rest:
             sources += [rest.ZeroVelocity(), rest.ZeroRate()]
+        sources += kinds.sources_of(parameters, layout, self.geometry)
 
         llh = origin.llh if isinstance(origin, Placement) else NOWHERE_LLH
         if isinstance(origin, Fix):
             llh = llh_of_fix(origin)
+            antenna_b = mounts[source].position_b if source in mounts else antenna_b
         state, variances = _first_state(llh, yaw, window, layout.size, antenna_b)
         bias = _first_gyro_bias(window[:, 1:4], layout.prior_variance[GYRO_BIAS])
         state[GYRO_BIAS + 1 : ACCEL_BIAS + 1] = bias
@@ -131,12 +139,26 @@ def inherit(subfilter: Subfilter, elder: Bank, was_placed: bool, is_moved: bool)
         attitude = pose_of(elder.state.tolist())[2]
         llh = displace(antenna_llh, scale(rotate(attitude, bank.antenna_b), -1.0))
         put_pose(bank.state, llh, velocity_enu, attitude)
-    for start in (*subfilter.position.errors.starts, *subfilter.velocity.errors.starts):
-        for index in range(start, start + 3):
-            bank.forget(index, 0.0)
+    for errors in (*(one.errors for one in subfilter.receivers), subfilter.velocity.errors):
+        for start in errors.starts:
+            for index in range(start, start + 3):
+                bank.forget(index, 0.0)
     if not was_placed:
         bank.inflate(GYRO_BIAS, [EARTH_RATE**2] * 3)
         bank.inflate(ACCEL_BIAS + 2, [GRAVITY_STD**2])
+
+
+def inherit_velocity(bank: Bank, elder: Bank) -> None:
+    """In body axes, for each heading hypothesis, so that the local pose need not pause."""
+    _, velocity_enu, attitude = pose_of(elder.state.tolist())
+    velocity_b = rotate(conjugate(attitude), velocity_enu)
+    for index in range(VELOCITY, PSI):
+        bank.forget(index, elder.covariance[VELOCITY:PSI, VELOCITY:PSI].trace())
+    for state, covariance in zip(bank.states, bank.covariances, strict=True):
+        state[VELOCITY:PSI] = velocity_enu = rotate(pose_of(state.tolist())[2], velocity_b)
+        effect = np.zeros((3, bank.size))
+        effect[:, PSI : PSI + 3] = skew(velocity_enu)
+        add_rows(covariance, VELOCITY, effect, True)
 
 
 def _first_state(

@@ -9,17 +9,18 @@ from ...core.kalman import innovation_stds
 from ...core.kernel import Array
 from ...core.state import POSITION, VELOCITY
 from ..sensors.delay import observe_delayed
-from ..sensors.gnss.position import GnssPosition
+from ..sensors.gnss.position import LIVE_TIME, GnssPosition
 from ..sensors.gnss.velocity import GnssVelocity
 from ..sensors.imu.bias import BiasWatch
 from ..sensors.imu.noise import SPACING as LEARNING_SPACING
 from ..sensors.imu.noise import ImuNoise
 from ..sensors.source import Moment, Residual, Source
 from ..sensors.wheels.traction import Traction
-from .bank import Bank
+from .bank import Bank, Evidence
 from .copying import shallow_copy
 from .heading_origin import HeadingOrigin
 
+BASELINE_STDS = 5.0  # of two receivers; antennas further apart show the heading
 TAIL = 4.0  # degrees of freedom of the Student t that innovations are weighed by
 
 
@@ -31,7 +32,8 @@ class InnovationTest(NamedTuple):
     residual: Residual  # of the likeliest hypothesis that passes, or else of the likeliest
     passes: bool
     published: Residual  # of the likeliest
-    is_measured: bool
+    evidence: Evidence
+    measurement: Any
 
     def log_likelihood(self, rewards_precision: bool) -> float:
         """Without `rewards_precision`, only a miss counts."""
@@ -55,6 +57,7 @@ class Subfilter:
         noise: ImuNoise,
     ) -> None:
         self.bank, self.traction, self.threshold = bank, traction, threshold
+        self._placed_by, self._placed_t = GnssPosition.name, -math.inf
         self._adopt({source.name: source for source in sources})
         self.heading, self.noise = HeadingOrigin(), noise.given_to(bank)
         self.bias = BiasWatch()
@@ -68,8 +71,21 @@ class Subfilter:
 
     def _adopt(self, sources: dict[str, Any]) -> None:
         self.sources: dict[str, Source[Any]] = sources
-        self.position: GnssPosition = sources[GnssPosition.name]
+        self.receivers = [one for one in sources.values() if isinstance(one, GnssPosition)]
+        self.position: GnssPosition = sources[self._placed_by]  # the finest that is in use
         self.velocity: GnssVelocity = sources[GnssVelocity.name]
+
+    def receiver_of(self, name: str) -> GnssPosition:
+        """That source if it gives fixes, or else the one that the position rests on."""
+        source = self.sources[name]
+        return source if isinstance(source, GnssPosition) else self.position
+
+    def is_placed_by_fixes(self, t: float) -> bool:
+        return t - self._placed_t < LIVE_TIME
+
+    def rest_on(self, receiver: GnssPosition, t: float) -> None:
+        self.position, self._placed_by, self._placed_t = receiver, receiver.name, t
+        self.bank.antenna_b = receiver.antenna_b
 
     def fork(self) -> "Subfilter":
         """A copy that goes its own way, on the smoother's tape too."""
@@ -104,7 +120,7 @@ class Subfilter:
 
     def has_coasted(self, name: str, residual: Residual) -> bool:
         """Whether a fix's gate is mostly as wide as it is for want of fixes."""
-        if name != GnssPosition.name:
+        if self.sources[name].shows != "position":
             return False
         growth = self._level_variance(POSITION) - self._fixed_variance
         return growth > 0.5 * (residual.stds[0] ** 2 + residual.stds[1] ** 2)
@@ -124,7 +140,18 @@ class Subfilter:
             return None
         if self.bank.is_aligned and not was_aligned:
             self.heading = HeadingOrigin(name)
+        if source is self.position:
+            self.bank.unseen_variance = self.position.errors.constant
+        if source.needs_anchor:
+            self._anchor(name, measurement, moment, noise)
+            return None
         return self.test(name, measurement, moment, noise)
+
+    def _anchor(self, name: str, measurement: Any, moment: Moment, noise: Array) -> None:
+        """The update ties the source's fresh states to the errors of the pose."""
+        self.sources[name].anchor(measurement, moment, self.bank)
+        test = self.test(name, measurement, moment, noise)
+        self.bank.update(moment.t, test.observations, test.noise, is_body=False, evidence=None)
 
     def test(self, name: str, measurement: Any, moment: Moment, noise: Array) -> InnovationTest:
         bank, source = self.bank, self.sources[name]
@@ -133,7 +160,7 @@ class Subfilter:
             observe_delayed(source, measurement, moment, noise, states[k], motions[k])
             for k in range(len(states))
         ]
-        is_measured = source.is_measured(measurement)
+        evidence = source.evidence(measurement)
         if source.jitter:
             noise = noise + np.square(source.jitter * observations[bank.leader][1][:, source.delay])
         for k in bank.plausible():
@@ -144,26 +171,52 @@ class Subfilter:
             residuals.append(Residual(tuple(innovation.tolist()), tuple(stds.tolist()), worst))
             if worst <= self.threshold:
                 return InnovationTest(
-                    noise, observations, residuals[-1], True, residuals[0], is_measured
+                    noise, observations, residuals[-1], True, residuals[0], evidence, measurement
                 )
-        return InnovationTest(noise, observations, residuals[0], False, residuals[0], is_measured)
+        return InnovationTest(
+            noise, observations, residuals[0], False, residuals[0], evidence, measurement
+        )
 
     def take(self, name: str, test: InnovationTest, moment: Moment) -> None:
-        """Apply the measurement if it passed."""
-        if not test.passes:
-            return
-        is_body = self.sources[name].is_body_velocity
-        self.bank.update(moment.t, test.observations, test.noise, is_body, test.is_measured)
-        if name == GnssPosition.name:
-            self._fixed_variance = self._level_variance(POSITION)
+        """Apply the measurement if it passed, unless its source knows better."""
+        source, bank = self.sources[name], self.bank
+        if source.admits(test.residual, test.passes, moment.t, bank):
+            if isinstance(source, GnssPosition):
+                self._rank(source, moment.t)
+            bank.update(
+                moment.t,
+                test.observations,
+                test.noise,
+                source.is_body_velocity,
+                test.evidence,
+                source.log_scale,
+            )
+            if source.shows == "position":
+                self._fixed_variance = self._level_variance(POSITION)
+        elif source.needs_anchor:
+            self._anchor(name, test.measurement, moment, test.noise)
+
+    def _rank(self, receiver: GnssPosition, t: float) -> None:
+        """A fix of this one is taken."""
+        held = self.position
+        is_held = held is not receiver and self.is_placed_by_fixes(t)
+        if is_held:
+            baseline = math.dist(held.antenna_b[:2], receiver.antenna_b[:2])
+            if baseline**2 > BASELINE_STDS**2 * (held.variance + receiver.variance):
+                self.bank.heading_shown_t = t
+        if not is_held or receiver.variance < 0.5 * held.variance:
+            self.rest_on(receiver, t)
 
     def review(self, t: float) -> None:
         """After the measurements of one event."""
         self.bank.review()
         if t - self.noise.t >= LEARNING_SPACING:
             self.noise, self.bias = self.noise.after(t, self.bank), self.bias.after(t, self.bank)
-            if self.position.review_clock(self.bank, t):
-                self.noise = self.noise.forgotten(self.bank)
+            for receiver in self.receivers:
+                if receiver.review_clock(self.bank, t):
+                    self.noise = self.noise.forgotten(self.bank)
+            for source in self.sources.values():
+                source.review(self.bank, t)
         if self.heading.given_by and not self.bank.is_aligned:
             self.heading = HeadingOrigin()
 

@@ -9,11 +9,12 @@ import numpy as np
 from ...core.kernel import Array
 from ..filter.subfilter import Subfilter
 from ..health import OK, Found
-from ..sensors.source import Quantity, Residual
+from ..sensors.source import OWN_MOTION, Quantity, Residual
 
 FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
 PLAIN_MISS = 3.0  # stds; the direction of a smaller one is chance
 CONFIRMED_DRIFT = 1.0  # m/s that the velocity may be off although a sensor of it agrees
+ANCHORED_TIME = 0.4  # s
 _BLUNDER = "it contradicts the other sensors, and is left out until it agrees"
 
 
@@ -32,13 +33,16 @@ class Symptom(NamedTuple):
     agreed_time: float  # for which the source had agreed before
     is_position_fine: bool
     record: int  # how much more often the source has proved right against the IMU than wrong
+    is_abrupt: bool  # it left the filter at once, not by degrees
 
     @property
     def speeds(self) -> Array:
         """The error of the velocity that would explain the miss, on three axes."""
         if self.shows == "heading":
             return np.zeros(3)
-        speeds = np.abs(self.residual.given)
+        speeds = np.abs(self.residual.given[:3])
+        if self.shows == "displacement":  # it may have been anchored afresh since it agreed
+            return speeds / min(max(self.duration, 0.1), ANCHORED_TIME)  # type: ignore[no-any-return]
         if self.shows == "position":
             top_speed = CONFIRMED_DRIFT if self.is_velocity_confirmed else math.inf
             return np.minimum(speeds / max(self.duration, 0.1), top_speed)  # type: ignore[no-any-return]
@@ -51,6 +55,11 @@ class Symptom(NamedTuple):
         return self.shows != "travel" or is_placed or "velocity" in self.present or self.record > 0
 
     @property
+    def may_show_heading(self) -> bool:
+        """By the motion. What a source sees of its own is the same under any heading."""
+        return self.has_witness and self.shows != "heading" and self.shows not in OWN_MOTION
+
+    @property
     def is_jump(self) -> bool:
         """Whether a position has moved by more than the velocity can have been off."""
         reach = 2 * CONFIRMED_DRIFT * self.duration + PLAIN_MISS * math.hypot(*self.residual.stds)
@@ -59,15 +68,15 @@ class Symptom(NamedTuple):
     @property
     def is_level(self) -> bool:
         """No heading explains a miss in height."""
-        if self.shows not in ("position", "velocity") or self.residual.ratio < PLAIN_MISS:
+        if self.shows in ("heading", "travel") or self.residual.ratio < PLAIN_MISS:
             return True
-        east, north, up = self.residual.given
-        return 2 * abs(up) < math.hypot(east, north)
+        east, north, up = self.residual.given[:3]
+        is_near = self.shows == "displacement" and abs(up) < PLAIN_MISS * self.residual.stds[2]
+        return is_near or 2 * abs(up) < math.hypot(east, north)
 
     def reset_to_source(self, subfilter: Subfilter) -> None:
         """If it shows a part of the pose, its reading sets that part."""
-        if self.shows in ("position", "heading"):
-            subfilter.sources[self.name].start_over(self.residual, subfilter.bank)
+        subfilter.sources[self.name].start_over(self.residual, subfilter.bank)
 
 
 class Fault(abc.ABC):

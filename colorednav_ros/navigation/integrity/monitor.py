@@ -13,17 +13,17 @@ from ..filter.copying import shallow_copy
 from ..filter.subfilter import Subfilter
 from ..health import Found
 from ..records import Innovation, UnderIsolation
-from ..sensors.source import Moment, Residual
+from ..sensors.source import OWN_MOTION, Moment, Residual
 from .hypotheses import BLUNDER, FAR_OUT, Fault, Hypothesis, Symptom
 from .isolation import Detection, Isolation
 from .old_track import OldTrack
 from .status import OUTAGE, STRAIN_LIMIT, SourceStatus
+from .votes import CONFIRMING_TIME, Votes
 
 SHORTEST_ISOLATION = 2.0  # s before another source may take it over
 GRADUAL_HOLD_OFF = 0.7  # s against a position that parts by degrees: that is how a filter drifts
 BRIEF_HOLD_OFF = 1.0  # s
 LAST_RESORT = 3.0  # hold-off times, against readings that keep jumping about
-CONFIRMING_TIME = 1.5  # s since a velocity passed
 WITNESS_STD = 0.5  # m; coarser positions take longer than an isolation to show a slip
 RECORD = 3  # faults that a source's record can count
 FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
@@ -65,7 +65,7 @@ class Monitor:
         self._suspect = ("", -math.inf)  # the source under isolation, and since when
         self._statuses = dict.fromkeys(subfilter.sources, SourceStatus(-math.inf, -math.inf))
         self._statuses[subfilter.position.name] = SourceStatus(t, t)
-        self._old_track = OldTrack()
+        self._old_track, self._untold = OldTrack(), ""
 
     def copy(self) -> "Monitor":
         twin = shallow_copy(self)
@@ -85,12 +85,22 @@ class Monitor:
             else [self.leader]
         )
 
+    def _votes(self, t: float) -> Votes:
+        return Votes(self.leader, self._statuses, t)
+
     def silence(self, name: str, t: float) -> float:
         return t - self._statuses[name].t if name in self._statuses else math.inf
 
+    def is_aided(self, t: float, quantities: frozenset[str]) -> bool:
+        """By a source that is running, and shows one of these."""
+        return any(
+            source.shows in quantities and self.silence(name, t) < OUTAGE
+            for name, source in self.leader.sources.items()
+        )
+
     def fix_t(self) -> float:
         """Of the last fix that the published filter took."""
-        return self._statuses[self.leader.position.name].agreed_t
+        return max(self._statuses[one.name].agreed_t for one in self.leader.receivers)
 
     def has_identified_since(self, t: float) -> bool:
         return any(then > t for then, _ in self._history)
@@ -99,6 +109,7 @@ class Monitor:
         """The faults that last."""
         leader = self.leader
         found = [one for part in leader.parts for one in part.findings(leader.bank, t)]
+        found += self._votes(t).findings()
         if self.isolation:  # a hypothesis that only leads is no cure to give
             symptom = self.isolation.detection.symptom
             if not self.isolation.hypotheses[0].fault.blames(symptom):
@@ -117,7 +128,9 @@ class Monitor:
             return None
         best = first if first.passes else next((h for h in tested.values() if h.passes), first)
         strain = source.strain(self.leader.bank)
-        status = self._statuses[name].after(t, best.residual, best.passes, first.passes, strain)
+        is_taken = first.passes and not source.is_on_probation
+        status = self._statuses[name].resumed(t) if source.holds_place else self._statuses[name]
+        status = status.after(t, best.residual, best.passes, is_taken, strain)
         self._statuses[name] = status._replace(hold_off=0.0) if source.has_sharpened else status
         self._observe(name, first.residual, best.passes, t)
 
@@ -125,7 +138,8 @@ class Monitor:
             source.learn(first.residual)
             self.leader.take(name, first, moment)
             is_used = first.passes and not self.leader.is_at_fault(name)
-            return Innovation(stamp, name, is_used, first.residual.values, first.residual.stds)
+            recovered = self._tells_recovery(name, False)
+            return Innovation(stamp, name, is_used, *first.residual[:2], recovered)
 
         was_suspected = self._is_suspected(name)
         if self.isolation and len(tested) == len(subfilters):
@@ -157,7 +171,20 @@ class Monitor:
         is_used = reported.passes and not self.leader.is_at_fault(name)
         residual = (first if recovered else reported).residual
         kind = UnderIsolation if was_suspected or self._is_suspected(name) else Innovation
-        return kind(stamp, name, is_used, residual.values, residual.stds, recovered)
+        return kind(stamp, name, is_used, *residual[:2], self._tells_recovery(name, recovered))
+
+    def _tells_recovery(self, name: str, is_recovery: bool) -> bool:
+        """One that a source of its own motion tips is told at the suspect's next reading."""
+        if (
+            is_recovery
+            and name != self._suspect[0]
+            and self.leader.sources[name].shows in OWN_MOTION
+        ):
+            self._untold = self._suspect[0]
+            return False
+        if name == self._untold:
+            self._untold, is_recovery = "", True
+        return is_recovery
 
     def _is_suspected(self, name: str) -> bool:
         return self.isolation is not None and self.isolation.detection.symptom.name == name
@@ -165,7 +192,7 @@ class Monitor:
     def _observe(self, name: str, residual: Residual, fits: bool, t: float) -> None:
         """What a reading shows without an isolation."""
         leader, status = self.leader, self._statuses[name]
-        source, errors = leader.sources[name], leader.position.errors
+        source, errors = leader.sources[name], leader.receiver_of(name).errors
         if source.shows == "position":
             if source.has_sharpened and not errors.is_coarse:
                 self._old_track = OldTrack()
@@ -173,11 +200,17 @@ class Monitor:
                 leader.bear_out(t, min(status.spacing, 1.0))
         elif source.shows == "velocity" and errors.is_coarse:
             self._old_track = self._old_track.parting(source.error(leader.bank), status.spacing, t)
+        elif source.shows in OWN_MOTION and self._votes(t).is_overruled(name):
+            self._statuses[name] = status._replace(is_overruled=True)
 
     def _calls_for_isolation(self, name: str, t: float) -> bool:
         status = self._statuses[name]
         if self.leader.threshold == math.inf or self.leader.sources[name].shows is None:
             return False
+        if self.leader.sources[name].shows in OWN_MOTION:
+            is_anothers = self.isolation is not None and self._suspect[0] != name
+            if is_anothers or not self._votes(t).may_dispute(name):
+                return False
         if status.is_overruled:
             return t - status.agreed_t > self._timeout
         holder, since_t = self._suspect
@@ -204,10 +237,8 @@ class Monitor:
         status = self._statuses[name]
         if not (status.strained_time and self.leader.sources[name].shows == "position"):
             return False
-        is_level = (
-            max(self.leader.position.errors.strains(self.leader.bank.state)[:2]) > STRAIN_LIMIT
-        )
-        may_slip = is_level and self._is_aided_by_travel(status.t)
+        strains = self.leader.receiver_of(name).errors.strains(self.leader.bank.state)
+        may_slip = max(strains[:2]) > STRAIN_LIMIT and self._is_aided_by_travel(status.t)
         return status.is_strained(self.leader.reach(UNNOTICED_SLIP * may_slip))
 
     def _is_aided_by_travel(self, t: float) -> bool:
@@ -237,6 +268,7 @@ class Monitor:
             statuses[name].hold_off,
             self.leader.position.variance < WITNESS_STD**2,
             statuses[name].record,
+            statuses[name].has_jumped,
         )
 
     def _open(self, name: str, residual: Residual, t: float) -> list[Subfilter]:
@@ -244,7 +276,12 @@ class Monitor:
         leader, status = self.leader, self._statuses[name]
         source, is_strained = leader.sources[name], self._is_overstrained(name)
         symptom = self._symptom(name, residual, t)
-        rivals = [one for fault in self._faults if (one := Hypothesis.of(fault, symptom, leader))]
+        votes, faults = self._votes(t), list(self._faults)
+        if votes.outvoter(name):
+            faults = [fault for fault in faults if fault.blames(symptom)]
+        elif votes.is_held_out(name):
+            faults = [fault for fault in faults if not fault.is_inertial]
+        rivals = [one for fault in faults if (one := Hypothesis.of(fault, symptom, leader))]
         if status.misses > 1:
             leader.bank.doubt_evidence()
 
@@ -257,6 +294,8 @@ class Monitor:
                 log_weight, hold_off = REGAINED_LOG_WEIGHT, 0.0
             elif not status.has_jumped:
                 hold_off = min(hold_off, GRADUAL_HOLD_OFF)
+        elif source.shows in OWN_MOTION and not status.has_jumped:
+            hold_off = min(hold_off, GRADUAL_HOLD_OFF)
         if status.is_overruled:
             status = status._replace(agreed_t=t)
         hold_off_t = min(t - status.spacing + hold_off, status.agreed_t + LAST_RESORT * hold_off)
@@ -283,7 +322,12 @@ class Monitor:
             isolation.has_reset = True
             if symptom.shows == "position":
                 self._leave_track(fault, detection, old_bank, t)
-            for name in self._statuses if fault.is_inertial else [symptom.name]:
+            peers = [
+                name
+                for name, one in self.leader.sources.items()
+                if one.shows == symptom.shows == "position"
+            ]
+            for name in self._statuses if fault.is_inertial else [symptom.name, *peers]:
                 self._statuses[name] = self._statuses[name]._replace(hold_off=0.0)
         end_t = max(symptom.t, detection.hold_off_t) + self._timeout
         if len(isolation.hypotheses) == 1 or t > end_t:
@@ -291,7 +335,7 @@ class Monitor:
         return is_recovery
 
     def _leave_track(self, fault: Fault, detection: Detection, old_bank: Bank, t: float) -> None:
-        errors, old_track = self.leader.position.errors, self._old_track
+        errors, old_track = self.leader.receiver_of(detection.symptom.name).errors, self._old_track
         back_enu = old_bank.offset_from(self.leader.bank.state)[:3]
         was_founded = self._statuses[detection.symptom.name].hold_off > TRUSTED_TIME
         is_step = fault.is_step and (detection.is_far or detection.is_strained)
@@ -324,7 +368,7 @@ class Monitor:
 
         It stands for all else that may yet be true.
         """
-        bank, rivals = self.leader.bank, self.leader.rivals(t)
+        bank, rivals = self.leader.bank, self.leader.rivals(t) + self._votes(t).rivals()
         if bank.is_aligned and not (rivals or self.isolation or self._old_track.is_remembered(t)):
             return _unseen(bank.unseen_variance), False
         spread = bank.spread(base_b) + _unseen(bank.unseen_variance)

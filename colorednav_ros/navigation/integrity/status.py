@@ -9,6 +9,7 @@ from ..sensors.source import Residual
 OUTAGE = 5.0  # s of silence, after which earlier agreement counts for nothing
 LONGEST_STEP = 2.0  # s that one reading can stand for
 TREND_MEMORY, TREND_CLIP, TREND_LIMIT = 0.9, 3.0, 5.0
+LEAP = 6.0  # stds
 LEANING = 1.5  # stds of the trend
 CREEP_MEMORY, CREEP_LIMIT = 0.98, 3.5
 STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
@@ -29,6 +30,7 @@ class SourceStatus(NamedTuple):
     creep: Sequence[float] = (0.0, 0.0)  # the same over a longer time, and level only
     strained_time: float = 0.0
     record: int = 0  # see Symptom
+    has_leapt: bool = False  # as `has_jumped`, by far more than chance, and after long agreement
 
     def after(
         self, t: float, residual: Residual, fits: bool, is_taken: bool, strain: float
@@ -59,6 +61,18 @@ class SourceStatus(NamedTuple):
             creep,
             self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
             self.record,
+            residual.ratio > LEAP and self.hold_off > OUTAGE
+            if is_first_miss
+            else self.has_leapt and not is_taken,
+        )
+
+    def resumed(self, t: float) -> "SourceStatus":
+        """For a source whose silence is no outage: as if it had not paused."""
+        pause = t - self.t - LONGEST_STEP
+        return (
+            self._replace(t=self.t + pause, agreed_t=self.agreed_t + pause)
+            if 0 < pause < math.inf
+            else self
         )
 
     def _is_abrupt(self, miss: Residual) -> bool:
@@ -81,4 +95,4 @@ class SourceStatus(NamedTuple):
 
     def cleared(self) -> "SourceStatus":
         """Once the suspicion is being looked into."""
-        return SourceStatus(*self[:6], record=self.record)
+        return SourceStatus(*self[:6], record=self.record, has_leapt=self.has_leapt)

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from ...core.increments import DURATION, HISTORY_STEPS
 from ...core.kernel import Array, Row, entry
-from ...core.propagation import ACCELERATION_VARIANCE, LAST_MANOEUVRE
+from ...core.propagation import ACCELERATION_VARIANCE
 from ...core.retrodiction import HALF_SPAN, refer_to_now, retrodict
 from ..filter.bank import Bank
 from .source import Moment, Source
 
 STEADY = 0.5  # stds of a reading; a smaller change over the span may be the IMU's own noise
-MANOEUVRE_TIME = 0.5  # s
-STEADY_RATE = 0.02  # rad/s
 SURE_STDS = 3.0
+SPEEDS = ("velocity", "travel", "twist")
 PLAIN_DELAY, PLAIN_STDS = 0.05, 4.0  # s, -
 
 
@@ -34,11 +34,7 @@ def observe_delayed(
     if source.delay is None:
         return source.observe(measurement, moment, state, motion)
     delay, engine = state.item(source.delay + 1) + moment.shift, moment.engine
-    if source.shows == "heading":
-        is_steady, doubt = delay < HALF_SPAN and abs(moment.raw_rate_b[2]) < STEADY_RATE, 0.0
-    else:  # neither vibration nor the filter's own error is a change
-        is_steady = moment.t - motion.item(LAST_MANOEUVRE) > max(delay, 0.0) + MANOEUVRE_TIME
-        doubt = SURE_STDS**2 * motion.item(ACCELERATION_VARIANCE)
+    is_steady = source.is_steady(moment, motion, delay)
     if is_steady and delay <= 0:
         return source.observe(measurement, moment, state, motion)
     states, moments = engine[retrodict](state, moment.history, delay)
@@ -54,10 +50,22 @@ def observe_delayed(
         return innovation, jacobian
     by_delay, change = np.zeros(len(noise)), source.difference(observe(0)[0], observe(2)[0])
     span = rows[2][0] - rows[0][0]
-    least = STEADY**2 * noise + doubt * span * span
+    least = STEADY**2 * noise
+    if source.shows in SPEEDS:  # neither vibration nor the filter's own error is a change
+        least = least + SURE_STDS**2 * motion.item(ACCELERATION_VARIANCE) * span * span
     engine[_add_delay](innovation, by_delay, change, least, span, delay - age)
     jacobian[:, source.delay] = by_delay * source.is_measured(measurement)
     return innovation, jacobian
+
+
+def can_look_back(moment: Moment) -> bool:
+    """Not in the filter's first moments."""
+    return bool(moment.history[:HISTORY_STEPS, DURATION].sum() > moment.shift + HALF_SPAN)
+
+
+def state_when_taken(source: Source[Any], moment: Moment, state: Array) -> Array:
+    delay = moment.shift + (0.0 if source.delay is None else state.item(source.delay + 1))
+    return moment.engine[retrodict](state, moment.history, delay)[0][1]  # type: ignore[no-any-return]
 
 
 def plain_delay(source: Source[Any], bank: Bank) -> float:

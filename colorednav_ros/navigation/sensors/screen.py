@@ -8,9 +8,21 @@ from typing import Any, NamedTuple
 
 from ...core.kernel import Vector
 from ...core.samples import MAX_RATE
+from ...declarations import MAX_SOURCES
+from ...errors import InputError
 from ...parameters import Parameters
 from ..health import ERROR, OK, Health
-from ..records import CompassVelocity, EnuVelocity, Fix, Heading, Measurement, Velocity, WheelSpeed
+from ..records import (
+    CompassVelocity,
+    EnuVelocity,
+    Fix,
+    Heading,
+    Measurement,
+    SourceReading,
+    Velocity,
+    WheelSpeed,
+)
+from .further import kinds
 from .gnss.rounding import Rounding
 from .gnss.track_check import TrackCheck
 from .wheels.speed import scaled
@@ -36,9 +48,9 @@ _TIME_OFFSETS = {
     "gnss_heading": "gnss.time_offset",
     "wheel_speed": "wheel.time_offset",
 }
-# The order of measurements that share a stamp.
+# The order of measurements that share a stamp. The further sources follow the wheels.
 RANKS = {"leap": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3, "imu_heading": 4,
-         "wheel_speed": 5, "pose": 6, "tick": 7}  # fmt: skip
+         "wheel_speed": 5, "pose": 6 + MAX_SOURCES, "tick": 7 + MAX_SOURCES}  # fmt: skip
 
 
 class Event(NamedTuple):
@@ -48,10 +60,12 @@ class Event(NamedTuple):
     rank: int
     source: str
     measurement: Any  # its `t` is still the stamp that it came with
-    shift: float = 0.0  # the learned part of the time offset in `t`
+    shift: float = 0.0  # s by which `t` is past the stamp and its given offset
 
 
 def source_of(measurement: Measurement) -> str:
+    if isinstance(measurement, SourceReading):
+        return measurement.source
     if isinstance(measurement, Fix):
         return "gnss_position"
     if isinstance(measurement, Velocity):
@@ -73,12 +87,19 @@ class MeasurementScreen:
     def __init__(self, parameters: Parameters, health: Health) -> None:
         self._parameters, self._health = parameters, health
         self._max_delay = parameters["input.max_delay"] + DELAY_SLACK
-        self._time_offsets = {source: parameters[name] for source, name in _TIME_OFFSETS.items()}
+        self._offset_names = _TIME_OFFSETS | {
+            name: f"source.{name}.time_offset" for name in parameters.sources
+        }
+        self._time_offsets = {one: parameters[name] for one, name in self._offset_names.items()}
+        further = {name: kinds.KINDS[one.type] for name, one in parameters.sources.items()}
+        self._ranks = RANKS | {name: k for k, name in enumerate(further, RANKS["wheel_speed"] + 1)}
+        self._spacings = MIN_SPACING | {name: kind.spacing for name, kind in further.items()}
+        self._waits = {name: kind.wait for name, kind in further.items()}
         self.learned_offset = 0.0
         self._velocity_lag = parameters["gnss.velocity.lag"] or 0.0
         self._track_check = TrackCheck(health)
         self._has_fix, self._flat_velocities = True, 0
-        self._rounding = Rounding(health)
+        self._roundings = {name: Rounding(health, name) for name in self._ranks}
         self.newest_fix_t = math.inf
         self._fix_spacings: deque[float] = deque(maxlen=5)
         self._stamps: dict[str, list[float]] = defaultdict(list)
@@ -115,17 +136,19 @@ class MeasurementScreen:
             return None
         if self._leads.pop(source, None):
             self._health.clear(source, "clock")
-        if not self._is_new(source, t):
+        if not self._is_new(source, t, is_urgent=getattr(cleaned, "is_lost", False)):
             return None
 
         if isinstance(cleaned, Fix):
-            cleaned, self.newest_fix_t = self._rounding.widened(cleaned), t
+            cleaned = self._roundings[source].widened(cleaned)
+            self.newest_fix_t = t if source == "gnss_position" else self.newest_fix_t
         elif isinstance(cleaned, Velocity):
             if isinstance(measurement, CompassVelocity) and not self._track_check.is_sure:
                 return None
             t -= self._velocity_lag
-        shift = self.learned_offset * source.startswith("gnss")
-        return Event(t + shift, RANKS[source], source, cleaned, shift)
+        is_gnss = self._offset_names.get(source) == "gnss.time_offset"
+        shift = self.learned_offset if is_gnss else self._waits.get(source, 0.0)
+        return Event(t + shift, self._ranks[source], source, cleaned, shift)
 
     def restart(self, imu_t: float) -> list[Measurement]:
         """Begin a new timeline. Returns the measurements that had come ahead of it."""
@@ -155,8 +178,10 @@ class MeasurementScreen:
         """The measurement, the reason to drop it, or None if it is switched off."""
         if not math.isfinite(measurement.t):
             return "stamp is not finite"
+        if isinstance(measurement, SourceReading):
+            return self._clean_further(measurement)
         if isinstance(measurement, Fix):
-            cleaned = self._clean_fix(measurement)
+            cleaned = self._clean_fix(measurement, "gnss_position")
             self._has_fix = isinstance(cleaned, Fix)  # without one, drivers still send a velocity
             if isinstance(cleaned, Fix):
                 self._track_check.add_fix(cleaned)
@@ -178,7 +203,17 @@ class MeasurementScreen:
             measurement = measurement._replace(turn_rate=math.nan)
         return measurement._replace(std=_usable(measurement.std))
 
-    def _clean_fix(self, fix: Fix) -> Fix | str:
+    def _clean_further(self, reading: SourceReading) -> Measurement | str | None:
+        if f"source.{reading.source}.type" not in self._parameters:
+            raise InputError(
+                f"there is no source {reading.source}: set source.{reading.source}.type"
+            )
+        if (settings := self._parameters.sources.get(reading.source)) is None:
+            return None
+        cleaned = kinds.cleaned(reading, settings)
+        return self._clean_fix(cleaned, reading.source) if isinstance(cleaned, Fix) else cleaned
+
+    def _clean_fix(self, fix: Fix, source: str) -> Fix | str:
         if not fix.has_fix:
             return "the receiver reports no fix"
         if not (abs(fix.latitude_deg) <= MAX_LATITUDE and abs(fix.longitude_deg) <= 360):
@@ -187,15 +222,14 @@ class MeasurementScreen:
             return "latitude and longitude are both 0"
         height = fix.height if abs(fix.height) < MAX_HEIGHT else math.nan
         if math.isnan(height):
-            self._health.note("gnss_position", "height", "no altitude: the horizontal part is used")
+            self._health.note(source, "height", "no altitude: the horizontal part is used")
         stds = _usable_stds(fix.std_enu)
-        if math.isnan(stds[0] + stds[1]) and not self._parameters["gnss.position.colored_std"]:
-            self._health.note(
-                "gnss_position",
-                "covariance",
-                "the fixes have no usable covariance, so a consumer receiver's is assumed. "
-                "Set gnss.position.colored_std and white_std to say better",
-            )
+        is_main = source == "gnss_position"
+        is_modelled = is_main and self._parameters["gnss.position.colored_std"]
+        if math.isnan(stds[0] + stds[1]) and not is_modelled:
+            message = "the fixes have no usable covariance, so a consumer receiver's is assumed"
+            cure = ". Set gnss.position.colored_std and white_std to say better"
+            self._health.note(source, "covariance", message + cure * is_main)
         return Fix(fix.t, fix.latitude_deg, fix.longitude_deg, height, stds)
 
     def _clean_velocity(self, velocity: Velocity) -> Velocity | str:
@@ -219,9 +253,10 @@ class MeasurementScreen:
             velocity.t, (east, north, up if 0 < abs(up) < MAX_SPEED else math.nan), stds
         )
 
-    def _is_new(self, source: str, t: float) -> bool:
+    def _is_new(self, source: str, t: float, is_urgent: bool) -> bool:
+        """A reading that `is_urgent` is never thinned out."""
         stamps = self._stamps[source]
-        spacing = MIN_SPACING.get(source, 1e-3)
+        spacing = 1e-3 if is_urgent else self._spacings.get(source, 1e-3)
         if source == "gnss_velocity" and self._fix_spacings:
             spacing = max(spacing, min(0.4 * min(self._fix_spacings), 0.25))
         place = bisect.bisect(stamps, t)
@@ -229,7 +264,7 @@ class MeasurementScreen:
         if place < len(stamps):
             nearest = min(nearest, stamps[place] - t)
         if nearest < spacing:
-            if source not in MIN_SPACING or nearest == 0:
+            if source not in self._spacings or nearest == 0:
                 self._health.drop(source, "a second message for one epoch")
             return False
         if source == "gnss_position" and stamps:
@@ -250,7 +285,7 @@ class MeasurementScreen:
             return
         lead = statistics.median(lead for lead, _ in leads)
         cures = ["Put both on one clock"]
-        if name := _TIME_OFFSETS.get(source):
+        if name := self._offset_names.get(source):
             cures.append(f"set {name}: {self._time_offsets[source] - lead:.2f}")
         if -10 < lead < 0:
             cures.append("raise input.max_delay if they are only delivered late")

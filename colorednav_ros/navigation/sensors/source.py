@@ -6,15 +6,22 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 from ...core.increments import NO_HISTORY
 from ...core.kernel import PLAIN, Array, Engine, Vector
-from ..filter.bank import Bank
+from ...core.propagation import LAST_MANOEUVRE
+from ..filter.bank import Bank, Evidence
 from ..filter.copying import shallow_copy
+from ..filter.geometry import Geometry
+from ..filter.observability import NO_SCALE
+from ..filter.placing import Placement
 from ..health import Found
 from ..integrity.cross_check import Comparison
 
 JUMP = 2.5  # stds
+MANOEUVRE_TIME = 0.5  # s
 _Measurement = TypeVar("_Measurement")
-# `travel` is motion over the surface that the vehicle stands on.
-Quantity = Literal["position", "velocity", "heading", "travel"]
+# `travel` is motion over the surface that the vehicle stands on. A `displacement` is the change of
+# pose since earlier readings, and a `twist` a velocity in body axes: neither can slip.
+Quantity = Literal["position", "velocity", "heading", "travel", "displacement", "twist"]
+OWN_MOTION = frozenset(("displacement", "twist"))
 
 
 class Moment(NamedTuple):
@@ -28,6 +35,8 @@ class Moment(NamedTuple):
     shift: float = 0.0  # s of the estimated time offset that `t` already holds
     engine: Engine = PLAIN
     history: Array = NO_HISTORY  # the last increments
+    has_fixes: bool = False
+    has_wheels: bool = False
 
     def at_rate(self, raw_rate_b: Vector) -> "Moment":
         return Moment(self.t, raw_rate_b, *self[2:])
@@ -75,9 +84,13 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     name: str
     shows: Quantity | None = None  # None for a mere assumption, which is never argued over
     is_body_velocity = is_odometer = False
+    is_refuted = False  # fixes have contradicted it, and it has never proved itself
+    holds_place = False  # its frame stands still, and it may be silent at rest
     delay: int | None = None  # the state of how late its stamps are
+    log_scale = NO_SCALE  # the state of the true distances over its own
     jitter = 0.0  # s by which that varies, or over which a reading is smeared
     strained = ""  # what to say when the filter has for long ascribed too large an error to it
+    needs_anchor = False  # the next reading shows nothing, but sets the source's own states
     has_sharpened = False  # the last reading claims far more precision than the one before
 
     @abc.abstractmethod
@@ -94,6 +107,31 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
         """False for an assumption, or a reading such as a bare 0 that may stand for many values."""
         return self.shows is not None
 
+    def evidence(self, measurement: _Measurement) -> Evidence:
+        return "independent" if self.is_measured(measurement) else None
+
+    def is_steady(self, moment: Moment, motion: Array, delay: float) -> bool:
+        """Whether it would have read the same `delay` ago."""
+        return moment.t - motion.item(LAST_MANOEUVRE) > max(delay, 0.0) + MANOEUVRE_TIME  # type: ignore[no-any-return]
+
+    def remount(self, geometry: Geometry) -> None:
+        """A static transform has come after the start."""
+
+    def placement(self, measurement: _Measurement) -> Placement | None:
+        """Where on Earth the reading alone puts base_link, if it can start the filter."""
+        return None
+
+    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
+        """Whether a reading that was tested is applied."""
+        return passes
+
+    def anchor(self, measurement: _Measurement, moment: Moment, bank: Bank) -> None:
+        """Set its own states so that they explain this reading, and forget what they were."""
+        raise NotImplementedError(f"{self.name} has no anchor")
+
+    def review(self, bank: Bank, t: float) -> None:
+        """About once a second."""
+
     def rewards_precision(self, measurement: _Measurement) -> bool:
         """Whether a hypothesis that predicts it more narrowly gains by that."""
         return self.is_measured(measurement)
@@ -105,6 +143,11 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     def variance(self) -> float:
         """That its last reading claimed on a level axis, where it claims any."""
         return 0.0
+
+    @property
+    def is_on_probation(self) -> bool:
+        """Its readings are tested, but not applied even if they pass."""
+        return False
 
     def track_point(self, measurement: _Measurement) -> Vector | None:
         """For the cross-check: two numbers of the level motion and one of the turn, or NaN."""
@@ -122,12 +165,11 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
         return []
 
     def start_over(self, residual: Residual, bank: Bank) -> None:
-        """Forget the position or heading that this source shows, so that its reading sets it."""
-        raise NotImplementedError(f"{self.name} shows no part of the pose")
+        """Forget the part of the pose that it shows, if any, so that its reading sets that."""
 
     def is_at_fault(self, bank: Bank) -> bool:
-        """Whether its readings pass only because a lasting error is taken off them."""
-        return False
+        """Whether its readings count for little though they pass, as when an error is taken off."""
+        return self.is_on_probation
 
     def suspect(self, variance: float, bank: Bank) -> None:
         """Allow from now on for a lasting error of that variance."""
@@ -136,6 +178,10 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     def error(self, bank: Bank) -> Array:
         """The one that the filter ascribes to it, but for white noise."""
         raise NotImplementedError(f"{self.name} has no state for its error")
+
+    def is_slower(self, residual: Residual, bank: Bank) -> bool:
+        """Whether a miss is mostly that it shows less of the motion than the filter has."""
+        return False
 
     def strain(self, bank: Bank) -> float:
         """The error that the filter ascribes to the sensor, in stds of what it can have."""

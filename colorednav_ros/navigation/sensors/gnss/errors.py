@@ -36,6 +36,7 @@ class ErrorModel(abc.ABC):
 
     starts: tuple[int, ...] = ()  # of its groups of three states; their sum is the colored error
     total: Vector = (0.0, 0.0, 0.0)  # the variance in force
+    constant: tuple[float, ...] = (0.0, 0.0, 0.0)  # the part of it that has no state
     is_coarse = False  # the receiver is in a mode far worse than its best
     degradation = 1.0  # the reported variance over its usual level
 

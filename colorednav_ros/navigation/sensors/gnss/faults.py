@@ -20,11 +20,8 @@ class Step(Fault):
     is_step = True
 
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        return (
-            -2.0
-            if symptom.shows == "position" and not subfilter.position.is_outdone(subfilter.bank)
-            else None
-        )
+        is_outdone = subfilter.receiver_of(symptom.name).is_outdone(subfilter.bank)
+        return -2.0 if symptom.shows == "position" and not is_outdone else None
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)
@@ -39,11 +36,8 @@ class Multipath(Fault):
     is_step = True
 
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        return (
-            -2.0
-            if symptom.shows == "position" and subfilter.position.is_outdone(subfilter.bank)
-            else None
-        )
+        is_outdone = subfilter.receiver_of(symptom.name).is_outdone(subfilter.bank)
+        return -2.0 if symptom.shows == "position" and is_outdone else None
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)
@@ -54,7 +48,7 @@ class Multipath(Fault):
 
 class LateStamps(Fault):
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        position, bank = subfilter.position, subfilter.bank
+        position, bank = subfilter.receiver_of(symptom.name), subfilter.bank
         is_fine = not (position.errors.is_coarse or position.has_sharpened)
         is_free = position.is_clock_on_demand and (symptom.recent or not position.lateness(bank))
         shows_clock = symptom.shows in ("position", "velocity") and symptom.is_level
@@ -68,13 +62,14 @@ class LateStamps(Fault):
         symptom.reset_to_source(subfilter)
         bank = subfilter.bank
         effect = np.zeros(bank.size)  # the filter has kept to where the vehicle was back then
-        effect[POSITION:VELOCITY], effect[subfilter.position.clock] = bank.state[VELOCITY:PSI], 1.0
+        effect[POSITION:VELOCITY] = bank.state[VELOCITY:PSI]
+        effect[subfilter.receiver_of(symptom.name).clock] = 1.0
         bank.covariances += LATE_STD**2 * np.outer(effect, effect)
         subfilter.noise = subfilter.noise.forgotten(bank)
         loosen(symptom, subfilter)
 
     def may_lead(self, subfilter: Subfilter) -> bool:
-        return subfilter.position.lateness(subfilter.bank, LIKELY_STDS) > 0
+        return any(one.lateness(subfilter.bank, LIKELY_STDS) for one in subfilter.receivers)
 
 
 class BiasedVelocity(Fault):

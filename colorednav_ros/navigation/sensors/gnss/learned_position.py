@@ -59,10 +59,10 @@ class _Axis(NamedTuple):
 
 
 class LearnedPositionModel(ErrorModel):
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, prefix: str) -> None:
         self.starts = (
-            layout.append("gnss_position", np.zeros(3), SLOW_TIME),
-            layout.append("gnss_multipath", np.zeros(3), MULTIPATH_TIMES[1]),
+            layout.append(f"{prefix}_position", np.zeros(3), SLOW_TIME),
+            layout.append(f"{prefix}_multipath", np.zeros(3), MULTIPATH_TIMES[1]),
         )
         self._axes = [_Axis()] * 3
         # A mode goes by the horizontal variance that it first reported.
@@ -86,7 +86,7 @@ class LearnedPositionModel(ErrorModel):
         self._degraded_time = self._degraded_time + elapsed if is_degraded else 0.0
         self._axes = [self._follow(index, elapsed, bank) for index in range(3)]
         self.degradation = max(sum(self.total) / sum(axis.base for axis in self._axes), 1.0)
-        bank.unseen_variance = tuple([CONSTANT_SHARE * axis.base for axis in self._axes])
+        self.constant = tuple([CONSTANT_SHARE * axis.base for axis in self._axes])
         return np.array([axis.white for axis in self._axes])
 
     def _is_proven(self, variance: float, t: float) -> bool:

@@ -34,8 +34,8 @@ class _Axis(NamedTuple):
 
 
 class LearnedVelocityModel(ErrorModel):
-    def __init__(self, layout: Layout) -> None:
-        self.starts = (layout.append("gnss_velocity", np.zeros(3), CORRELATION_TIME),)
+    def __init__(self, layout: Layout, prefix: str) -> None:
+        self.starts = (layout.append(f"{prefix}_velocity", np.zeros(3), CORRELATION_TIME),)
         self._axes, self._white_shares = [_Axis()] * 3, [0.25] * 3
         self._t = -math.inf
         self._roughness = Roughness()

@@ -9,7 +9,10 @@ from ....core.kernel import Array, Row, Vector, entry, floats
 from ....core.propagation import ACCELERATION
 from ....core.rotations import add, cross, put_skew, rotate
 from ....core.state import OUT_STATES, POSITION, PSI, pose_of, vector_at
+from ....parameters import Parameters, SourceSettings
 from ...filter.bank import Bank
+from ...filter.geometry import Mount
+from ...filter.layout import Layout
 from ...health import Found
 from ...records import Fix
 from ..source import Moment, Residual
@@ -26,9 +29,10 @@ FORGOTTEN = 100.0  # times the square of a miss: a variance that leaves the read
 RELEASE_STDS = 3.0  # fewer, as the learned noise has taken up a part of the evidence
 SETTLING_STD, SETTLING_TIME = 0.02, 30.0  # s at each review, and for how long
 LATE_STD = 0.3  # s
+LIVE_TIME = 2.5  # s since its last fix
 RIVAL_STRAIN = 3.0  # stds; fixes that the filter holds to be further off may yet be right
 PLAIN_LATENESS, PLAIN_STDS = 0.07, 5.0  # s, -
-_LATE = "the stamps are {:.2f} s late, which is allowed for. Take that off gnss.time_offset"
+_LATE = "the stamps are {:.2f} s late, which is allowed for. Take that off {}.time_offset"
 _STREAMS = "two streams of fixes share the topic, {:.1f} m apart"
 
 
@@ -70,12 +74,12 @@ class GnssPosition(GnssSource[Fix]):
     name, shows = "gnss_position", "position"
     quantity, learned_model = "position", LearnedPositionModel
     _horizontal_variance, _streams, _t = 0.0, Streams(), -math.inf
-    _freed_t = math.inf
+    _freed_t, _group = math.inf, "gnss"  # of its parameters
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
         """The first position is the fix itself: its error and the receiver's are one."""
         white = self.noise(fix, moment, bank)
-        share = np.eye(bank.size)
+        bank.unseen_variance, share = self.errors.constant, np.eye(bank.size)
         for start in self.errors.starts:
             share[POSITION : POSITION + 3, start : start + 3] = np.eye(3)
         if self.clock is not None:
@@ -101,7 +105,7 @@ class GnssPosition(GnssSource[Fix]):
             self.indices,
         )  # fmt: skip
 
-    def track_point(self, measurement: Fix) -> Vector:
+    def track_point(self, measurement: Fix) -> Vector | None:
         return measurement.latitude_deg, measurement.longitude_deg, math.nan
 
     def track_values(self, pairs: Array) -> Array:
@@ -122,7 +126,7 @@ class GnssPosition(GnssSource[Fix]):
         if (apart_enu := self._streams.offset_enu(t)) is not None:
             found.append(Found(self.name, "streams", _STREAMS.format(math.hypot(*apart_enu)), t))
         if lateness := self.lateness(bank):
-            found.append(Found(self.name, "late", _LATE.format(lateness), t))
+            found.append(Found(self.name, "late", _LATE.format(lateness, self._group), t))
         return found
 
     def lateness(self, bank: Bank, stds: float = PLAIN_STDS) -> float:
@@ -168,6 +172,7 @@ class GnssPosition(GnssSource[Fix]):
             self.errors.allow_for(np.square(self.error(bank) - residual.given), bank)
             return
         self.errors.start_over()
+        bank.moves += 1
         for axis, (value, std) in enumerate(zip(residual.values, residual.stds, strict=True)):
             if math.isnan(value):
                 continue
@@ -177,3 +182,14 @@ class GnssPosition(GnssSource[Fix]):
                 square += bank.state[start + axis + 1] ** 2 + variance
                 bank.forget(start + axis, variance)
             bank.forget(POSITION + axis, FORGOTTEN * square)
+
+
+class FurtherReceiver(GnssPosition):
+    """The `gnss` parameters do not apply to it, and the cross-checks follow the main antenna."""
+
+    def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
+        super().__init__(Parameters(), layout, mount.position_b, settings.name)
+        self._group = f"source.{settings.name}"
+
+    def track_point(self, measurement: Fix) -> None:
+        return None

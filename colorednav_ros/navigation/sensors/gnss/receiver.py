@@ -13,11 +13,11 @@ from ....core.state import YAW, estimate_of
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.copying import shallow_copy
+from ...filter.geometry import Geometry
 from ...filter.layout import Layout
 from ..source import Residual, Source
 from .errors import ErrorModel, GivenModel, is_given
 
-TIME_OFFSET = "gnss_time_offset"
 LINEAR_YAW_STD = 0.03  # rad
 NONLINEAR_GAIN = 5.0  # the error repeats from one fix to the next
 TIME_OFFSET_STD = 0.2  # s
@@ -46,20 +46,26 @@ def with_receiver(
 
 class GnssSource(Source[_Measurement]):
     quantity: str
-    learned_model: Callable[[Layout], ErrorModel]
+    learned_model: Callable[[Layout, str], ErrorModel]
 
-    def __init__(self, parameters: Parameters, layout: Layout, antenna_b: Vector) -> None:
-        self.antenna_b = antenna_b
+    def __init__(
+        self, parameters: Parameters, layout: Layout, antenna_b: Vector, name: str | None = None
+    ) -> None:
+        self.name, self.antenna_b, prefix = name or self.name, antenna_b, name or "gnss"
         self.errors = (
             GivenModel(self.quantity, parameters, layout)
             if is_given(self.quantity, parameters)
-            else self.learned_model(layout)
+            else self.learned_model(layout, prefix)
         )
-        is_estimated = parameters["gnss.estimate_time_offset"]
+        is_estimated, clock = parameters["gnss.estimate_time_offset"], f"{prefix}_time_offset"
         self.is_clock_on_demand = is_estimated is None and not is_given("position", parameters)
-        if (is_estimated or self.is_clock_on_demand) and TIME_OFFSET not in layout.starts:
-            layout.append(TIME_OFFSET, TIME_OFFSET_STD if is_estimated else DORMANT_STD, math.inf)
-        self.clock = layout.starts.get(TIME_OFFSET)
+        if (is_estimated or self.is_clock_on_demand) and clock not in layout.starts:
+            layout.append(clock, TIME_OFFSET_STD if is_estimated else DORMANT_STD, math.inf)
+        self.clock = layout.starts.get(clock)
+
+    def remount(self, geometry: Geometry) -> None:
+        mount = geometry.mounts.get(self.name)
+        self.antenna_b = mount.position_b if mount else geometry.antenna_b
 
     def copy(self) -> Any:
         twin = super().copy()

@@ -33,8 +33,8 @@ def _step(degrees: float, other_degrees: float) -> tuple[float, float]:
 
 
 class Rounding:
-    def __init__(self, health: Health) -> None:
-        self._health = health
+    def __init__(self, health: Health, name: str) -> None:
+        self._health, self._name = health, name
         self._place = self._steps_deg = (math.nan, math.nan)
         self._count = 0
 
@@ -56,7 +56,7 @@ class Rounding:
             f"the fixes are rounded to {max(east, north):.2g} m, so their std is raised. "
             "Have the receiver or its driver give more decimals"
         )
-        self._health.note("gnss_position", "rounding", message)
+        self._health.note(self._name, "rounding", message)
         stds = (
             math.hypot(std_east, STD_PER_STEP * east),
             math.hypot(std_north, STD_PER_STEP * north),

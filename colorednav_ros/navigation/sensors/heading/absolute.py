@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ....core.kernel import Array, Vector
+from ....core.retrodiction import HALF_SPAN
 from ....core.rotations import rotate, wrap
 from ....core.state import OUT_STATES, PSI, YAW, pose_of
 from ....parameters import Parameters
@@ -22,6 +23,7 @@ MIN_LEVEL_LENGTH = 0.2  # of the baseline; nearer to the vertical it has no head
 START_STD = 0.3  # wide, so that the first heading is counted once, by its update
 COMPASS_TIME = 100.0  # s
 DELAY_STD = 0.15  # s
+STEADY_RATE = 0.02  # rad/s
 LEAST_FAULT, PLAIN_FAULT = math.radians(1), math.radians(3)
 _OFF = "it is {:.0f} deg off what the gyro and the fixes show, and is not used. If that lasts, {}"
 _TURN = "it turns the opposite way to the gyro, so one of the two has the wrong sign"
@@ -87,6 +89,9 @@ class AbsoluteHeading(Source[Heading]):
             innovation += state[index + 1]
             jacobian[0, index] = -1.0
         return np.array([wrap(innovation)]), jacobian
+
+    def is_steady(self, moment: Moment, motion: Array, delay: float) -> bool:
+        return delay < HALF_SPAN and abs(moment.raw_rate_b[2]) < STEADY_RATE
 
     def track_point(self, measurement: Heading) -> Vector:
         return math.nan, math.nan, self._yaw(measurement)

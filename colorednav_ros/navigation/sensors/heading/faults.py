@@ -53,8 +53,8 @@ class Misled(Fault):
     is_inertial = is_realignment = True
 
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        is_tried = symptom.has_witness and subfilter.bank.has_heading_evidence(symptom.t)
-        return -2.5 if symptom.given_by and is_tried and symptom.shows != "heading" else None
+        is_tried = symptom.may_show_heading and subfilter.bank.has_heading_evidence(symptom.t)
+        return -2.5 if symptom.given_by and is_tried else None
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)

@@ -31,8 +31,7 @@ def loosen(symptom: Symptom, subfilter: Subfilter) -> float:
 
 
 def _may_turn(symptom: Symptom) -> bool:
-    is_motion = symptom.shows != "heading" and not symptom.is_velocity_confirmed
-    return is_motion and symptom.has_witness and symptom.is_level
+    return symptom.may_show_heading and symptom.is_level and not symptom.is_velocity_confirmed
 
 
 class Drift(Fault):

@@ -24,7 +24,6 @@ QUIET = 2.0  # times the squared density: rougher samples are vibration
 FIRST_STD, DRIFT = 1.5, 0.08  # of a figure's logarithm, and its random walk in a second
 CLIP = 3.0  # stds of the score
 LARGEST_STEP = 0.5
-EVIDENCE_WEIGHT = 1.0
 # From a tactical part to one that aliases vibration, in the order of `core.sensitivity`.
 LEAST = np.log([1e-5**2, 5e-4**2, 1e-14, 1e-9, 1e-4, 1e-4, 1e-4])
 MOST = np.log([0.1**2, 3.0**2, 1e-5, 1e-2, 1.0, 1.0, 10.0])
@@ -75,18 +74,19 @@ class ImuNoise(NamedTuple):
 
     def after(self, t: float, bank: Bank) -> "ImuNoise":
         """Take in the evidence that the bank has gathered, and give it the new figures."""
-        if not bank.evidence.any():
+        evidence = bank.evidence[:, : figure.FIGURES]
+        if not evidence.any():
             return self._replace(t=t)
-        information, score = np.split(EVIDENCE_WEIGHT * bank.evidence, [figure.FIGURES])
+        information, score = evidence[: figure.FIGURES], evidence[-1]
         room = bank.is_learned * (1 - self.covariance.diagonal() / FIRST_STD**2)
         covariance = self.covariance + np.diag(DRIFT**2 * SPACING * room)
         covariance[:] = np.linalg.solve(
             np.eye(figure.FIGURES) + covariance @ information, covariance
         )
         most = CLIP * np.sqrt(information.diagonal())
-        step = np.clip(covariance @ np.clip(score[0], -most, most), -LARGEST_STEP, LARGEST_STEP)
+        step = np.clip(covariance @ np.clip(score, -most, most), -LARGEST_STEP, LARGEST_STEP)
         logs: Array = np.where(step == 0, self.logs, np.clip(self.logs + step, self.least, MOST))
-        bank.evidence[:] = 0.0
+        evidence[:] = 0.0
         change = SPACING if (logs > self.named).any() else -0.25 * SPACING
         poor_time = min(max(self.poor_time + change, 0.0), 2 * NAMED_TIME)
         return self._replace(logs=logs, covariance=covariance, t=t, poor_time=poor_time).given_to(
@@ -95,7 +95,8 @@ class ImuNoise(NamedTuple):
 
     def doubted(self, bank: Bank) -> "ImuNoise":
         """The IMU has been at fault. The readings that showed it were kept out, so count it now."""
-        parts = bank.slopes[:, VELOCITY, VELOCITY] + bank.slopes[:, VELOCITY + 1, VELOCITY + 1]
+        slopes = bank.slopes[: figure.FIGURES]
+        parts = slopes[:, VELOCITY, VELOCITY] + slopes[:, VELOCITY + 1, VELOCITY + 1]
         parts = np.abs(parts) / (np.abs(parts).sum() + 1e-30)
         logs = np.where(parts > 0, np.minimum(self.logs + FAULT_STEP * parts, MOST), self.logs)
         covariance = np.diag(FIRST_STD**2 * bank.is_learned)

@@ -5,6 +5,7 @@ import math
 from ....core.state import PSI, VELOCITY
 from ...filter.subfilter import Subfilter
 from ...integrity.hypotheses import Fault, Symptom
+from ..source import OWN_MOTION
 
 DRAGGED_TILT_STD = 0.005  # rad
 SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
@@ -16,6 +17,11 @@ class Slip(Fault):
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
         if "travel" not in symptom.present or symptom.shows == "heading":
             return None
+        if symptom.shows in OWN_MOTION:
+            # The IMU would have felt a slip that came at once, and slipping wheels read too much.
+            is_slower = subfilter.sources[symptom.name].is_slower(symptom.residual, subfilter.bank)
+            if symptom.is_abrupt or not is_slower:
+                return None
         if (
             symptom.given_by
             and symptom.has_witness
@@ -26,7 +32,7 @@ class Slip(Fault):
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)
-        bank, miss = subfilter.bank, math.hypot(*symptom.residual.given)
+        bank, miss = subfilter.bank, math.hypot(*symptom.residual.given[:3])
         variance = (SLIP_STD + SLIP_SHARE * bank.speed) ** 2
         variance += 0.0 if symptom.shows == "position" else miss * miss
         lift = symptom.residual.given[-1] ** 2 * (

@@ -1,0 +1,236 @@
+"""The frame that a track is given in, as a part of the filter's state.
+
+It is held at a pivot, a recent point of the track, so that no error has a long lever. The states
+are the pivot's place in east-north-up (the anchor), the frame's tilt and yaw, the track's scale,
+and the errors of the sensor's mounting. A track that drifts is one whose frame wanders.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.earth import displace, frame_turn, offset_between
+from ....core.kalman import add_rows
+from ....core.kernel import (
+    Array,
+    Matrix,
+    Quaternion,
+    Row,
+    Stack,
+    Vector,
+    entry,
+    floats,
+    kernel,
+    put,
+)
+from ....core.rotations import (
+    add,
+    conjugate,
+    cross,
+    matrix_rows,
+    multiply,
+    put_skew,
+    quat_from_rotvec,
+    quat_from_rpy,
+    rotate,
+    rotvec_from_quat,
+    scale,
+    skew,
+    wrap,
+    yaw_of,
+)
+from ....core.state import POSITION, PSI, estimate_of, pose_of
+from ...filter.bank import Bank
+from ...filter.geometry import Mount
+from ...records import SourcePose
+
+# From the first of a track's states. Of the last, a drifting track has three, the turn of its frame
+# for each metre, and one that stands still has six, the errors of its position and rotation.
+ANCHOR, TILT, FRAME_YAW, SCALE, MOUNT_TURN, MOUNT_SHIFT, OWN = 0, 3, 5, 6, 7, 10, 13
+FREE_STD = 30.0, 1.0  # m and rad, which leave it to the next reading
+_UPRIGHT, _UPSIDE_DOWN = (0.0, 0.0, 0.0, 1.0), (1.0, 0.0, 0.0, 0.0)
+
+
+class Pivot(NamedTuple):
+    """What the states count from. It is the same for all heading hypotheses."""
+
+    point: Vector  # in the track's frame
+    llh: Vector
+    orientation: Quaternion  # of the frame, before its tilt and yaw
+
+
+@kernel
+def gain_of(log_scale: float) -> float:
+    """The true distances over the source's own. Bounded, for a hypothesis that has run wild."""
+    return math.exp(min(max(log_scale, -5.0), 5.0))
+
+
+@kernel
+def frame_rotation(values: Array, start: int, orientation: Quaternion) -> Quaternion:
+    east, north, yaw = estimate_of(values, start + TILT)
+    tilted = multiply(quat_from_rotvec((east, north, 0.0)), orientation)
+    return multiply(quat_from_rotvec((0.0, 0.0, yaw)), tilted)
+
+
+@kernel
+def _sensor_pose(
+    values: Array, start: int, arm_b: Vector, mount: Quaternion
+) -> tuple[Vector, Quaternion]:
+    """Its place from the IMU's, and its orientation, both in east-north-up."""
+    attitude = pose_of(values)[2]
+    arm_enu = rotate(attitude, add(arm_b, estimate_of(values, start + MOUNT_SHIFT), 1.0))
+    turned = multiply(quat_from_rotvec(estimate_of(values, start + MOUNT_TURN)), mount)
+    return arm_enu, multiply(attitude, turned)
+
+
+@entry
+def observe(
+    state: Row,
+    start: int,
+    pivot: tuple[Vector, Vector, Quaternion],
+    mount: tuple[Vector, Quaternion],
+    position: Vector,
+    orientation: Quaternion,
+    has_errors: bool,
+) -> tuple[Array, Array]:
+    """The miss of a pose, as a shift and a turn in east-north-up, and its Jacobian."""
+    values, (point, pivot_llh, pivot_orientation) = floats(state), pivot
+    llh, _, attitude = pose_of(values)
+    arm_enu, sensor = _sensor_pose(values, start, mount[0], mount[1])
+    frame, gain = (
+        frame_rotation(values, start, pivot_orientation),
+        gain_of(values[start + SCALE + 1]),
+    )
+    # The Jacobian takes the filter's own lever: the reading's noise would pass for a smaller scale.
+    lever = add(add(offset_between(pivot_llh, llh), arm_enu, 1.0), estimate_of(values, start), -1.0)
+    shift = add(lever, rotate(frame, add(position, point, -1.0)), -gain)
+    turn = rotvec_from_quat(multiply(sensor, conjugate(multiply(frame, orientation))))
+
+    jacobian, mat_enu_b = np.zeros((6, len(state) - 1)), matrix_rows(attitude)
+    mat_level = matrix_rows(quat_from_rotvec((0.0, 0.0, values[start + FRAME_YAW + 1])))
+    put_skew(jacobian, 0, PSI, arm_enu)
+    for i in range(3):
+        jacobian[i, POSITION + i] = jacobian[i, start + ANCHOR + i] = 1.0
+        jacobian[i, start + SCALE], jacobian[3 + i, PSI + i] = lever[i], -1.0
+        swing = cross((mat_level[0][i], mat_level[1][i], mat_level[2][i]), lever)
+        for j in range(3):
+            jacobian[j, start + TILT + i], jacobian[3 + j, start + TILT + i] = (
+                swing[j],
+                mat_level[j][i],
+            )
+            jacobian[j, start + MOUNT_SHIFT + i] = -mat_enu_b[j][i]
+            jacobian[3 + j, start + MOUNT_TURN + i] = -mat_enu_b[j][i]
+    miss = np.array((*shift, *turn))
+    for axis in range(6 if has_errors else 0):
+        miss[axis] += values[start + OWN + axis + 1]
+        jacobian[axis, start + OWN + axis] = -1.0
+    return miss, jacobian
+
+
+@entry
+def _couple(
+    covariances: Stack, transitions: Stack, slopes: Stack, k: int, start: int, effect: Matrix
+) -> None:
+    """The frame's errors gain `effect` times all errors, in one hypothesis."""
+    size = effect.shape[1]
+    add_rows(covariances[k], start, effect, True)
+    if len(transitions):
+        add_rows(transitions[k], start, effect, False)
+    for figure in range(len(slopes)):
+        add_rows(slopes[figure, :size], start, effect, True)
+        estimate = slopes[figure, size, start : start + len(effect)]
+        estimate += np.dot(effect, slopes[figure, size])
+
+
+@entry
+def _move(
+    states: Matrix,
+    covariances: Stack,
+    transitions: Stack,
+    slopes: Stack,
+    leader: int,
+    start: int,
+    orientation: Quaternion,
+    step: Vector,
+    way: float,
+) -> None:
+    """Carry the anchors along a `step` of the track, and turn the frames by the `way` covered."""
+    size = covariances.shape[1]
+    for k in range(len(states)):
+        values, effect = floats(states[k]), np.zeros((6, size))
+        lever = rotate(frame_rotation(values, start, orientation), step)
+        gain = gain_of(values[start + SCALE + 1])
+        heading = quat_from_rotvec((0.0, 0.0, values[start + FRAME_YAW + 1]))
+        mat_level = matrix_rows(heading)
+        from_body = multiply(conjugate(heading), pose_of(values)[2])
+        mat_body = matrix_rows(from_body)
+        for i in range(3):
+            swing = cross((mat_level[0][i], mat_level[1][i], mat_level[2][i]), lever)
+            effect[i, start + SCALE] = gain * lever[i]
+            for j in range(3):
+                effect[j, start + TILT + i] = gain * swing[j]
+                effect[3 + j, start + OWN + i] = way * mat_body[j][i]
+        turn = rotate(from_body, estimate_of(values, start + OWN))
+        anchor = add(estimate_of(values, start), lever, gain)
+        put(states[k], start + 1, (*anchor, *add(estimate_of(values, start + TILT), turn, way)))
+        _couple(covariances, transitions, slopes if k == leader else slopes[:0], k, start, effect)
+
+
+def moved(pivot: Pivot, point: Vector, way: float, start: int, bank: Bank) -> Pivot:
+    """The same frame, held at another point of the track."""
+    bank.engine[_move](
+        bank.states, bank.covariances, bank.transitions, bank.slopes, bank.leader, start,
+        pivot.orientation, add(point, pivot.point, -1.0), way,
+    )  # fmt: skip
+    # The leader's anchor and tilt go into the pivot, so that the states stay small.
+    east, north, up, tilt_x, tilt_y, yaw = bank.state[start + 1 : start + 7].tolist()
+    bank.states[:, start + 1 : start + 6] -= (east, north, up, tilt_x, tilt_y)
+    curve = rotate(quat_from_rpy(0.0, 0.0, -yaw), frame_turn(pivot.llh, (east, north, up)))
+    tilt = quat_from_rotvec(add((tilt_x, tilt_y, 0.0), curve, -1.0))
+    return Pivot(point, displace(pivot.llh, (east, north, up)), multiply(tilt, pivot.orientation))
+
+
+def anchored(
+    pose: SourcePose, is_level: bool, mount: Mount, start: int, bank: Bank, pasts: list[Array]
+) -> Pivot:
+    """A frame that puts this pose where each hypothesis had the sensor, and is free to move.
+
+    `pasts` are the bank's states at the time of the pose.
+    """
+    for axis in range(6):
+        bank.forget(start + axis, 0.0)
+    values = pasts[bank.leader].tolist()
+    llh, frame = pose_of(values)[0], _sensor_pose(values, start, *mount)[1]
+    frame = multiply(frame, conjugate(pose.orientation))
+    if is_level:
+        frame = _UPRIGHT if rotate(frame, (0.0, 0.0, 1.0))[2] > 0 else _UPSIDE_DOWN
+    to_sensor = conjugate(multiply(frame, pose.orientation))
+    for state, past in zip(bank.states, pasts, strict=True):
+        arm_enu, sensor = _sensor_pose(values := past.tolist(), start, *mount)
+        state[start + 1 : start + 4] = add(offset_between(llh, pose_of(values)[0]), arm_enu, 1.0)
+        state[start + FRAME_YAW + 1] = yaw_of(multiply(sensor, to_sensor))
+    # It shares the vehicle's errors, or its own variance would pass for knowledge of the place.
+    for k, yaw in enumerate(bank.states[:, start + FRAME_YAW + 1].tolist()):
+        effect = np.zeros((6, bank.size))
+        effect[:3, POSITION : POSITION + 3] = -np.eye(3)
+        effect[3:, PSI : PSI + 3] = matrix_rows(quat_from_rpy(0.0, 0.0, -yaw))
+        effect[TILT:FRAME_YAW] *= not is_level
+        slopes = bank.slopes if k == bank.leader else bank.slopes[:0]
+        bank.engine[_couple](bank.covariances, bank.transitions, slopes, k, start, effect)
+    shift, turn = np.square(FREE_STD)
+    bank.inflate(start, [shift, shift, shift, turn * (not is_level), turn * (not is_level), turn])
+    return Pivot(pose.position, llh, frame)
+
+
+def origin_of(pivot: Pivot, start: int, bank: Bank) -> tuple[Vector, float, float, float]:
+    """The frame's place on the Earth, its yaw there, and the stds of both."""
+    values = bank.state.tolist()
+    rotation = frame_rotation(values, start, pivot.orientation)
+    lever = rotate(rotation, scale(pivot.point, -1.0))
+    way_enu = add(estimate_of(values, start), lever, 1.0)
+    effect = np.hstack([np.eye(3), -skew(lever)])[:2]
+    covariance = bank.covariance[start : start + 6, start : start + 6]
+    variance = np.trace(effect @ covariance @ effect.T) + sum(bank.unseen_variance[:2])
+    yaw = wrap(yaw_of(rotation) - frame_turn(pivot.llh, way_enu)[2])
+    return displace(pivot.llh, way_enu), yaw, math.sqrt(variance), math.sqrt(covariance[-1, -1])

@@ -1,0 +1,61 @@
+"""The filter's side of each `source.NAME.type`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ....errors import InputError
+from ....parameters import Parameters, SourceSettings
+from ...filter.geometry import Geometry, Mount
+from ...filter.layout import Layout
+from ...integrity.hypotheses import Fault
+from ...records import Fix, Measurement, SourceFix, SourcePose, SourceReading, SourceTwist
+from ..gnss.position import FurtherReceiver
+from ..source import Source
+from . import track, twist
+from .faults import Astray, Relocated
+from .map_pose import MapPose
+from .odometry import Odometry
+
+# A lidar's pose is often that of the scan's end, under the stamp of its start. The filter can look
+# back to when a reading was taken, but not ahead.
+EARLY = 0.2  # s
+
+
+class Kind(NamedTuple):
+    record: type
+    clean: Callable[[Any], Measurement | str]  # or the reason to drop it
+    source: Callable[[SourceSettings, Layout, Mount], Source[Any]]
+    spacing: float  # s; faster readings add cost, and errors that are not independent
+    wait: float = 0.0  # s after its stamp at which a reading is applied
+
+
+KINDS = {
+    "odometry": Kind(SourcePose, track.cleaned, Odometry, 0.18, EARLY),
+    "pose": Kind(SourcePose, track.cleaned, MapPose, 0.18, EARLY),
+    "twist": Kind(SourceTwist, twist.cleaned, twist.Twist, 0.09, EARLY),
+    "fix": Kind(SourceFix, lambda fix: Fix(fix.t, *fix[2:]), FurtherReceiver, 0.045),
+}
+
+
+def cleaned(reading: SourceReading, settings: SourceSettings) -> Measurement | str:
+    kind = KINDS[settings.type]
+    if not isinstance(reading, kind.record):
+        raise InputError(
+            f"source.{settings.name}.type is {settings.type}, which takes {kind.record.__name__} "
+            f"records, not {type(reading).__name__}"
+        )
+    return kind.clean(reading)
+
+
+def sources_of(parameters: Parameters, layout: Layout, geometry: Geometry) -> list[Source[Any]]:
+    sources = [
+        KINDS[settings.type].source(settings, layout, geometry.mounts[name])
+        for name, settings in parameters.sources.items()
+    ]
+    for source in sources:
+        source.remount(geometry)
+    return sources
+
+
+def faults_of(parameters: Parameters) -> list[Fault]:
+    return [Relocated(), *map(Astray, parameters.sources)]

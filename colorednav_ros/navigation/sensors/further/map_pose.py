@@ -1,0 +1,146 @@
+"""A localizer or motion capture: a track whose frame stands still, and whose error wanders."""
+
+import math
+
+import numpy as np
+
+from ....core.earth import degrees_from_llh, llh_from_degrees
+from ....core.map_frame import MapFrame
+from ....core.rotations import add, conjugate, multiply, quat_from_rpy, rotate, yaw_of
+from ....core.state import POSITION
+from ....parameters import SourceSettings
+from ...filter.bank import Bank
+from ...filter.geometry import Geometry, Mount
+from ...filter.layout import Layout
+from ...filter.placing import Placement
+from ...health import OK, Found
+from ...records import SourcePose
+from ..source import Moment, Residual
+from . import frame
+from .drift import Drift, way_covered
+from .learning import Figure
+from .track import Track, size_of
+
+SCALE_STD = 0.005
+ERROR_STDS, ERROR_TIME = (0.1, 0.02), 20.0  # m and rad, as assumed at first; s
+FACTORS = 0.003, 100.0
+DRIFT_FACTORS = 0.01, 1e-4  # at first, and at least: a map that is still being built drifts
+GIVEN_STDS = 0.03, 0.002  # m and rad, of a frame whose place is given
+START_STDS = 1.0, 0.1  # m and rad; wide, so that the reading is counted once, by its update
+PATIENCE, PATIENT_MISSES = 5.0, 4  # s and readings, before the frame is taken to have moved
+TIED_YAW_STD = math.radians(1)
+_MOVED = "it stayed {} off, as after a loop closure or a relocalization, and was anchored afresh"
+_TIED = (
+    "its frame is tied to the Earth, to {2:.2f} m and {3:.2f} deg. To have that from the start, "
+    "set source.{4}.datum: [{0}] and source.{4}.datum_yaw: {1}"
+)
+_MISPLACED = "it is {} off the other sensors. Check source.{}.datum and datum_yaw, or unset them"
+
+
+class MapPose(Track):
+    has_errors = holds_place = True
+
+    def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
+        super().__init__(settings, layout, mount, SCALE_STD)
+        layout.append(f"{self.name}_error", np.zeros(6), ERROR_TIME)
+        self._figures = Figure.appended_to(layout, *FACTORS), Figure.appended_to(layout, *FACTORS)
+        self._drift = Drift.appended_to(layout, *DRIFT_FACTORS)
+        self.is_surveyed, self._base_b = settings.datum is not None, (0.0, 0.0, 0.0)
+        self._pose_t, self._passed_t = -math.inf, -math.inf
+        self._miss: Residual | None = None
+
+    def remount(self, geometry: Geometry) -> None:
+        super().remount(geometry)
+        self._base_b = geometry.base_b
+
+    def placement(self, measurement: SourcePose) -> Placement | None:
+        datum, yaw = self._settings.datum, self._settings.datum_yaw
+        if datum is None or yaw is None or measurement.is_lost:
+            return None
+        turn, (arm_b, mount) = quat_from_rpy(0.0, 0.0, yaw), self._mount
+        attitude = multiply(multiply(turn, measurement.orientation), conjugate(mount))
+        to_base_enu = rotate(attitude, add(self._base_b, arm_b, -1.0))
+        place = add(rotate(turn, measurement.position), to_base_enu, 1.0)
+        covariance = np.diag(np.square(np.repeat(START_STDS, (3, 1))))
+        return Placement(
+            MapFrame(llh_from_degrees(*datum)).llh(place), yaw_of(attitude), covariance, True
+        )
+
+    def _advance(self, pose: SourcePose, moment: Moment, bank: Bank) -> bool:
+        if pose.is_lost:
+            return False
+        gap, self._pose_t = moment.t - self._pose_t, moment.t
+        share = -math.expm1(-2 * gap / ERROR_TIME)
+        for k, (figure, std) in enumerate(zip(self._figures, ERROR_STDS, strict=True)):
+            variances = [share * figure.factor * std**2] * 3
+            bank.disturb(figure.number, self._start + frame.OWN + 3 * k, variances)
+        if self.is_surveyed:
+            if gap == math.inf:
+                self._take_given_frame(pose, bank)
+            self.needs_anchor, bank.heading_shown_t = False, moment.t
+        else:
+            self.needs_anchor |= bank.turns != self._turns
+        if not self.needs_anchor:
+            self._pivot = frame.moved(self._pivot, self._last_point, 0.0, self._start, bank)
+        if not (self.needs_anchor or self.is_surveyed):
+            way = way_covered(min(gap, 1.0), moment, bank)
+            self._drift.apply(way, self._start, self._is_flat, False, bank)
+        return True
+
+    def _take_given_frame(self, pose: SourcePose, bank: Bank) -> None:
+        origin = MapFrame(llh_from_degrees(*self._settings.datum or (0.0, 0.0, 0.0)))
+        turn = quat_from_rpy(0.0, 0.0, self._settings.datum_yaw or 0.0)
+        llh = origin.llh(rotate(turn, pose.position))
+        orientation = multiply(conjugate(origin.from_level(llh)), turn)
+        self._pivot, self._last_point = frame.Pivot(pose.position, llh, orientation), pose.position
+        for axis in range(6):
+            bank.forget(self._start + axis, GIVEN_STDS[axis // 3] ** 2)
+        bank.forget(self.log_scale, 0.0)
+
+    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
+        is_admitted = super().admits(residual, passes, t, bank)
+        if passes or self._misses == 1:
+            self._passed_t = t
+        self._miss = None if passes else residual
+        has_moved = self._misses >= PATIENT_MISSES and t - self._passed_t > PATIENCE
+        if has_moved and not self.is_surveyed:
+            self._tell("jump", _MOVED.format(size_of(residual)), t)
+            self.needs_anchor, self._misses = True, 0
+        return is_admitted
+
+    def start_over(self, residual: Residual, bank: Bank) -> None:
+        super().start_over(residual, bank)
+        given = residual.given
+        if abs(given[5]) > 3 * residual.stds[5]:
+            bank.turn_by(-given[5], START_STDS[1])
+            self._turns = bank.turns
+        bank.inflate(POSITION, [START_STDS[0] ** 2 + miss * miss for miss in given[:3]])
+        bank.moves += 1
+
+    def review(self, bank: Bank, t: float) -> None:
+        super().review(bank, t)
+        self._figures = self._figures[0].after(bank), self._figures[1].after(bank)
+
+    def _origin(self, bank: Bank) -> tuple[str, str, float, float] | None:
+        """Once it is known."""
+        llh, yaw, std, yaw_std = frame.origin_of(self._pivot, self._start, bank)
+        if self.needs_anchor or not bank.is_aligned or yaw_std > TIED_YAW_STD:
+            return None
+        place = "{:.8f}, {:.8f}, {:.2f}".format(*degrees_from_llh(llh))
+        return place, f"{yaw:.5f}", std, math.degrees(yaw_std)
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        found = super().findings(bank, t)
+        if not self.is_surveyed and (origin := self._origin(bank)):
+            found.append(Found(self.name, "tied", _TIED.format(*origin, self.name), t, OK))
+        if self.is_surveyed and self._miss and self._t - self._passed_t > PATIENCE:
+            message = _MISPLACED.format(size_of(self._miss), self.name)
+            found = [Found(self.name, "astray", message, self._t, is_handled=True)]
+        return found
+
+    def describe(self, bank: Bank) -> dict[str, str]:
+        stds = (std * math.sqrt(f.factor) for std, f in zip(ERROR_STDS, self._figures, strict=True))
+        described = {**super().describe(bank), "colored_std": "{:.2g} {:.2g}".format(*stds)}
+        if origin := self._origin(bank):
+            described["datum"], described["datum_yaw"] = origin[:2]
+        return described

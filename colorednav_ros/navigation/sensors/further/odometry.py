@@ -1,0 +1,91 @@
+"""Lidar or visual odometry: a track whose frame drifts with the way that it covers."""
+
+import math
+
+from ....core.kernel import Array
+from ....parameters import SourceSettings
+from ...filter.bank import Bank
+from ...filter.geometry import Mount
+from ...filter.layout import Layout
+from ...health import OK, Found
+from ...records import SourcePose
+from ..source import Moment, Residual
+from . import frame
+from .drift import Drift, way_covered
+from .echo import Echo
+from .parting import Parting
+from .track import JUMP_STDS, Track, is_turn, size_of
+
+SCALE_STD = 0.03
+BEND_STD = 5e-5  # rad/m
+LEAST_DRIFT = 0.03  # of the variance that is assumed at first
+SHORTEST_GAP = 1.5  # s
+_JUMP = "it jumped by {}, as at a reset or a loop closure, and was anchored afresh"
+NAMED_ECHO = 10.0  # s
+_ECHO = (
+    "it agrees with the IMU more closely than a sensor that sees the world can, so the covariance "
+    "grows as it would without it. Check that it is not fed this filter's own odometry"
+)
+_LOST = "it was {} for {:.1f} s, and was anchored afresh"
+
+
+class Odometry(Track):
+    has_errors = False
+    _parting, _echo = Parting(), Echo()
+
+    def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
+        super().__init__(settings, layout, mount, SCALE_STD)
+        layout.append(f"{self.name}_bend", [BEND_STD] * 3, math.inf)
+        self._drift = Drift.appended_to(layout, 1.0, LEAST_DRIFT)
+        self._pose_t, self._spacing, self._is_lost = math.inf, math.inf, False
+
+    def _advance(self, pose: SourcePose, moment: Moment, bank: Bank) -> bool:
+        if pose.is_lost:
+            self._is_lost = True
+            return False
+        # After a gap it may have gone on from where it stopped, and the gate is too wide to tell.
+        gap, self._pose_t = moment.t - self._pose_t, moment.t
+        if gap > 0 and (self._is_lost or gap > max(SHORTEST_GAP, 3 * self._spacing)):
+            self.needs_anchor = True
+            if not self._owed_time:
+                self._tell(
+                    "lost", _LOST.format("lost" if self._is_lost else "silent", gap), moment.t
+                )
+        self._spacing, self._is_lost = gap if gap > 0 else math.inf, False
+        self.needs_anchor |= (bank.turns, bank.moves) != (self._turns, self._moves)
+        if self.needs_anchor:
+            return True
+        way = way_covered(gap, moment, bank)
+        self._pivot = frame.moved(self._pivot, self._last_point, way, self._start, bank)
+        self._drift.apply(way, self._start, self._is_flat, True, bank)
+        self._echo = self._echo.widened(gap, self._start, moment, bank)
+        return True
+
+    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
+        if self.needs_anchor:
+            return False
+        is_admitted = super().admits(residual, passes, t, bank)
+        is_jump = not passes and residual.ratio > JUMP_STDS
+        if is_jump and not self._owed_time:
+            self._tell("jump", _JUMP.format(size_of(residual)), t)
+        self.needs_anchor |= is_jump or (not passes and self._owed_time > 0)
+        if is_admitted:
+            self._echo = self._echo.after(residual.given[:3], bank.speed)
+        self._parting = self._parting.advanced(min(self._elapsed, 1.0), is_admitted, bank)
+        if self._has_fixes:  # they will tell
+            self._parting = Parting()
+        elif self.needs_anchor and self._owed_time and not self._is_held and is_turn(residual):
+            self._parting = self._parting.after_miss(residual.values[5])
+        return is_admitted
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        echo = [Found(self.name, "echo", _ECHO, self._t, OK)] * (self._echo.time > NAMED_ECHO)
+        return super().findings(bank, t) + echo
+
+    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+        return self._parting.offset()
+
+    def start_over(self, residual: Residual, bank: Bank) -> None:
+        super().start_over(residual, bank)
+        self._parting.follow(bank)
+        self.needs_anchor, self._parting = True, Parting()

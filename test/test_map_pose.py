@@ -1,0 +1,85 @@
+"""A localizer whose map stands still."""
+
+import copy
+
+import numpy as np
+import pytest
+from support.drives import during
+from support.tracks import AMCL, INDOORS, rover
+
+from colorednav_ros.core import earth
+from colorednav_ros.core.rotations import wrap
+
+
+@pytest.fixture(scope="module")
+def drive():
+    return rover(AMCL, has_wheels=True)
+
+
+def origin_llh(drive):
+    start_llh = earth.llh_from_degrees(*drive.scenario.origin_deg)
+    return earth.displace(start_llh, tuple(drive.simulation.sources["amcl"].origin_enu))
+
+
+def surveyed(drive, turn=0.0):
+    datum, yaw = earth.degrees_from_llh(origin_llh(drive)), drive.simulation.sources["amcl"].yaw
+    return {"source.amcl.datum": datum, "source.amcl.datum_yaw": yaw + turn}
+
+
+def test_driving_georeferences_the_map_which_then_holds_the_pose(drive):
+    result = drive.navigate()
+    assert result.level_rms(*INDOORS) < 0.15
+    assert result.covered(20) > 0.98
+    assert result.accepted("gnss_position", INDOORS[1]) > 0.95
+
+    values = result.status("amcl").values
+    llh = earth.llh_from_degrees(*map(float, values["datum"].split(",")))
+    assert np.hypot(*earth.offset_between(llh, origin_llh(drive))[:2]) < 0.25
+    assert abs(wrap(float(values["datum_yaw"]) - drive.simulation.sources["amcl"].yaw)) < 0.005
+    assert f"source.amcl.datum: [{values['datum'][:8]}" in result.findings
+
+
+def test_the_covariance_indoors_is_true():
+    ratios = []
+    for seed in range(1, 5):
+        _, values, stds = rover(AMCL, seed=seed, duration=130).navigate().errors(*INDOORS)
+        ratios.append((values / stds)[:, [0, 1, 2, 8]])
+    assert 0.4 < np.sqrt(np.mean(np.square(ratios))) < 1.3
+
+
+def test_a_map_with_a_given_place_starts_the_filter_without_a_fix(drive):
+    drive = copy.copy(drive)
+    drive.gnss = drive.gnss[:0]
+    result = drive.navigate(surveyed(drive))
+    assert result.table[0, 0] - drive.imu[0, 0] < 2
+    assert result.level_rms(5) < 0.1
+    assert result.covered(5) > 0.98
+    assert result.navigator.datum == pytest.approx(surveyed(drive)["source.amcl.datum"])
+    assert not any(status.level for status in result.navigator.statuses())
+
+
+def test_a_wrong_given_place_is_named_and_the_fixes_stand(drive):
+    result = drive.navigate(surveyed(drive, turn=0.2))
+    assert result.worst_level(30, INDOORS[0]) < 0.1
+    assert result.worst_level(*INDOORS) < 1.5
+    assert "Check source.amcl.datum" in result.findings
+
+
+@pytest.mark.parametrize(("end", "is_anchored"), [(77.0, False), (np.inf, True)])
+def test_a_jump_of_the_localizer_does_not_move_the_robot(drive, end, is_anchored):
+    drive = copy.copy(drive)
+    drive.amcl = drive.amcl + np.outer(during(drive.amcl, 75, end), np.eye(8)[1] * 1.5)
+    result = drive.navigate()
+    assert result.worst_level(*INDOORS) < 0.5
+    assert result.covered(20) > 0.98
+    assert ("anchored afresh" in result.findings) == is_anchored
+
+
+def test_fixes_that_stray_at_the_door_do_not_drag_the_map_along(drive):
+    drive = copy.copy(drive)
+    drive.gnss = drive.gnss.copy()
+    for start in range(50, 60):
+        drive.move_fixes(start, INDOORS[0], (0.1, 0.05, 0.0))
+    result = drive.navigate()
+    assert result.worst_level(50, INDOORS[1]) < 0.4
+    assert "from where amcl has the vehicle" in result.findings
