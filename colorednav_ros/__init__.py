@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         SourceFix,
         SourceMounting,
         SourcePose,
+        SourcePressure,
         SourceTwist,
         Velocity,
         WheelSpeed,
@@ -26,8 +27,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Fix", "Heading", "ImuSamples", "Innovation", "InputError", "Mounting", "Navigator", "Output",
-    "Pose", "Solution", "SourceFix", "SourceMounting", "SourcePose", "SourceTwist", "Velocity",
-    "WheelSpeed", "run",
+    "Pose", "Solution", "SourceFix", "SourceMounting", "SourcePose", "SourcePressure",
+    "SourceTwist", "Velocity", "WheelSpeed", "run",
 ]  # fmt: skip
 _MODULES = (
     "errors",

@@ -150,7 +150,7 @@ _TABLE = [
 # Those of each further source, under `source.NAME`.
 _SOURCE_TABLE = [
     Declaration("type", "text", None, "What the source gives. It must be set.",
-                choices=("odometry", "pose", "twist", "fix")),
+                choices=("odometry", "pose", "twist", "fix", "pressure")),
     Declaration("topic", "text", None, "Its topic, for the node and in a bag. Unset: `NAME`."),
     _triple("mount_xyz", "m", -500, 500,
             "The sensor's position in `base_link`. Unset: from static TF, or zero."),

@@ -16,6 +16,7 @@ from colorednav_ros import (
     SourceFix,
     SourceMounting,
     SourcePose,
+    SourcePressure,
     SourceTwist,
     Velocity,
     WheelSpeed,
@@ -47,6 +48,7 @@ def records_at(t):
         SourcePose(t, "lidar", ONES, LEVEL, False),
         SourceTwist(t, "radar", ZERO),
         SourceFix(t, "spare", 48.0, 11.0, 200.0, ONES, True),
+        SourcePressure(t, "baro", 101.0),
         Pose(t, 0.0, 0.0, 1.0, 0.0),
     ]
 
@@ -74,7 +76,7 @@ def test_a_plain_record_is_not_rebuilt():
 
 
 def navigated(convert):
-    types = {"lidar": "odometry", "radar": "twist", "spare": "fix"}
+    types = {"lidar": "odometry", "radar": "twist", "spare": "fix", "baro": "pressure"}
     sources = {name: {"type": kind} for name, kind in types.items()}
     navigator, rows = Navigator({"datum": (48, 11, 200), "source": sources}), []
     for second in range(1, 5):

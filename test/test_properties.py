@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from support.drives import Drive
-from support.tracks import AMCL, LIDAR, REAR, rover
+from support.tracks import AMCL, BAROMETER, LIDAR, REAR, rover
 
 from colorednav_ros import ImuSamples, Mounting, Navigator
 from colorednav_ros.analysis.simulation.further import SimulatedSource
@@ -86,7 +86,7 @@ def test_mangled_streams(drive, seed):
 
 @pytest.fixture(scope="module")
 def source_drive():
-    sources = LIDAR, AMCL, REAR, SimulatedSource("dvl", "twist", rate=5)
+    sources = LIDAR, AMCL, REAR, SimulatedSource("dvl", "twist", rate=5), BAROMETER
     return rover(*sources, duration=30, imu_rate=20, indoors=((15, 25),))
 
 

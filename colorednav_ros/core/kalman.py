@@ -93,6 +93,21 @@ def add_rows(matrix: Array, start: int, effect: Array, is_symmetric: bool) -> No
 
 
 @entry
+def couple(
+    covariances: Stack, transitions: Stack, slopes: Stack, k: int, start: int, effect: Matrix
+) -> None:
+    """In one hypothesis, the errors from `start` on gain `effect` times all errors."""
+    size = effect.shape[1]
+    add_rows(covariances[k], start, effect, True)
+    if len(transitions):
+        add_rows(transitions[k], start, effect, False)
+    for figure in range(len(slopes)):
+        add_rows(slopes[figure, :size], start, effect, True)
+        estimate = slopes[figure, size, start : start + len(effect)]
+        estimate += np.dot(effect, slopes[figure, size])
+
+
+@entry
 def rescale(
     states: Matrix, covariances: Stack, slopes: Stack, index: int, kept: float, added: float
 ) -> None:

@@ -16,6 +16,7 @@ from ..navigation.records import (
     Record,
     SourceFix,
     SourcePose,
+    SourcePressure,
     SourceTwist,
     Velocity,
     WheelSpeed,
@@ -116,6 +117,14 @@ SOURCE_KINDS = {
         (topics.FIX, topics.GPS_FIX), SourceFix, sources.read_fix, sensors.fix_fields,
         rows.GNSS, rows.source_fix, axes_in("m", *ENU), takes_logs=True,
         frame_of=sources.own_frame,
+    ),
+    "pressure": Sensor(
+        ("sensor_msgs/msg/FluidPressure",), SourcePressure,
+        lambda message, source: SourcePressure(
+            incoming.seconds(message.header.stamp), source, message.fluid_pressure
+        ),
+        lambda record: {"fluid_pressure": record.pressure}, Table(("t", "pressure"), 2, (6, 2)),
+        lambda row, source: SourcePressure(row[0], source, row[1]), axes_in("m", "up"),
     ),
 }
 # fmt: on

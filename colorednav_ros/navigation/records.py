@@ -99,6 +99,14 @@ class SourceFix(NamedTuple):
     has_fix: bool = True
 
 
+class SourcePressure(NamedTuple):
+    """The static pressure in Pa, from the barometer of that name."""
+
+    t: float
+    source: str
+    pressure: float
+
+
 class SourceMounting(NamedTuple):
     """Where a further source's sensor sits in base_link. Parameters that are given override it."""
 
@@ -144,7 +152,7 @@ class Leap(NamedTuple):
     is_gap: bool
 
 
-SourceReading = SourcePose | SourceTwist | SourceFix
+SourceReading = SourcePose | SourceTwist | SourceFix | SourcePressure
 Measurement = Fix | Velocity | WheelSpeed | Heading | SourceReading
 Record = ImuSamples | Measurement | Pose | Mounting | SourceMounting
 

@@ -12,6 +12,7 @@ from .drives import YARD, during, robot
 LIDAR = SimulatedSource("lidar", "odometry")
 AMCL = SimulatedSource("amcl", "pose", mount_xyz=(0.0, 0.0, 0.0), rate=2)
 REAR = SimulatedSource("rear", "fix", mount_xyz=(-0.4, 0.0, 0.4), rate=5)
+BAROMETER = SimulatedSource("baro", "pressure", rate=5)
 OPTICAL = (-np.pi / 2, 0.0, -np.pi / 2)
 INDOORS = 60.0, 130.0
 

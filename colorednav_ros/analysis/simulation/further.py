@@ -1,4 +1,4 @@
-"""Simulated lidar odometry, localizers, velocity sensors and further receivers."""
+"""Simulated lidar odometry, localizers, velocity sensors, further receivers and barometers."""
 
 import math
 from typing import Any, NamedTuple
@@ -8,13 +8,15 @@ from scipy.spatial.transform import Rotation
 
 from ...core import earth
 from ...core.kernel import Array, Vector
+from ...navigation.sensors.further.barometer import EXPONENT, LAPSE, SEA_PRESSURE
 from .motions import Path
 from .noise import GaussMarkov
 
 ERROR_TIME = 20.0  # s
 TURN_PER_SHIFT = 0.05  # rad of error for each m
+WEATHER = 30.0  # m of pressure altitude
 SCALE_STD, MOUNT_STD = 0.01, 0.01  # -, rad
-_STDS = {"odometry": 0.01, "pose": 0.04, "twist": 0.02, "fix": 0.012}
+_STDS = {"odometry": 0.01, "pose": 0.04, "twist": 0.02, "fix": 0.012, "pressure": 0.3}
 
 
 class SimulatedSource(NamedTuple):
@@ -98,6 +100,15 @@ class SourceSimulation:
     def _twist(self, path: Path, k: Array) -> Array:
         velocity_b = path.velocity_b[k] + np.cross(path.turn_rate_b[k], self._source.mount_xyz)
         return self._scale * self._mount.inv().apply(velocity_b) + self._error(len(k))  # type: ignore[no-any-return]
+
+    def _pressure(self, path: Path, k: Array) -> Array:
+        altitude = (
+            self._start_llh[0, 2] + WEATHER + self._scale * (path.llh[k, 2] - self._start_llh[0, 2])
+        )
+        return (
+            SEA_PRESSURE
+            * (1 - LAPSE * (altitude[:, None] + self._error(len(k))[:, :1])) ** EXPONENT
+        )
 
     def _fix(self, path: Path, k: Array) -> Array:
         arms_enu = path.attitude[k].apply(self._source.mount_xyz)

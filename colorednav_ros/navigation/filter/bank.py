@@ -102,7 +102,8 @@ class Bank:
         self.is_learned: Array = np.zeros(FIGURES)  # of the IMU's
         self.evidence, self.derived_evidence = np.zeros((2, layout.figures + 1, layout.figures))
         self._anchors = np.array(layout.anchors, float)
-        self.turns = self.moves = 0  # how often the heading and the position were set afresh
+        # How often the heading, the position and the height were set afresh.
+        self.turns = self.moves = self.lifts = 0
         # Of a constant position error. No measurement shows it, so it needs no state.
         self.unseen_variance: tuple[float, ...] = (0.0, 0.0, 0.0)
 
@@ -311,6 +312,11 @@ class Bank:
         for index, variance in enumerate(variances, start):
             self.covariances[:, index, index] += variance
             self.slopes[figure, index, index] += variance
+
+    def couple(self, k: int, start: int, effect: Array) -> None:
+        """In hypothesis `k`, the errors from `start` on gain `effect` times all errors."""
+        slopes = self.slopes if k == self.leader else self.slopes[:0]
+        self.engine[kalman.couple](self.covariances, self.transitions, slopes, k, start, effect)
 
     def forget(self, index: int, variance: float) -> None:
         """Cut an error's ties to the past. A sensor's error also loses its estimate."""

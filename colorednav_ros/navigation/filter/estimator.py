@@ -301,6 +301,8 @@ class Estimator:
             self._history,
             subfilter.is_placed_by_fixes(event.t),
             self._ground.has_wheels(event.t),
+            subfilter.has_height(event.t),
+            subfilter.receivers[0].veto.stands,
         )
 
     def _give_up(self) -> None:

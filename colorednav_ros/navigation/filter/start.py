@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ...core.earth import EARTH_RATE, STANDARD_GRAVITY, displace, llh_from_degrees
-from ...core.kalman import add_rows
 from ...core.kernel import Array, Engine, Vector
 from ...core.rotations import conjugate, quat_from_rpy, rotate, scale, skew, tilt_from_force
 from ...core.state import (
@@ -154,11 +153,11 @@ def inherit_velocity(bank: Bank, elder: Bank) -> None:
     velocity_b = rotate(conjugate(attitude), velocity_enu)
     for index in range(VELOCITY, PSI):
         bank.forget(index, elder.covariance[VELOCITY:PSI, VELOCITY:PSI].trace())
-    for state, covariance in zip(bank.states, bank.covariances, strict=True):
+    for k, state in enumerate(bank.states):
         state[VELOCITY:PSI] = velocity_enu = rotate(pose_of(state.tolist())[2], velocity_b)
         effect = np.zeros((3, bank.size))
         effect[:, PSI : PSI + 3] = skew(velocity_enu)
-        add_rows(covariance, VELOCITY, effect, True)
+        bank.couple(k, VELOCITY, effect)
 
 
 def _first_state(

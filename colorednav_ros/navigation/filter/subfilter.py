@@ -61,6 +61,7 @@ class Subfilter:
         self._adopt({source.name: source for source in sources})
         self.heading, self.noise = HeadingOrigin(), noise.given_to(bank)
         self.bias = BiasWatch()
+        self._height_t = -math.inf
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
 
     def copy(self) -> "Subfilter":
@@ -82,6 +83,9 @@ class Subfilter:
 
     def is_placed_by_fixes(self, t: float) -> bool:
         return t - self._placed_t < LIVE_TIME
+
+    def has_height(self, t: float) -> bool:
+        return t - self._height_t < LIVE_TIME
 
     def rest_on(self, receiver: GnssPosition, t: float) -> None:
         self.position, self._placed_by, self._placed_t = receiver, receiver.name, t
@@ -145,7 +149,9 @@ class Subfilter:
         if source.needs_anchor:
             self._anchor(name, measurement, moment, noise)
             return None
-        return self.test(name, measurement, moment, noise)
+        test = self.test(name, measurement, moment, noise)
+        trimmed = source.trimmed(measurement, test.residual, moment, self.bank)
+        return self.test(name, trimmed, moment, noise) if trimmed else test
 
     def _anchor(self, name: str, measurement: Any, moment: Moment, noise: Array) -> None:
         """The update ties the source's fresh states to the errors of the pose."""
@@ -191,6 +197,8 @@ class Subfilter:
                 test.evidence,
                 source.log_scale,
             )
+            if source.shows == "height":
+                self._height_t = moment.t
             if source.shows == "position":
                 self._fixed_variance = self._level_variance(POSITION)
         elif source.needs_anchor:

@@ -25,6 +25,7 @@ GRADUAL_HOLD_OFF = 0.7  # s against a position that parts by degrees: that is ho
 BRIEF_HOLD_OFF = 1.0  # s
 LAST_RESORT = 3.0  # hold-off times, against readings that keep jumping about
 WITNESS_STD = 0.5  # m; coarser positions take longer than an isolation to show a slip
+_UNDISPUTED = (None, "height")  # an assumption, and a source that anchors itself afresh
 RECORD = 3  # faults that a source's record can count
 FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
 UNNOTICED_SLIP = 0.2  # m/s
@@ -156,7 +157,7 @@ class Monitor:
                 self._suspect = name, t
             self._settle(t)
             rivals = {
-                subfilter: subfilter.test(name, measurement, moment, test.noise)
+                subfilter: subfilter.test(name, test.measurement, moment, test.noise)
                 for subfilter in self._open(name, test.residual, t)
             }
         for subfilter in self.subfilters:
@@ -174,11 +175,11 @@ class Monitor:
         return kind(stamp, name, is_used, *residual[:2], self._tells_recovery(name, recovered))
 
     def _tells_recovery(self, name: str, is_recovery: bool) -> bool:
-        """One that a source of its own motion tips is told at the suspect's next reading."""
+        """One that a source with its own anchor tips is told at the suspect's next reading."""
         if (
             is_recovery
             and name != self._suspect[0]
-            and self.leader.sources[name].shows in OWN_MOTION
+            and self.leader.sources[name].shows in {*OWN_MOTION, "height"}
         ):
             self._untold = self._suspect[0]
             return False
@@ -205,7 +206,7 @@ class Monitor:
 
     def _calls_for_isolation(self, name: str, t: float) -> bool:
         status = self._statuses[name]
-        if self.leader.threshold == math.inf or self.leader.sources[name].shows is None:
+        if self.leader.threshold == math.inf or self.leader.sources[name].shows in _UNDISPUTED:
             return False
         if self.leader.sources[name].shows in OWN_MOTION:
             is_anothers = self.isolation is not None and self._suspect[0] != name

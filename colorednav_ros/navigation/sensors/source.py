@@ -20,7 +20,7 @@ MANOEUVRE_TIME = 0.5  # s
 _Measurement = TypeVar("_Measurement")
 # `travel` is motion over the surface that the vehicle stands on. A `displacement` is the change of
 # pose since earlier readings, and a `twist` a velocity in body axes: neither can slip.
-Quantity = Literal["position", "velocity", "heading", "travel", "displacement", "twist"]
+Quantity = Literal["position", "velocity", "heading", "travel", "displacement", "twist", "height"]
 OWN_MOTION = frozenset(("displacement", "twist"))
 
 
@@ -37,6 +37,8 @@ class Moment(NamedTuple):
     history: Array = NO_HISTORY  # the last increments
     has_fixes: bool = False
     has_wheels: bool = False
+    has_height: bool = False  # a source of the height alone bears the filter out
+    is_height_outvoted: bool = False  # that of the fixes
 
     def at_rate(self, raw_rate_b: Vector) -> "Moment":
         return Moment(self.t, raw_rate_b, *self[2:])
@@ -119,6 +121,12 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
 
     def placement(self, measurement: _Measurement) -> Placement | None:
         """Where on Earth the reading alone puts base_link, if it can start the filter."""
+        return None
+
+    def trimmed(
+        self, measurement: _Measurement, residual: Residual, moment: Moment, bank: Bank
+    ) -> _Measurement | None:
+        """The reading less a part that another sensor outvotes, if there is one."""
         return None
 
     def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:

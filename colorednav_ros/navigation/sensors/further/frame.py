@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.earth import displace, frame_turn, offset_between
-from ....core.kalman import add_rows
+from ....core.kalman import couple
 from ....core.kernel import (
     Array,
     Matrix,
@@ -129,21 +129,6 @@ def observe(
 
 
 @entry
-def _couple(
-    covariances: Stack, transitions: Stack, slopes: Stack, k: int, start: int, effect: Matrix
-) -> None:
-    """The frame's errors gain `effect` times all errors, in one hypothesis."""
-    size = effect.shape[1]
-    add_rows(covariances[k], start, effect, True)
-    if len(transitions):
-        add_rows(transitions[k], start, effect, False)
-    for figure in range(len(slopes)):
-        add_rows(slopes[figure, :size], start, effect, True)
-        estimate = slopes[figure, size, start : start + len(effect)]
-        estimate += np.dot(effect, slopes[figure, size])
-
-
-@entry
 def _move(
     states: Matrix,
     covariances: Stack,
@@ -174,7 +159,7 @@ def _move(
         turn = rotate(from_body, estimate_of(values, start + OWN))
         anchor = add(estimate_of(values, start), lever, gain)
         put(states[k], start + 1, (*anchor, *add(estimate_of(values, start + TILT), turn, way)))
-        _couple(covariances, transitions, slopes if k == leader else slopes[:0], k, start, effect)
+        couple(covariances, transitions, slopes if k == leader else slopes[:0], k, start, effect)
 
 
 def moved(pivot: Pivot, point: Vector, way: float, start: int, bank: Bank) -> Pivot:
@@ -216,8 +201,7 @@ def anchored(
         effect[:3, POSITION : POSITION + 3] = -np.eye(3)
         effect[3:, PSI : PSI + 3] = matrix_rows(quat_from_rpy(0.0, 0.0, -yaw))
         effect[TILT:FRAME_YAW] *= not is_level
-        slopes = bank.slopes if k == bank.leader else bank.slopes[:0]
-        bank.engine[_couple](bank.covariances, bank.transitions, slopes, k, start, effect)
+        bank.couple(k, start, effect)
     shift, turn = np.square(FREE_STD)
     bank.inflate(start, [shift, shift, shift, turn * (not is_level), turn * (not is_level), turn])
     return Pivot(pose.position, llh, frame)

@@ -8,10 +8,18 @@ from ....parameters import Parameters, SourceSettings
 from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
 from ...integrity.hypotheses import Fault
-from ...records import Fix, Measurement, SourceFix, SourcePose, SourceReading, SourceTwist
+from ...records import (
+    Fix,
+    Measurement,
+    SourceFix,
+    SourcePose,
+    SourcePressure,
+    SourceReading,
+    SourceTwist,
+)
 from ..gnss.position import FurtherReceiver
 from ..source import Source
-from . import track, twist
+from . import barometer, track, twist
 from .faults import Astray, Relocated
 from .map_pose import MapPose
 from .odometry import Odometry
@@ -34,6 +42,7 @@ KINDS = {
     "pose": Kind(SourcePose, track.cleaned, MapPose, 0.18, EARLY),
     "twist": Kind(SourceTwist, twist.cleaned, twist.Twist, 0.09, EARLY),
     "fix": Kind(SourceFix, lambda fix: Fix(fix.t, *fix[2:]), FurtherReceiver, 0.045),
+    "pressure": Kind(SourcePressure, barometer.cleaned, barometer.Barometer, 0.18),
 }
 
 

@@ -16,7 +16,9 @@ from ...filter.layout import Layout
 from ...health import Found
 from ...records import Fix
 from ..source import Moment, Residual
+from . import height
 from .errors import total_variance
+from .height import HeightVeto
 from .learned_position import LearnedPositionModel
 from .receiver import ABSENT, DORMANT_STD, GnssSource, Indices, with_receiver
 from .streams import Streams
@@ -33,6 +35,7 @@ LIVE_TIME = 2.5  # s since its last fix
 RIVAL_STRAIN = 3.0  # stds; fixes that the filter holds to be further off may yet be right
 PLAIN_LATENESS, PLAIN_STDS = 0.07, 5.0  # s, -
 _LATE = "the stamps are {:.2f} s late, which is allowed for. Take that off {}.time_offset"
+_HEIGHT = "its height is {:.0f} m from what the barometer shows, and is left out until it agrees"
 _STREAMS = "two streams of fixes share the topic, {:.1f} m apart"
 
 
@@ -74,6 +77,7 @@ class GnssPosition(GnssSource[Fix]):
     name, shows = "gnss_position", "position"
     quantity, learned_model = "position", LearnedPositionModel
     _horizontal_variance, _streams, _t = 0.0, Streams(), -math.inf
+    veto, _holds_height = HeightVeto(), False
     _freed_t, _group = math.inf, "gnss"  # of its parameters
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
@@ -105,6 +109,20 @@ class GnssPosition(GnssSource[Fix]):
             self.indices,
         )  # fmt: skip
 
+    def trimmed(
+        self, measurement: Fix, residual: Residual, moment: Moment, bank: Bank
+    ) -> Fix | None:
+        self._holds_height = moment.has_height and not self.has_sharpened
+        if not self._holds_height or math.isnan(measurement.height):
+            self.veto = HeightVeto()
+            return None
+        std = math.sqrt(self.errors.total[2])
+        self.veto = self.veto.after(residual, self.error(bank)[2], std, moment.t)
+        self._holds_height = moment.t - self.veto.since_t < height.PATIENCE
+        if not (self.veto.stands and self._holds_height):
+            return None
+        return measurement._replace(height=math.nan)
+
     def track_point(self, measurement: Fix) -> Vector | None:
         return measurement.latitude_deg, measurement.longitude_deg, math.nan
 
@@ -119,12 +137,19 @@ class GnssPosition(GnssSource[Fix]):
         apart_enu = self._streams.offset_enu(t) if self._streams.are_rivals else None
         if apart_enu is None and self.errors.is_coarse and self.strain(bank) > RIVAL_STRAIN:
             apart_enu = self.error(bank)
+        if self.veto.stands:
+            apart_enu = (0 if apart_enu is None else apart_enu) + np.array([0, 0, self.veto.miss])
         return None if apart_enu is None else np.pad(apart_enu, (0, OUT_STATES - 3))
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         found = []
         if (apart_enu := self._streams.offset_enu(t)) is not None:
             found.append(Found(self.name, "streams", _STREAMS.format(math.hypot(*apart_enu)), t))
+        if (time := self._t - self.veto.since_t) > height.NAMED_TIME:
+            message = _HEIGHT.format(abs(self.veto.miss))
+            is_brief = time < height.LASTING_TIME
+            code = "brief altitude" if is_brief else "altitude"
+            found.append(Found(self.name, code, message, self._t, is_handled=is_brief))
         if lateness := self.lateness(bank):
             found.append(Found(self.name, "late", _LATE.format(lateness, self._group), t))
         return found
@@ -174,8 +199,9 @@ class GnssPosition(GnssSource[Fix]):
         self.errors.start_over()
         bank.moves += 1
         for axis, (value, std) in enumerate(zip(residual.values, residual.stds, strict=True)):
-            if math.isnan(value):
+            if math.isnan(value) or (axis == 2 and self._holds_height):
                 continue
+            bank.lifts += axis == 2
             square = value * value + std * std
             for start in self.errors.starts:
                 variance = bank.process_variance(start + axis)

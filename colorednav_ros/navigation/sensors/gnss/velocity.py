@@ -17,8 +17,9 @@ from ...records import Velocity
 from ..delay import PLAIN_DELAY, plain_delay
 from ..lasting import LastingError
 from ..point_velocity import level_velocity, swing_variance
-from ..source import Moment
+from ..source import Moment, Residual
 from .errors import total_variance
+from .height import MISS_STDS
 from .learned_velocity import LearnedVelocityModel
 from .receiver import ABSENT, GnssSource, Indices, with_receiver
 
@@ -72,6 +73,16 @@ class GnssVelocity(GnssSource[Velocity]):
         self.is_learned = isinstance(self.errors, LearnedVelocityModel)
         east = self.errors.starts[0] if self.is_learned else ABSENT
         self._fault = LastingError((east, east + 1), LEAST_FAULT)
+
+    def trimmed(
+        self, measurement: Velocity, residual: Residual, moment: Moment, bank: Bank
+    ) -> Velocity | None:
+        if not moment.has_height:
+            return None
+        stds = max(abs(residual.given[2]) / residual.stds[2], self.errors.strains(bank.state)[2])
+        if stds < MISS_STDS and not moment.is_height_outvoted:
+            return None
+        return measurement._replace(velocity_enu=(*measurement.velocity_enu[:2], math.nan))
 
     def track_point(self, measurement: Velocity) -> Vector:
         return *measurement.velocity_enu[:2], math.nan

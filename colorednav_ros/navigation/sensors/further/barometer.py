@@ -1,0 +1,132 @@
+"""A barometer. It knows no height, but holds one to a few metres for many minutes."""
+
+import math
+
+import numpy as np
+
+from ....core.earth import STANDARD_GRAVITY
+from ....core.kernel import Array
+from ....core.state import POSITION, VELOCITY
+from ....parameters import SourceSettings
+from ...filter.bank import Bank, Evidence
+from ...filter.geometry import Mount
+from ...filter.layout import Layout
+from ...health import OK, Found
+from ...records import SourcePressure
+from ..source import Moment, Residual, Source
+from .learning import Figure, WhiteNoise
+
+# The standard atmosphere.
+SEA_PRESSURE, LAPSE, EXPONENT = 101325.0, 2.25577e-5, 5.25588  # Pa, 1/m, -
+LOWEST, HIGHEST = 20e3, 125e3  # Pa
+UNITS = {1.0: "Pa", 100.0: "hPa", 1000.0: "kPa", 0.01: "hundredths of a Pa"}  # by their Pa
+# From the first of its states: the weather's offset, the air stream's error, the error of the scale
+# that the temperature makes, and the share of the dynamic pressure that reaches the sensor.
+OFFSET, STREAM, SCALE, DYNAMIC = range(4)
+SCALE_STD, DYNAMIC_STD, DELAY_STD, FREE_STD = 0.04, 0.2, 0.1, 100.0  # -, -, s, m
+# As assumed at first.
+WHITE_STD, STREAM_STD, STREAM_TIME, WEATHER_DRIFT = 0.5, 0.5, 20.0, 0.06  # m, m, s, m/sqrt(s)
+WHITE_FACTORS, STREAM_FACTORS = (0.01, 100.0), (0.1, 3.0)
+STREAM_SHARE = 0.1  # of the dynamic pressure
+PATIENCE = 3.0  # s of misses, after which the pressure is taken to have stepped
+_STEP = "it stepped by {:.1f} m, as when a door shuts or a fan starts, and was anchored afresh"
+_UNIT = (
+    "its pressure is not in Pa, but looks like {}, which is allowed for. Have the driver give Pa"
+)
+
+
+def _unit_of(pressure: float) -> float | None:
+    return next((unit for unit in UNITS if LOWEST < unit * pressure < HIGHEST), None)
+
+
+def cleaned(reading: SourcePressure) -> SourcePressure | str:
+    return reading if _unit_of(reading.pressure) else "not in Pa, where the air has about 101325"
+
+
+def pressure_altitude(pressure: float) -> float:
+    return float(1 - (pressure / SEA_PRESSURE) ** (1 / EXPONENT)) / LAPSE
+
+
+def _head(state: Array) -> float:
+    """The dynamic pressure, as a height of air."""
+    return math.hypot(*state[VELOCITY : VELOCITY + 3]) ** 2 / (2 * STANDARD_GRAVITY)
+
+
+class Barometer(Source[SourcePressure]):
+    shows, needs_anchor = "height", True
+
+    def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
+        self.name = name = settings.name
+        self._start = layout.append(f"{name}_offset", 0.0, math.inf)
+        layout.append(f"{name}_error", 0.0, STREAM_TIME)
+        layout.append(f"{name}_scale", SCALE_STD, math.inf)
+        layout.append(f"{name}_dynamic", DYNAMIC_STD, math.inf)
+        self._figure, self._white = (
+            Figure.appended_to(layout, *STREAM_FACTORS),
+            WhiteNoise(*WHITE_FACTORS),
+        )
+        self._t = self._passed_t = -math.inf
+        self._unit, self._altitude, self._anchored_altitude, self._lifts = 1.0, 0.0, 0.0, 0
+        self._event: Found | None = None
+
+    def noise(self, measurement: SourcePressure, moment: Moment, bank: Bank) -> Array:
+        self._unit = _unit_of(measurement.pressure) or 1.0
+        self._altitude = pressure_altitude(self._unit * measurement.pressure)
+        elapsed, self._t = moment.t - self._t, moment.t
+        self.needs_anchor |= bank.lifts != self._lifts
+        stream = self._figure.factor * (STREAM_STD**2 + (STREAM_SHARE * _head(bank.state)) ** 2)
+        stream *= -math.expm1(-2 * elapsed / STREAM_TIME)
+        bank.disturb(self._figure.number, self._start + STREAM, [stream])
+        if not self.needs_anchor:
+            bank.inflate(self._start + OFFSET, [elapsed * WEATHER_DRIFT**2])
+        lagging = DELAY_STD * bank.state[VELOCITY + 2]
+        return np.array([self._white.factor * WHITE_STD**2 + lagging**2])
+
+    def anchor(self, measurement: SourcePressure, moment: Moment, bank: Bank) -> None:
+        self.needs_anchor, self._passed_t, self._lifts = False, moment.t, bank.lifts
+        self._anchored_altitude = self._altitude
+        bank.forget(self._start + OFFSET, 0.0)
+        effect = np.eye(1, bank.size, POSITION + 2)  # it shares the height's error
+        for k, state in enumerate(bank.states):
+            state[self._start + OFFSET + 1] = self._altitude - state[2]
+            bank.couple(k, self._start + OFFSET, effect)
+        bank.inflate(self._start + OFFSET, [FREE_STD**2])
+
+    def observe(
+        self, measurement: SourcePressure, moment: Moment, state: Array, motion: Array
+    ) -> tuple[Array, Array]:
+        # The climb is the filter's own: the reading's noise would pass for a scale error.
+        climb = state[2] + state[self._start + OFFSET + 1] - self._anchored_altitude
+        gains = [1.0, 1.0, climb, _head(state)]
+        jacobian, own = np.eye(1, len(state) - 1, POSITION + 2), slice(self._start, self._start + 4)
+        jacobian[0, own] = np.negative(gains)
+        return np.array([state[2] + state[1:][own] @ gains - self._altitude]), jacobian
+
+    def evidence(self, measurement: SourcePressure) -> Evidence:
+        return "derived"
+
+    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
+        if passes:
+            self._passed_t = t
+        elif t - self._passed_t > PATIENCE:
+            message = _STEP.format(abs(residual.values[0]))
+            self.needs_anchor, self._event = True, Found(self.name, "jump", message, t, OK, True)
+        return passes
+
+    def learn(self, residual: Residual) -> None:
+        self._white = self._white.after(residual.values, residual.stds)
+
+    def review(self, bank: Bank, t: float) -> None:
+        self._figure = self._figure.after(bank)
+
+    def findings(self, bank: Bank, t: float) -> list[Found]:
+        found = [self._event] if self._event else []
+        if self._unit != 1:
+            found.append(Found(self.name, "unit", _UNIT.format(UNITS[self._unit]), self._t))
+        return found
+
+    def describe(self, bank: Bank) -> dict[str, str]:
+        return {
+            "white_std": f"{WHITE_STD * math.sqrt(self._white.factor):.2g}",
+            "colored_std": f"{STREAM_STD * math.sqrt(self._figure.factor):.2g}",
+        }

@@ -1,0 +1,92 @@
+"""A barometer holds the height, and outvotes a receiver's."""
+
+import copy
+
+import numpy as np
+import pytest
+from support.drives import Drive, during
+from support.shared import recording
+from support.tracks import BAROMETER
+
+from colorednav_ros import run
+from colorednav_ros.analysis.simulation.simulator import START_T
+from colorednav_ros.navigation.sensors.further.barometer import pressure_altitude
+
+
+def car(seed=0, **changes):
+    return Drive(seed=seed, duration=130, sources=(BAROMETER,), **changes).forget_gnss_model()
+
+
+@pytest.fixture(scope="module")
+def drive():
+    return car()
+
+
+def heights(result, start, end=np.inf):
+    _, values, stds = result.errors(start, end)
+    return values[:, 2], stds[:, 2]
+
+
+def test_the_standard_atmosphere():
+    assert pressure_altitude(101325.0) == 0
+    assert pressure_altitude(89874.6) == pytest.approx(1000, abs=0.1)
+
+
+def test_it_holds_the_height_through_an_outage():
+    ratios = []
+    for seed in range(4):
+        drive = car(seed, indoors=((60, 130),))
+        errors, stds = heights(drive.navigate(), 60)
+        assert np.abs(errors - errors[0]).max() < 2.5
+        ratios.append(errors / stds)
+    assert 0.4 < np.sqrt(np.mean(np.square(ratios))) < 1.6
+    assert heights(drive.navigate({"source.baro.enabled": False}), 60)[1][-1] > 3 * stds[-1]
+
+
+def test_a_receiver_that_falls_is_outvoted_and_named(drive):
+    drive = copy.copy(drive)
+    drive.gnss = drive.gnss.copy()
+    drive.gnss[:, 3] -= 3 * np.maximum(drive.gnss[:, 0] - START_T - 90, 0)
+    drive.gnss[during(drive.gnss, 90), 6] -= 3
+    result = drive.navigate()
+    errors, _ = heights(result, 90)
+    assert np.abs(errors - errors[0]).max() < 4
+    assert result.accepted("gnss_position", 90) > 0.9  # its level part
+    assert "from what the barometer shows" in result.status("gnss_position").message
+    assert result.status("baro").level == 0
+
+
+def test_a_step_of_the_pressure_does_not_move_the_vehicle(drive):
+    sound, drive = heights(drive.navigate(), 89)[0], copy.copy(drive)
+    drive.baro = drive.baro + np.outer(during(drive.baro, 90), [0, 100.0])
+    result = drive.navigate()
+    assert np.abs(heights(result, 89)[0] - sound).max() < 0.7  # of 8.6 m
+    assert "stepped by" in result.findings
+    assert result.accepted("baro", 100) > 0.95
+
+
+@pytest.mark.parametrize(
+    ("factor", "words", "is_used"),
+    [(0.01, "looks like hPa", True), (100, "hundredths", True), (1e-5, "not in Pa", False)],
+)
+def test_a_pressure_in_another_unit_is_named(drive, factor, words, is_used):
+    drive = copy.copy(drive)
+    drive.baro = drive.baro * [1, factor]
+    status = drive.navigate().status("baro")
+    assert status.level == 1
+    assert words in status.message
+    assert (int(status.values["accepted"]) > 600) == is_used
+
+
+def test_a_real_quadrotor_keeps_its_height_while_its_receiver_falls(tmp_path):
+    folder = recording("flights/glitch")
+    summary = run(folder, tmp_path, {"source.pressure.type": "pressure", "output.rate": 5})
+    solution = np.loadtxt(tmp_path / "solution.csv", delimiter=",", skiprows=1)
+    t, pressure = np.loadtxt(folder / "pressure.csv", delimiter=",", skiprows=1).T
+    apart = solution[:, 3] - np.interp(solution[:, 0], t, list(map(pressure_altitude, pressure)))
+    assert np.abs(apart - apart[0]).max() < 10
+    warned = [one for one in summary["findings"] if one["level"]]
+    assert any(
+        one["subject"] == "gnss_position" and "barometer" in one["message"] for one in warned
+    )
+    assert not any(one["subject"] == "pressure" for one in warned)
