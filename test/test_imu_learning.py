@@ -14,8 +14,13 @@ from colorednav_ros.analysis.simulation.scenarios import (
 from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.core import sensitivity as figure
 from colorednav_ros.core.kalman import predict, update
+from colorednav_ros.core.kernel import PLAIN
 from colorednav_ros.core.rotations import quat_from_rpy
-from colorednav_ros.core.state import put_pose
+from colorednav_ros.core.state import GYRO_BIAS, put_pose
+from colorednav_ros.navigation.filter.bank import Bank
+from colorednav_ros.navigation.filter.layout import Layout
+from colorednav_ros.navigation.sensors.imu.bias import BiasWatch
+from colorednav_ros.parameters import Parameters
 
 YAW = 8
 
@@ -118,3 +123,20 @@ def test_a_car_keeps_its_heading_through_short_gaps():
     assert result.table[during(result.table, 110), -1].max() < 12
     assert result.worst_sigma(110, axes=YAW) < 3
     assert "proved" not in result.findings
+
+
+def test_a_bias_estimate_that_is_still_settling_is_no_drift():
+    """As on real robots: the std has fallen, and the estimate goes on moving for a minute."""
+    bank = Bank(np.zeros(22), Layout(Parameters()), (0.0, 0.0, 0.0), PLAIN, is_taped=False)
+    bank.covariances[0] = np.eye(21) * np.radians(0.05) ** 2
+
+    def named(bias_deg):
+        watch, found = BiasWatch(), []
+        for t in range(300):
+            bank.state[GYRO_BIAS + 3] = np.radians(bias_deg(t))
+            watch = watch.after(t, bank)
+            found += watch.findings(bank, t)
+        return found
+
+    assert not named(lambda t: max(1.0 - t / 60, 0.0))
+    assert "drifted by 1.00" in named(lambda t: np.clip((t - 100) / 60, 0, 1))[-1].message

@@ -33,7 +33,7 @@ class Checking:
         self.has_misled = False  # a faulty sensor has had a part in the filter's estimate
         self.doubts_heading = False  # the gyro may be wired wrongly, which is yet to be proved
         self._points: dict[str, tuple[_Point, ...]] = {}
-        self._due_t, self._is_settled = -math.inf, False
+        self._due_t, self._is_settled, self._wrong_windows = -math.inf, False, 0
 
     def note(self, source: Source[Any], measurement: Any, moment: Moment) -> None:
         t = (
@@ -64,6 +64,7 @@ class Checking:
         leader = monitor.leader
         is_troubled = monitor.has_identified_since(t - WINDOW) or leader.slip_speed > 0
         self._due_t, bank, old = t + STRIDE, leader.bank, self.check
+        wrong_windows, self._wrong_windows = self._wrong_windows, 0
         grid_t = t + GRID_STEP * np.arange(-round(WINDOW / GRID_STEP), 1)
         self._points = {
             name: tuple(point for point in points if point[0] > grid_t[0])
@@ -97,10 +98,12 @@ class Checking:
             held = self.factors.get(name, 1.0)
             if leader.sources[name].is_odometer and (factor := own.factor(held)) != held:
                 self.factors, self.has_misled = {**self.factors, name: factor}, True
-        # One window can be an outlier, so it takes a second, or a fault that may be this one.
+        # One window can be an outlier, so it takes a fault that may be this one, or enough windows
+        # in a row that the last shares no samples with the first.
         yaw_std = math.sqrt(bank.covariance[YAW, YAW])
-        if bank.is_aligned and self.check.is_heading_wrong(yaw_std):
-            self.has_misled |= is_troubled or old.is_heading_wrong(yaw_std)
+        is_wrong = bank.is_aligned and self.check.is_heading_wrong(yaw_std)
+        self._wrong_windows = wrong_windows + 1 if is_wrong else 0
+        self.has_misled |= is_wrong and (is_troubled or wrong_windows * STRIDE >= WINDOW)
 
     def findings(self, leader: Subfilter, t: float) -> list[Found]:
         return [

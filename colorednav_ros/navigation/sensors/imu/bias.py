@@ -38,6 +38,8 @@ class BiasWatch(NamedTuple):
     before: tuple[Array, Array] | None = None  # with its variances, when a step was suspected
     suspected_t: float = -math.inf
     drifted_t: float = math.inf  # since when it has been far from the first
+    candidate: tuple[float, Array] = (math.inf, np.full(3, np.inf))  # for the first, and since when
+    aligned_t: float = math.inf
 
     def after(self, t: float, bank: Bank) -> "BiasWatch":
         watch = self
@@ -48,8 +50,16 @@ class BiasWatch(NamedTuple):
                 drifted_t=min(self.drifted_t, t) if self._drift(bank) else math.inf
             )
         bias, variances = _gyro_bias(bank)
-        is_settled = bank.is_aligned and variances.max() < SETTLED_STD**2
-        return watch._replace(first=bias) if is_settled else watch
+        if not bank.is_aligned:
+            return watch
+        # Its std falls sooner than an estimate that started far off stops moving.
+        since_t, held = self.candidate
+        if variances.max() > SETTLED_STD**2 or np.abs(bias - held).max() > SETTLED_STD:
+            since_t, held = t, bias
+        first = bias if t - since_t > NAMED_TIME else self.first
+        return watch._replace(
+            first=first, candidate=(since_t, held), aligned_t=min(self.aligned_t, t)
+        )
 
     def suspected(self, t: float, bank: Bank) -> "BiasWatch":
         return self._replace(before=_gyro_bias(bank), suspected_t=t)
@@ -61,7 +71,8 @@ class BiasWatch(NamedTuple):
         return _change(*self.before, bank, PLAIN_STEP) if self.before else 0.0
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
-        verb, change = "stepped", self.step(bank) if t - self.suspected_t > NAMED_TIME else 0.0
+        is_step = self.aligned_t + STEP_TIME < self.suspected_t < t - NAMED_TIME  # not the start-up
+        verb, change = "stepped", self.step(bank) if is_step else 0.0
         if change < NAMED_STEP and t - self.drifted_t > NAMED_TIME:
             verb, change = "drifted", self._drift(bank)
         return [Found("imu", "drift", _MOVED.format(verb, math.degrees(change)), t)] * (

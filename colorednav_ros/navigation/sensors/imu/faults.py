@@ -85,6 +85,8 @@ class HeadingLost(Fault):
 class BiasStep(Drift):
     """A knock or a change of temperature has moved the gyro's bias."""
 
+    lead_margin = 2.0  # three free biases also fit a receiver's wander a little better
+
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
         return (
             -6.0 if symptom.has_witness and symptom.is_level and subfilter.bank.is_aligned else None
