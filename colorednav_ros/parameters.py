@@ -91,6 +91,16 @@ class Parameters(Mapping[str, Any]):
         return len(self._values)
 
 
+def refuse_main_receiver(parameters: Parameters, topics: Mapping[str, str], main: str) -> None:
+    """`topics` are the sources' by name, and `main` is the main receiver's, all as full names."""
+    for name, settings in parameters.sources.items():
+        if settings.type == "fix" and topics[name] == main:
+            raise InputError(
+                f"source.{name}.topic is {settings.topic}, which is the main receiver's topic. "
+                "Each fix would count twice: give the other receiver's topic"
+            )
+
+
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested mappings as dotted names."""
     flat = {}

@@ -50,6 +50,13 @@ def test_a_bad_topic_stops_the_node(probe, topic, cause):
     assert node.popen.wait(30) == 2 and cause in node.log
 
 
+@pytest.mark.parametrize("topic", ["gnss/fix", "/front/fix"])
+def test_the_main_receiver_as_a_further_one_stops_the_node(probe, topic):
+    given = {"source.rear.type": "fix", "source.rear.topic": topic}
+    node = probe.start_node(given, "-r", "gnss/fix:=/front/fix")
+    assert node.popen.wait(30) == 2 and "the main receiver's topic" in node.log
+
+
 def test_a_folder_with_no_receiver_is_played_to_the_node(probe, tmp_path):
     drive = Drive("static", duration=6, imu_rate=25)
     (drive.write_csv(tmp_path) / "gnss.csv").unlink()

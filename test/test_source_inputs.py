@@ -261,6 +261,15 @@ def test_a_sources_topic_is_never_taken_for_another_input(is_enabled):
     assert chosen == {"fix": "/f", **(dict(zip(kinds, types, strict=True)) if is_enabled else {})}
 
 
+@pytest.mark.parametrize(("topic", "wanted"), [("/f", {"fix": "f"}), ("/robot/gnss/fix", {})])
+def test_the_main_receiver_is_no_further_one(topic, wanted):
+    listed = [Topic(topic, topics.FIX, 100)]
+    parameters = Parameters({"source.rear": {"type": "fix", "topic": topic}})
+    with pytest.raises(InputError, match=r"source\.rear\.topic.*the main receiver's topic"):
+        choose_topics(listed, wanted, False, parameters)
+    assert choose_topics(listed, {"fix": "none"}, False, parameters)[0] == {"rear": topic}
+
+
 def test_a_starting_pose_stands_in_for_the_receiver(folder, cli):
     path = folder[0]
     (path / "gnss.csv").unlink()

@@ -13,9 +13,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 
 from ..errors import InputError
-from ..messages.kinds import Sensor, refuse_own_outputs
+from ..messages.kinds import ROLES, Sensor, refuse_own_outputs
 from ..navigation.health import ERROR, OK, WARN, Health
-from ..parameters import Parameters
+from ..parameters import Parameters, refuse_main_receiver
 from .conversion import interface
 
 QUEUE_DEPTH = 2000
@@ -39,15 +39,17 @@ def _is_latched(qos: QoSProfile) -> bool:
 
 
 def check_source_topics(node: Node, parameters: Parameters) -> None:
+    topics = {}
     for name, settings in parameters.sources.items():
         try:
             validate_topic_name(settings.topic)
-            node.resolve_topic_name(settings.topic)
+            topics[name] = node.resolve_topic_name(settings.topic)
         except (NameValidationException, RuntimeError):
             raise InputError(
                 f"source.{name}.topic is {settings.topic!r}, which is no valid name of a topic"
             ) from None
     refuse_own_outputs(parameters, node.resolve_topic_name)
+    refuse_main_receiver(parameters, topics, node.resolve_topic_name(ROLES["fix"].topic))
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:

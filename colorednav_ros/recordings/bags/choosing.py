@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ...errors import InputError
 from ...messages.kinds import ROLES, SOURCE_KINDS
 from ...messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, ODOMETRY_OUT, UBX_VELOCITY
-from ...parameters import Parameters
+from ...parameters import Parameters, refuse_main_receiver
 from ..recording import Topic
 
 
@@ -99,6 +99,10 @@ def choose_topics(
             doubts.append(f"choose one of {', '.join(names)}{optional} with --{role}-topic")
         if names:
             chosen[role] = names[0]
+    # Unless told otherwise, the node would take the usual topic for the main receiver's.
+    usual = [] if "fix" in wanted else [topic.name for topic in named(ROLES["fix"].topic, topics)]
+    for main in [chosen["fix"]] if "fix" in chosen else usual:
+        refuse_main_receiver(parameters, of_sources, main)
     if doubts and not may_guess:
         raise InputError(f"the bag has several candidate topics: {'; '.join(doubts)}")
     return chosen | of_sources, doubts
