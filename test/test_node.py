@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.drives import Drive, during, robot
+from support.parameter_files import section
 from support.shared import recording
 
 pytest.importorskip("rclpy", reason="no ROS 2: source one, or install the [ros] extra")
@@ -223,3 +224,11 @@ def test_local_odometry_flows_from_power_on_and_set_pose_starts_the_map(probe):
     assert np.hypot(*np.diff(track, axis=0).T).max() < 0.15
     assert track[-1] == pytest.approx([10.5, 0], abs=0.6)
     assert np.all(np.diff([m.pose.covariance[0] for m in local]) >= 0)
+
+
+@pytest.mark.parametrize(("value", "cause"), [("[]", "plugins is empty"), ("{}", "did not start")])
+def test_an_empty_value_stops_the_node_without_a_traceback(probe, tmp_path, value, cause):
+    (file := tmp_path / "robot.yaml").write_text(section(f"plugins: {value}", "gate.sigma: 4.0"))
+    node = probe.start_node(None, "--params-file", str(file))
+    assert node.popen.wait(30) == 2
+    assert cause in node.log and "Traceback" not in node.log

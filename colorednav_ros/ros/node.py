@@ -25,7 +25,7 @@ from ..navigation.solution import Unplaced
 from .broadcaster import Broadcaster
 from .conversion import interface, to_message
 from .inputs import DISCOVERY_PERIOD, Input, check_source_topics, latched, steady_timer
-from .parameters import declare_parameters
+from .parameters import declare_parameters, refuse_empty_values
 from .services import serve_conversions
 from .session import Session
 from .speedup import speed_up
@@ -36,7 +36,11 @@ STALLED_TIME = 1.5  # s of wall time
 
 class NavigatorNode(Node):
     def __init__(self) -> None:
-        super().__init__(topics.NODE_NAME, automatically_declare_parameters_from_overrides=True)
+        try:
+            super().__init__(topics.NODE_NAME, automatically_declare_parameters_from_overrides=True)
+        except ValueError:
+            refuse_empty_values(self)
+            raise
         self._settings = settings = declare_parameters(self)
         check_source_topics(self, settings)
         self._label = self.get_fully_qualified_name().lstrip("/")
