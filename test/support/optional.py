@@ -9,7 +9,7 @@ import pytest
 UNSEEN_NEEDS = {
     "rosbags": "test_a_real_bag_played",
     # Uncompiled, these would take an hour, and they add no code path.
-    "numba": r"test_(recordings|recovery|trust)\.py|test_faults\.py::test_a_(good_)?gyro"
+    "numba": r"test_(handover|recordings|recovery|trust)\.py|test_faults\.py::test_a_(good_)?gyro"
     r"|test_run\.py::test_the_demo|honest|blunders|covariances_are|heading_error|two_hours_parked"
     r"|test_cross_check\.py::(?!test_a_(regr|passing|gyro.*factors0)|test_late_wheels.*0\.5)"
     r"|test_imu_learning\.py::(?!test_the_score|test_figures)"
