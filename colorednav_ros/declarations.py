@@ -176,4 +176,5 @@ TAKEN_NAMES = frozenset((
     "filter", "imu", "tf", "input", "set_pose", "gnss", "wheel", "heading", "truth", "fix",
     "velocity", "tf_static", "gnss_position", "gnss_velocity", "gnss_heading", "imu_heading",
     "wheel_speed", "no_slip", "zero_velocity", "zero_rate", "height_hold", "tilt_hold",
+    "gyro", "accel",  # whose states, such as gyro_scale, a source's would be mistaken for
 ))  # fmt: skip

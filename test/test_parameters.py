@@ -190,3 +190,9 @@ def test_sources_are_declared_by_name():
 def test_a_bad_source_is_named(given, cause):
     with pytest.raises(InputError, match=cause):
         Parameters({"source": given})
+
+
+@pytest.mark.parametrize("name", ["gyro", "accel"])
+def test_a_source_cannot_share_the_name_of_an_inertial_state(name):
+    with pytest.raises(InputError, match="is taken"):
+        Parameters({f"source.{name}.type": "odometry"})

@@ -9,6 +9,7 @@ import pytest
 from support.browser import Page, chromium
 from support.drives import RTK, START_T, Drive, during
 from support.shared import SHARED
+from support.tracks import AMCL, LIDAR, REAR, rover
 
 from colorednav_ros import Innovation, run
 from colorednav_ros.analysis.report import events, interactive, sample
@@ -239,3 +240,29 @@ def test_without_plotly_the_charts_are_pictures(summary, tmp_path, monkeypatch):
     assert all(source.startswith("data:image/png") for source in pictures.values())
     assert "script" not in dict(tags)
     assert {name, "sudo apt install python3-plotly"} <= set(texts)
+
+
+def test_a_further_source_has_charts_of_its_innovations_scale_and_delay(browser, tmp_path):
+    drive = rover(LIDAR, AMCL, REAR, duration=70)
+    drive.lidar = drive.lidar * [1, 1.04, 1.04, 1.04, 1, 1, 1, 1] + np.eye(8)[0] * 0.2
+    summary = run(drive.write_csv(tmp_path), tmp_path / "out", drive.parameters)
+    states = [name.partition("_") for name in summary["series"]["estimates"]]
+    assert {state for name, _, state in states if name in drive.simulation.sources} == {
+        "scale",
+        "delay",
+    }
+    page, model = (
+        Page(browser, tmp_path / "out" / "report.html"),
+        summary["sources"]["lidar"]["model"],
+    )
+
+    def drawn(title, name):
+        code = "return Array.from(arguments[0].data.find((one) => one.meta === arguments[1]).y)"
+        return page.run(code, page.plot(title), name)
+
+    scale_error = 100 * (float(model["scale"]) - 1)
+    assert drawn("lidar, scale error", "estimate")[-1] == pytest.approx(scale_error, abs=0.2)
+    assert drawn("lidar, delay", "estimate")[-1] == pytest.approx(0.2, abs=0.03)
+    for title in ("lidar, x", "amcl, about z", "rear, east"):
+        assert len(drawn(title, "tested")) > 20
+    assert page.complaints() == []

@@ -14,6 +14,7 @@ from .chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, Layer, Section
 from .events import Event
 from .sample import Marks, Sample
 from .summary import Summary
+from .trace import SOURCE_ESTIMATES
 
 _COLORS = (BLUE, ORANGE, GREEN)
 # Of the tests that have no input of their own.
@@ -164,6 +165,17 @@ def innovations(summary: Summary) -> list[Section]:
     ]
 
 
+def _source_estimates(summary: Summary) -> list[Chart]:
+    charts = []
+    for source in _parameters(summary).sources:
+        for state, (title, convert) in SOURCE_ESTIMATES.items():
+            rows = _array(summary["series"]["estimates"].get(f"{source}_{state}", []), 3)
+            if np.any(rows[:, 1]):
+                line = Layer("line", _elapsed(summary, rows), convert(rows[:, 1]), BLUE, "estimate")
+                charts.append(Chart(f"{source}, {title}", [line]))
+    return charts
+
+
 def estimates(summary: Summary) -> list[Section]:
     charts = []
     for name, (title, gain, axes) in _ESTIMATES.items():
@@ -175,4 +187,5 @@ def estimates(summary: Summary) -> list[Section]:
                 for i, axis in enumerate(axes)
             ]
             charts.append(Chart(title, layers))
+    charts += _source_estimates(summary)
     return [Section("Estimated sensor errors", "By the forward filter, every 10 s.", charts)]

@@ -1,7 +1,7 @@
 """Gathers what the report tells of a run, in bounded memory."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,12 @@ RECENT_FIXES = 4096
 BATCH_TESTS = 4000  # NumPy's cost for each call would outweigh that of a few
 TRACK_RATE = 10.0  # Hz at most
 _TRACK_COLUMNS = [0, 1, 2, 10, 11, 12, 18]  # t, lat, lon, and the stds of position and yaw
+# The states of a further source that are kept, each with its chart's title and what that draws.
+# The scale's state is the logarithm of the true distance over the source's own.
+SOURCE_ESTIMATES: dict[str, tuple[str, Callable[[Array], Array]]] = {
+    "scale": ("scale error (%)", lambda state: 100 * np.expm1(-state)),
+    "delay": ("delay left (s)", lambda state: state),
+}
 
 
 class SourceTrace:
@@ -53,8 +59,11 @@ class SourceTrace:
 
 
 class Trace:
-    def __init__(self, offsets_s: Mapping[str, float]) -> None:
-        """`offsets_s` bring the stamps of each source's tests to the IMU's clock."""
+    def __init__(self, offsets_s: Mapping[str, float], further: Sequence[str] = ()) -> None:
+        """`offsets_s` bring the stamps of each source's tests to the IMU's clock.
+
+        `further` names the further sources.
+        """
         gnss_offset_s = offsets_s.get("gnss_position", 0.0)
         self.epochs = 0
         self.first_row = self.last_row = np.full(19, np.nan)
@@ -63,6 +72,8 @@ class Trace:
         self.sources: dict[str, SourceTrace] = {}
         self.estimates: dict[str, Sample] = {}
         self._offsets_s, self._log = offsets_s, EventLog()
+        self._prefixes = tuple(f"{name}_" for name in further)
+        self._kept = {prefix + state for prefix in self._prefixes for state in SOURCE_ESTIMATES}
         self._recent_fixes: dict[float, Fix] = {}
         self._waiting_tests: list[Innovation] = []
 
@@ -120,6 +131,8 @@ class Trace:
 
     def add_estimates(self, t: float, estimates: dict[str, tuple[Array, Array]]) -> None:
         for name, (values, stds) in estimates.items():
+            if name.startswith(self._prefixes) and name not in self._kept:
+                continue
             if name not in self.estimates:
                 self.estimates[name] = Sample(1 + 2 * len(values))
             self.estimates[name].add(np.array([[t, *values.tolist(), *stds.tolist()]]))

@@ -64,7 +64,7 @@ def run(
     ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator = offline_navigator(checked, "wheel" in source.chosen, smoother)
-        trace = Trace(time_offsets(checked))
+        trace = Trace(time_offsets(checked), list(checked.sources))
         survey = Survey(is_thinned=True)
         with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
 
