@@ -178,6 +178,23 @@ def test_simulated_csv_and_bag_give_one_result(cli, tmp_path):
     assert np.abs(tables[1][:, :7] - tables[2][:, :7]).max() < 0.01
 
 
+def test_the_building_as_csv_and_as_a_bag_leaves_no_stale_track(cli, tmp_path):
+    drive, tables = tmp_path / "drive", []
+    for flags in ([], ["--mcap"]):
+        assert cli("simulate", "building", "--duration", 120, "-o", drive, *flags)[0] == 0
+        assert (drive / "lidar.csv").exists() == (not flags)
+        assert cli("run", drive, "--params", drive / "params.yaml", "-o", tmp_path / "out")[0] == 0
+        summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+        assert summary["sources"]["lidar"]["accepted"] > 100
+        (outage,) = (event for event in summary["events"] if event["kind"] == "outage")
+        assert outage["end"] - outage["start"] == pytest.approx(20, abs=0.5)
+        tables.append(open_table("solution", tmp_path / "out" / "solution.csv").read())
+    assert tables[0][:, 1:3] == pytest.approx(tables[1][:, 1:3], abs=2e-7)
+    for name in ("building", "rover"):
+        assert cli("simulate", name, "--duration", 5, "-o", drive)[0] == 0
+    assert {path.stem for path in drive.iterdir()} == {"imu", "gnss", "truth", "params"}
+
+
 def smoothed(drive, **changes):
     smoother = Smoother(fastest_engine())
     forward = drive.navigate(changes, tape=smoother)
@@ -260,6 +277,11 @@ def test_the_demo_shows_the_difference_and_names_the_faults(cli, tmp_path):
         assert words in message
         error, std = map(float, re.findall(r"([\d.]+) m", figures))
         assert error < 3 * std < 1.5
+    (error, std), (error_without, std_without) = (
+        map(float, re.findall(r"([\d.]+) m", spans[f"{word} the lidar"][2]))
+        for word in ("with", "without")
+    )
+    assert error < 3 * std and error < error_without < 3 * std_without
     assert (tmp_path / "comparison.png").read_bytes().startswith(b"\x89PNG")
     assert "data:image/png" in (tmp_path / "report.html").read_text(encoding="utf-8")
 

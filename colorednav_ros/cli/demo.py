@@ -16,7 +16,7 @@ from ..analysis.scoring.evaluation import Errors, score
 from ..analysis.scoring.results import evaluate
 from ..analysis.simulation.files import PARAMETERS, TRUTH, write_simulation
 from ..analysis.simulation.scenarios import SCENARIOS, TROUBLED_MOWER, TROUBLED_OUTAGE
-from ..analysis.simulation.trials import Alarm, watch_diagnostics
+from ..analysis.simulation.trials import Alarm, watch_diagnostics, with_and_without
 from ..parameter_file import load_parameters
 from ..recordings.staging import staged
 from .common import progress
@@ -28,6 +28,7 @@ TROUBLES = {
     "no fixes": TROUBLED_OUTAGE,
     "RTK float": TROUBLED_MOWER.modes[0][:2],
 }
+(INDOORS,) = SCENARIOS["building"].indoors
 
 
 def execute(arguments: Namespace) -> None:
@@ -53,7 +54,9 @@ def execute(arguments: Namespace) -> None:
             )
         robot, alarms = watch_diagnostics(TROUBLED_MOWER, 0, TROUBLED_OUTAGE)
         _print_troubles(robot, alarms)
-        draw_demo(errors, robot, TROUBLES, alarms, stage / PICTURE)
+        building = with_and_without(SCENARIOS["building"], 0, "lidar")
+        _print_building(building)
+        draw_demo(errors, robot, TROUBLES, alarms, building, INDOORS, stage / PICTURE)
         picture = (
             "data:image/png;base64," + base64.b64encode((stage / PICTURE).read_bytes()).decode()
         )
@@ -64,16 +67,24 @@ def execute(arguments: Namespace) -> None:
 def _print_troubles(errors: Errors, alarms: list[Alarm]) -> None:
     print("An RTK mower in trouble:")
     for name, (start, end) in TROUBLES.items():
-        during = errors.where((errors.t >= start) & (errors.t < end))
-        error, std = (np.hypot(*part[:, :2].T).max() for part in (during.values, during.stds))
-        print(
-            f"{_span(start, end)}{name}: off by up to {error:.2f} m, at a std of up to {std:.2f} m"
-        )
+        print(f"{_span(start, end)}{name}: {_worst(errors, start, end)}")
     print("What its diagnostics warned of:")
     for subject, start, end, message in alarms:
         span = _span(start, end)
         text = f"{span}{subject}: {message}"
         print(textwrap.fill(text, 100, subsequent_indent=" " * len(span)))
+
+
+def _print_building(variants: dict[str, Errors]) -> None:
+    print("An RTK robot with wheel odometry that drives through a building:")
+    for name, errors in variants.items():
+        print(f"{_span(*INDOORS)}{name}: {_worst(errors, *INDOORS)}")
+
+
+def _worst(errors: Errors, start: float, end: float) -> str:
+    during = errors.where((errors.t >= start) & (errors.t < end))
+    error, std = (np.hypot(*part[:, :2].T).max() for part in (during.values, during.stds))
+    return f"off by up to {error:.2f} m, at a std of up to {std:.2f} m"
 
 
 def _span(start: float, end: float) -> str:

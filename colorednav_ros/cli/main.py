@@ -74,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
 
     command = add(
         "demo",
-        "simulate a car and a mower with faults, and write the report",
+        "simulate a car, a mower with faults and a robot indoors, and write the report",
         "DIR",
         "colorednav_demo",
     )
@@ -113,7 +113,9 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     command = add("simulate", "a synthetic recording with truth", "DIR")
-    command.add_argument("scenario", choices=("paper", "car", "rover", "mower", "static"))
+    command.add_argument(
+        "scenario", choices=("paper", "car", "rover", "mower", "building", "static")
+    )
     command.add_argument("--seed", type=_at_least(0, int), default=0, help="of the noise (0)")
     command.add_argument("--duration", type=_at_least(1), metavar="S", help="in seconds")
     command.add_argument(

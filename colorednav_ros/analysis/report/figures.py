@@ -82,33 +82,54 @@ def draw_comparison(errors: Mapping[str, Errors], path: Path) -> None:
     figure.savefig(path, format="png")
 
 
+def _mark_span(plot: Any, name: str, start: float, end: float) -> None:
+    plot.axvspan(start, end, facecolor=ORANGE, edgecolor="white", linewidth=2, alpha=0.15)
+    place = plot.get_xaxis_transform()
+    plot.text((start + end) / 2, 0.9, name, ha="center", fontsize=9, transform=place)
+
+
+def _draw_building(axes: Any, variants: Mapping[str, Errors], indoors: tuple[float, float]) -> None:
+    start, end = indoors
+    for plot, (name, errors) in zip(axes, variants.items(), strict=True):
+        _draw_error(plot, errors.t, errors, 0)
+        _mark_span(plot, "indoors", start, end)
+        worst = np.hypot(*errors.values[(errors.t >= start) & (errors.t < end), :2].T).max()
+        within = score(errors)["position"]["within_3_sigma"]
+        facts = f"off by up to {worst:.2f} m horizontally; {within:.0f}% within 3σ"
+        plot.set_title(f"colorednav through a building, {name}\n{facts}", fontsize=11)
+        plot.set(xlabel="time (s)", xlim=(0, errors.t[-1]))
+    _leave_headroom(axes[0], 1.1)
+    axes[0].set_ylabel(f"{_AXES[0]} (m)")
+
+
 def draw_demo(
     models: Mapping[str, Errors],
     robot: Errors,
     troubles: Mapping[str, tuple[float, float]],
     alarms: Sequence[Alarm],
+    building: Mapping[str, Errors],
+    indoors: tuple[float, float],
     path: Path,
 ) -> None:
-    """Above, one drive under each model. Below, a robot's troubles and what it said of them."""
-    figure = Figure(figsize=(11, 7), dpi=110, constrained_layout=True)
-    cells = figure.add_gridspec(2, 1, height_ratios=(2, 3))
-    upper, lower = figure.add_subfigure(cells[0]), figure.add_subfigure(cells[1])
+    """One drive under each model; a robot's troubles and what it said of them; a building."""
+    figure = Figure(figsize=(11, 9.6), dpi=110, constrained_layout=True)
+    cells = figure.add_gridspec(3, 1, height_ratios=(2, 3, 2))
+    upper, middle, lower = (figure.add_subfigure(cells[row]) for row in range(3))
     _draw_models(_plots(upper, 1, len(models), sharey=True), models)
-    plot, lanes = _plots(lower, 2, 1, sharex=True, gridspec_kw={"height_ratios": (3, 2)})[:, 0]
+    plot, lanes = _plots(middle, 2, 1, sharex=True, gridspec_kw={"height_ratios": (3, 2)})[:, 0]
     _draw_error(plot, robot.t, robot, 0)
     _leave_headroom(plot, 1.1)
     within = score(robot)["position"]["within_3_sigma"]
     plot.set_title(f"colorednav on an RTK mower in trouble: {within:.0f}% within 3σ", fontsize=11)
     plot.set(ylabel=f"{_AXES[0]} (m)", xlim=(0, robot.t[-1]))
     for name, (start, end) in troubles.items():
-        plot.axvspan(start, end, facecolor=ORANGE, edgecolor="white", linewidth=2, alpha=0.15)
-        place = plot.get_xaxis_transform()
-        plot.text((start + end) / 2, 0.9, name, ha="center", fontsize=9, transform=place)
+        _mark_span(plot, name, start, end)
     for row, (subject, start, end, message) in enumerate(alarms):
         lanes.barh(row + 0.25, end - start, 0.2, start, color=ORANGE)
         lanes.text(start, row, f"{subject}: {message.partition('. ')[0]}", fontsize=9)
     lanes.set(xlabel="time (s)", yticks=[], ylim=(len(alarms) - 0.4, -0.6))
     lanes.set_title("What its diagnostics warned of, in their first words", fontsize=11)
+    _draw_building(_plots(lower, 1, len(building), sharey=True)[0], building, indoors)
     figure.savefig(path, format="png")
 
 

@@ -11,11 +11,12 @@ from ...parameters import Parameters
 from ...recordings.bags.serializing import raw_messages_of
 from ...recordings.csv.csv_writer import CsvWriter
 from ...recordings.csv.tables import SENSOR_TABLES, TABLES
-from .scenarios import Scenario
+from .scenarios import SCENARIOS, Scenario
 from .simulator import START_T, Simulation, Tables, records_of
 
 PARAMETERS, TRUTH = "params.yaml", "truth.csv"
-FILES = (*(f"{name}.csv" for name in SENSOR_TABLES), "drive.mcap", "metadata.yaml")
+_SOURCES = sorted({source.name for one in SCENARIOS.values() for source in one.sources})
+FILES = (*(f"{name}.csv" for name in (*SENSOR_TABLES, *_SOURCES)), "drive.mcap", "metadata.yaml")
 _TITLE = "The true sensor errors of this simulated drive"
 
 

@@ -46,6 +46,15 @@ _LAWN = (
     (5.0, 0.0, -35 * _DEG),
     (2.0, 0, 0),
 )
+_YARD = (
+    (6.0, 0.0, 0.0),
+    (20.0, 1.5, 0.0),
+    (6.0, 0.8, 15 * _DEG),
+    (14.0, 1.2, 0.0),
+    (6.0, 0.8, 15 * _DEG),
+    (18.0, 1.0, 0.0),
+    (6.0, 0.8, -15 * _DEG),
+)
 
 
 class Mode(NamedTuple):
@@ -113,6 +122,15 @@ SCENARIOS = {
         has_wheels=True,
         modes=(Mode(330.0, 390.0, RTK_FLOAT),),
         slips=(Slip(175.0, 190.0, gain=2.0),),
+    ),
+    "building": Scenario(
+        gnss=RTK_FIXED,
+        duration=330.0,
+        motion=legs(_YARD, first_yaw=0.7),
+        lever_arm=(0.3, 0.0, 0.4),
+        has_wheels=True,
+        sources=(SimulatedSource("lidar", "odometry"),),
+        indoors=((100.0, 280.0),),
     ),
     "static": Scenario(motion=standing, duration=7200.0, gnss_rate=1),
 }

@@ -63,6 +63,20 @@ def watch_diagnostics(
     return errors._replace(t=errors.t - START_T), list(alarms.values())
 
 
+def with_and_without(scenario: Scenario, seed: int, source: str) -> dict[str, Errors]:
+    """One drive with a further source and with that switched off, in seconds of the drive."""
+    pieces = list(Simulation(scenario, seed))
+    truth, found = np.vstack([piece["truth"] for piece in pieces]), {}
+    given = Parameters({**scenario.parameters(), "output.rate": TRUTH_RATE})
+    for word, is_enabled in (("without", False), ("with", True)):
+        parameters = given.with_values({f"source.{source}.enabled": is_enabled})
+        records = (record for piece in pieces for record in records_of(piece, parameters))
+        results = outputs(offline_navigator(parameters, scenario.has_wheels), records)
+        errors = errors_of((solution.table() for solution, _ in results if solution), truth)
+        found[f"{word} the {source}"] = errors._replace(t=errors.t - START_T)
+    return found
+
+
 def try_filters(
     scenario: Scenario, seed: int, variants: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, Outcome]:
