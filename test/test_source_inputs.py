@@ -270,6 +270,12 @@ def test_the_main_receiver_is_no_further_one(topic, wanted):
     assert choose_topics(listed, {"fix": "none"}, False, parameters)[0] == {"rear": topic}
 
 
+def test_a_guess_takes_the_wheels_own_topic_before_a_lidars():
+    listed = [Topic("/lidar", topics.ODOMETRY, 200), Topic("/wheel/odometry", topics.ODOMETRY, 100)]
+    chosen, (doubt,) = choose_topics(listed, {}, True)
+    assert chosen == {"wheel": "/wheel/odometry"} and "/lidar" in doubt
+
+
 def test_a_starting_pose_stands_in_for_the_receiver(folder, cli):
     path = folder[0]
     (path / "gnss.csv").unlink()

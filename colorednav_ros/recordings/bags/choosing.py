@@ -34,8 +34,11 @@ def _fitting(role: str, topics: Sequence[Topic]) -> list[str]:
         for t in sorted(topics, key=lambda t: (-(t.count or 0), len(t.name)))
         if t.type in types
     ]
+    usual = [name for name in names if f"/{name}".endswith(f"/{default.lstrip('/')}")]
     if role in ("heading", "tf_static"):  # conventions differ, so a heading is never guessed
-        return [name for name in names if f"/{name}".endswith(f"/{default.lstrip('/')}")][:1]
+        return usual[:1]
+    if role == "wheel":  # any other Odometry may well be a lidar's
+        names.sort(key=lambda name: name not in usual)
     others = (ODOMETRY_OUT, FIX_OUT, DATUM_OUT, "heading")
     return [name for name in names if not name.endswith(others) and "cmd_vel" not in name]
 
