@@ -13,6 +13,9 @@ UNSEEN_NEEDS = {
     r"|test_run\.py::test_the_demo|honest|blunders|covariances_are|heading_error|two_hours_parked"
     r"|test_cross_check\.py::(?!test_a_(regr|passing|gyro.*factors0)|test_late_wheels.*0\.5)"
     r"|test_imu_learning\.py::(?!test_the_score|test_figures)"
+    r"|test_odometry\.py::(?!test_it_carries|test_a_twist|test_a_reading)|test_handover\.py"
+    r"|test_map_pose\.py::(?!test_a_map_with)|test_second_receiver\.py::(?!test_two_rtk.*0\.4)"
+    r"|test_barometer\.py::(?!test_the_standard|test_a_receiver)|mangled_sources\[[1-9]"
     r"|test_fleet\.py::test_a_vehicle\[(?![01]-)",
 }
 MISSING = [name for name in UNSEEN_NEEDS if importlib.util.find_spec(name) is None]
