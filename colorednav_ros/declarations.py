@@ -126,8 +126,8 @@ _TABLE = [
             "Taken off the IMU's own yaw: the magnetic declination, east positive."),
 
     _triple("datum", "deg, deg, m", -math.inf, math.inf,
-            "Latitude, longitude and ellipsoidal height of the `map` origin. Unset: the first "
-            "good fix."),
+            "Latitude, longitude and ellipsoidal height of the `map` origin. Unset: that of a "
+            "`pose` source that has one, or else the first good fix."),
     _triple("initial_pose", "m, m, rad", -1e7, 1e7,
             "x, y and yaw of `base_link` in `map` at the start, good to 10 cm and 2 degrees. Needs "
             "`datum`. Unset: from the first fix, and the heading from motion."),
@@ -171,10 +171,11 @@ _SOURCE_TABLE = [
 DECLARATIONS = {declaration.name: declaration for declaration in _TABLE}
 SOURCE_DECLARATIONS = {declaration.name: declaration for declaration in _SOURCE_TABLE}
 MAX_SOURCES = 8  # each adds up to 20 states to the filter
-# Diagnostic subjects, and the files of a CSV folder.
+# Diagnostic subjects, roles, the filter's own events, and the files of a CSV folder.
 TAKEN_NAMES = frozenset((
     "filter", "imu", "tf", "input", "set_pose", "gnss", "wheel", "heading", "truth", "fix",
     "velocity", "tf_static", "gnss_position", "gnss_velocity", "gnss_heading", "imu_heading",
     "wheel_speed", "no_slip", "zero_velocity", "zero_rate", "height_hold", "tilt_hold",
+    "tick", "leap",
     "gyro", "accel",  # whose states, such as gyro_scale, a source's would be mistaken for
 ))  # fmt: skip

@@ -67,6 +67,7 @@ class Parameters(Mapping[str, Any]):
             raise InputError("initial_pose is a place in the map, so datum must be set too")
         settings = [_source_settings(name, self._values) for name in names]
         self.all_sources = {one.name: one for one in settings}  # also those that are off
+        _refuse_shared_topics([one for one in settings if one.enabled])
         self.sources = {one.name: one for one in settings if one.enabled}
 
     @staticmethod
@@ -89,6 +90,16 @@ class Parameters(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self._values)
+
+
+def _refuse_shared_topics(sources: list[SourceSettings]) -> None:
+    owners: dict[tuple[str, str], str] = {}
+    for source in sources:
+        if (first := owners.setdefault((source.type, source.topic), source.name)) != source.name:
+            raise InputError(
+                f"source.{first} and source.{source.name} both read {source.topic}, so each "
+                "message would count twice"
+            )
 
 
 def refuse_main_receiver(parameters: Parameters, topics: Mapping[str, str], main: str) -> None:

@@ -39,6 +39,11 @@ def test_driving_georeferences_the_map_which_then_holds_the_pose(drive):
     assert f"source.amcl.datum: [{values['datum'][:8]}" in result.findings
 
 
+def test_a_source_may_be_named_after_its_type():
+    result = rover(AMCL._replace(name="pose"), duration=20).navigate()
+    assert result.accepted("pose") > 0.9
+
+
 def test_the_covariance_indoors_is_true():
     ratios = []
     for seed in range(1, 5):

@@ -183,6 +183,7 @@ def test_sources_are_declared_by_name():
         ({"a": {"type": "pose"}, "A": {"type": "pose"}}, "is taken"),
         ({f"a{k}": {"type": "pose"} for k in range(9)}, "the limit is 8"),
         ({"a": {"type": "pose", "datum": [1, 2, 3]}}, "set both"),
+        ({"a": {"type": "fix"}, "b": {"type": "fix", "topic": "a"}}, "would count twice"),
         ({"a": {"type": "fix", "datum": [1, 2, 3], "datum_yaw": 0}}, "of type pose"),
         ({"a": {"type": "pose", "datum": [91, 2, 3], "datum_yaw": 0}}, "latitude is -90 to 90"),
     ],

@@ -294,7 +294,7 @@ class Navigator:
         if isinstance(placement, str):
             self._health.drop("set_pose", placement)
         else:
-            self._timeline.add_event(Event(t, RANKS["pose"], "pose", placement))
+            self._timeline.add_event(Event(t, RANKS["set_pose"], "set_pose", placement))
 
     def _run(self, until_t: float) -> None:
         timeline, known_tests = self._timeline, len(self._tests)

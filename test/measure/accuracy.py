@@ -149,6 +149,40 @@ def robots(pool):
     print(f"\nAt worst {spoiled:.1f}% are spoiled, and {within:.1f}% lie within 3 sigma.")
 
 
+def source_rows(names, seed):
+    with tempfile.TemporaryDirectory() as work:
+        return referee("sources").board(Path(work), names, seed=seed)
+
+
+def sources(pool):
+    names = list(referee("sources").cases(Path(), recording("odometry").parent, 1))
+    groups = [
+        [name for name in names if name.startswith("robot") == which] for which in (True, False)
+    ]
+    boards = pool.starmap(source_rows, [(group, seed) for group in groups for seed in (1, 2, 3)], 1)
+    titles = {"base_h": "h without", "alone": "Alone", "h": "h", "base_v": "v without", "v": "v",
+              "in_3s": "Within 3 sigma, %", "size": "Size, %", "named": "Named", "warned": "Warned"}  # fmt: skip
+    print_head("Case", *titles.values())
+    for name in names:
+        cells = []
+        for key in titles:
+            values = [board.loc[name, key] for board in boards if name in board.index]
+            ends = dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values)))
+            cells.append("" if np.isnan(values[0]) else " to ".join(ends))
+        print_row(f"`{name}`", *cells)
+
+
+def fleet_run(number):
+    return referee("fleet").judge(number, None, {})
+
+
+def fleet(pool):
+    import pandas as pd  # which the referee needs too
+
+    runs = pd.DataFrame(pool.map(fleet_run, range(1000, 1300), 1)).set_index("number")
+    referee("fleet").report(runs)
+
+
 def one_day(is_learned):
     car = scenario(duration=86399.9, imu_rate=50, gnss_rate=1)
     parameters = {**car.imu, "gnss.lever_arm": car.lever_arm} if is_learned else car.parameters()
@@ -175,7 +209,9 @@ def day(pool):
 
 
 def main(names):
-    parts = {part.__name__: part for part in (real, robots, synthetic, day, inspect)}
+    parts = {
+        part.__name__: part for part in (real, robots, sources, fleet, synthetic, day, inspect)
+    }
     if unknown := set(names) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}: choose among {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as scratch:

@@ -178,7 +178,7 @@ class Estimator:
             self._ground.add_wheels(event.t, wheels)
         if isinstance(event.measurement, Fix) and self.checking.has_misled and self.monitor:
             self._give_up()
-        if source == "pose":
+        if source == "set_pose":
             self._placement = event.measurement
         elif self.monitor and source == "leap":
             self._leap(event.measurement, self.monitor)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-GIVEN_POSE, COASTING = "pose", "gyro"
+GIVEN_POSE, COASTING = "set_pose", "gyro"
 PROOF_LENGTH, PROOF_STDS = 5.0, 8.0  # m, and stds of the fixes
 
 

@@ -50,7 +50,7 @@ _TIME_OFFSETS = {
 }
 # The order of measurements that share a stamp. The further sources follow the wheels.
 RANKS = {"leap": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3, "imu_heading": 4,
-         "wheel_speed": 5, "pose": 6 + MAX_SOURCES, "tick": 7 + MAX_SOURCES}  # fmt: skip
+         "wheel_speed": 5, "set_pose": 6 + MAX_SOURCES, "tick": 7 + MAX_SOURCES}  # fmt: skip
 
 
 class Event(NamedTuple):
