@@ -14,6 +14,7 @@ from colorednav_ros.analysis.scoring.evaluation import llh_of
 from colorednav_ros.analysis.scoring.results import evaluate
 from colorednav_ros.analysis.simulation.files import write_simulation
 from colorednav_ros.analysis.simulation.further import SimulatedSource
+from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.analysis.simulation.scenarios import Slip
 from colorednav_ros.core import earth
 from colorednav_ros.core.rotations import quat_from_rpy
@@ -136,6 +137,13 @@ def test_optical_axes_come_from_a_parameter_or_from_tf():
     untold = drive.navigate()
     assert "source.lidar.mount_rpy" in untold.status("lidar").message
     assert untold.covered(20) > 0.95
+
+
+def test_a_glitch_while_parked_does_not_cost_the_source():
+    plan = [(40, 0, 0), (30, 1.0, 0), (10, 0, 0)]
+    drive = rover(LIDAR, has_wheels=True, motion=legs(plan, 0.7), indoors=((38, 80),), duration=70)
+    drive.lidar[during(drive.lidar, 20, 21), 1] += np.linspace(0.3, 3, 10)
+    assert drive.navigate().accepted("lidar", 45) > 0.95
 
 
 def test_a_planar_track_from_a_lidar_that_hangs_upside_down():

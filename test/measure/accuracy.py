@@ -161,7 +161,8 @@ def sources(pool):
     ]
     boards = pool.starmap(source_rows, [(group, seed) for group in groups for seed in (1, 2, 3)], 1)
     titles = {"base_h": "h without", "alone": "Alone", "h": "h", "base_v": "v without", "v": "v",
-              "in_3s": "Within 3 sigma, %", "size": "Size, %", "named": "Named", "warned": "Warned"}  # fmt: skip
+              "in_3s": "Within 3 sigma, %", "size": "Size, %", "named": "Named",
+              "warned": "Warned"}  # fmt: skip
     print_head("Case", *titles.values())
     for name in names:
         cells = []

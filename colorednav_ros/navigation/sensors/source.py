@@ -86,7 +86,6 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     name: str
     shows: Quantity | None = None  # None for a mere assumption, which is never argued over
     is_body_velocity = is_odometer = False
-    is_refuted = False  # fixes have contradicted it, and it has never proved itself
     holds_place = False  # its frame stands still, and it may be silent at rest
     delay: int | None = None  # the state of how late its stamps are
     log_scale = NO_SCALE  # the state of the true distances over its own
@@ -155,6 +154,11 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     @property
     def is_on_probation(self) -> bool:
         """Its readings are tested, but not applied even if they pass."""
+        return False
+
+    @property
+    def is_refuted(self) -> bool:
+        """Fixes have contradicted it, and it has never proved itself."""
         return False
 
     def track_point(self, measurement: _Measurement) -> Vector | None:

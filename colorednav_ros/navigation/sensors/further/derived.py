@@ -18,21 +18,17 @@ from ...health import OK, WARN, Found
 from ..delay import plain_delay
 from ..source import Moment, Residual, Source
 from .frame import gain_of
+from .probation import FIRST, LONGEST, PROVEN_TIME, Probation
 
 DELAY_STD = 0.1  # s
 MOUNT_STD = 0.03  # rad
-FIRST_PROBATION, LONGEST_PROBATION = 1.0, 8.0  # s of agreement while moving
-FORGIVING_TIME = 30.0  # s of use, in which the next probation shortens by e
-RESTING_SHARE = 0.2  # of the time at rest counts, where any scale and any axes agree
 MOVING_SPEED, KNOWN_SPEED_STD = 0.05, 1.0  # m/s
 LASTING_TIME = 2.0  # s after which being left out is a warning
 EVENT_MEMORY, MOST_EVENTS = 60.0, 3.5  # s
 PLAIN_SCALE, USELESS_SCALE = 0.1, 0.3  # in the logarithm
-PROVEN_TIME = 20.0  # s of use while moving
-REFUTING_TIME = 5.0  # s
-RATIOS = 50
+RATIOS, SURE_SHARE = 50, 0.7  # that name a scale, each at a speed of which that much is sure
+ALONG = 0.7  # the cosine within which a miss counts as along the motion
 TREND_MEMORY, TREND_LIMIT = 0.8, 4.0
-RELAPSE_SHARE = 0.25  # of the time for which it has missed is added to the probation
 _HELD = "it holds one value while the other sensors show motion, and is left out"
 _ASTRAY = "its motion contradicts the other sensors, and is left out until it agrees"
 _NEVER = (
@@ -59,10 +55,8 @@ class DerivedSource(Source[_Reading]):
         self.name, self._settings, self._mount = settings.name, settings, mount
         self.delay = layout.append(f"{self.name}_delay", DELAY_STD, math.inf)
         self._t, self._elapsed, self._misses = -math.inf, 0.0, 0
-        self._owed_time, self._probation, self._out_since_t = 0.0, FIRST_PROBATION, math.inf
-        self._suspended_t = -math.inf
+        self._probation = Probation()
         self._last: Any = None
-        self._used_time = 0.0  # while moving
         self._log_ratios: tuple[float, ...] = ()  # of its speed to the filter's, until it is proven
         self._is_repeat = self._is_held = self._has_fixes = self._has_wheels = False
         self._event: Found | None = None
@@ -82,22 +76,19 @@ class DerivedSource(Source[_Reading]):
         last, self._last = self._last, measurement
         self._is_repeat = last is not None and self._last[2:] == last[2:]
         self._elapsed, self._t = moment.t - self._t, moment.t
-        is_fast = bank.sure_speed() > max(0.7 * bank.speed, 4 * MOVING_SPEED)
-        if is_fast and last and self._owed_time and self._used_time < PROVEN_TIME:
-            speed = self.own_speed(measurement, last)
-            if speed > 0:
-                self._log_ratios = (*self._log_ratios[1 - RATIOS :], math.log(speed / bank.speed))
-        self._is_held &= self._is_repeat
         self._has_fixes, self._has_wheels = moment.has_fixes, moment.has_wheels
-        is_new = self._used_time < PROVEN_TIME
-        self.is_refuted |= (
-            is_new and moment.has_fixes and moment.t - self._out_since_t > REFUTING_TIME
-        )
+        if last and self.is_on_probation and not self._probation.is_proven:
+            self._compare_speeds(self.own_speed(measurement, last), bank)
+        self._is_held &= self._is_repeat
         if self._is_held:
             return None
-        if bank.sure_speed() > MOVING_SPEED and not self._owed_time:
+        if bank.sure_speed() > MOVING_SPEED and not self.is_on_probation:
             bank.heading_shown_t = moment.t
         return self._prepare(measurement, moment, bank)
+
+    def _compare_speeds(self, speed: float, bank: Bank) -> None:
+        if speed > 0 and bank.sure_speed() > max(SURE_SHARE * bank.speed, 4 * MOVING_SPEED):
+            self._log_ratios = (*self._log_ratios[1 - RATIOS :], math.log(speed / bank.speed))
 
     def evidence(self, measurement: _Reading) -> Evidence:
         return "derived"
@@ -107,36 +98,31 @@ class DerivedSource(Source[_Reading]):
 
     def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
         self._misses, elapsed = 0 if passes else self._misses + 1, min(self._elapsed, 1.0)
-        if passes and not self._owed_time and self._is_pulling(residual, bank):
-            bank.inflate(VELOCITY, np.square(self._velocity_error(residual, bank)))
-            self._probation = LONGEST_PROBATION  # for an acceleration to show
-            self.suspend(t)
-        elif not passes and (self._misses > 1 or self._owed_time):
-            self._is_held = self._is_repeat
-            self._probation = min(self._probation + RELAPSE_SHARE * elapsed, LONGEST_PROBATION)
-            self.suspend(t)
-        elif abs(bank.estimate(self.log_scale)[0]) > USELESS_SCALE:
-            self.suspend(t)  # such a scale does not stay the same either
-        elif self._owed_time:
-            is_moving = bank.sure_speed() > MOVING_SPEED
-            share = 1.0 if is_moving else RESTING_SHARE
-            if self.is_refuted and not (is_moving and self._has_fixes):
-                share = 0.0  # only fixes can clear what fixes have found
-            self._owed_time = max(self._owed_time - share * elapsed, 0.0)
+        if (probation := self._probation).owed:
+            self._trend = (0.0, 0.0, 0.0)
         elif passes:
-            self._out_since_t, self.is_refuted = math.inf, False
-            self._used_time += elapsed * (bank.speed > 2 * MOVING_SPEED)
-            shorter = self._probation * math.exp(-elapsed / FORGIVING_TIME)
-            self._probation = max(shorter, 0.5 * FIRST_PROBATION)
+            self._trend = tuple(
+                TREND_MEMORY * old + math.sqrt(1 - TREND_MEMORY**2) * value / std
+                for old, value, std in zip(self._trend, residual.given, residual.stds, strict=False)
+            )
+        if passes and self._is_pulling(residual, bank):
+            bank.inflate(VELOCITY, np.square(self._velocity_error(residual, bank)))
+            self._probation = probation.begun(t, LONGEST)  # for an acceleration to show
+        elif not passes and (self._misses > 1 or probation.owed):
+            self._is_held = self._is_repeat
+            self._probation = probation.after_miss(t, elapsed, self._has_fixes)
+        elif abs(bank.estimate(self.log_scale)[0]) > USELESS_SCALE:
+            self._probation = probation.begun(t)  # such a scale does not stay the same either
+        elif probation.owed:
+            is_moving = bank.sure_speed() > MOVING_SPEED
+            self._probation = probation.after_pass(elapsed, is_moving, self._has_fixes)
+        elif passes:
+            self._probation = probation.after_use(elapsed, bank.speed > 2 * MOVING_SPEED)
             return True
         return False
 
     def _is_pulling(self, residual: Residual, bank: Bank) -> bool:
         """A runaway drags the filter along, and shows only in innovations that keep their sign."""
-        self._trend = tuple(
-            TREND_MEMORY * old + math.sqrt(1 - TREND_MEMORY**2) * value / std
-            for old, value, std in zip(self._trend, residual.given, residual.stds, strict=False)
-        )
         if math.hypot(*self._trend) < TREND_LIMIT or self._has_fixes:  # which hold the filter
             return False
         return not (self._has_wheels and self.is_slower(residual, bank))  # which may be slipping
@@ -145,33 +131,30 @@ class DerivedSource(Source[_Reading]):
     def _velocity_error(self, residual: Residual, bank: Bank) -> Sequence[float]:
         """The filter's, in east-north-up, that would explain a miss."""
 
-    def suspend(self, t: float) -> None:
-        """Each relapse doubles the probation."""
-        if self._out_since_t == math.inf:
-            self._out_since_t, self._probation = t, min(2 * self._probation, LONGEST_PROBATION)
-        self._suspended_t = t
-        self._owed_time, self._trend = self._probation, (0.0, 0.0, 0.0)
-
     def is_slower(self, residual: Residual, bank: Bank) -> bool:
         errors = self._velocity_error(residual, bank)
         along = np.dot(errors, bank.state[VELOCITY:PSI])
-        return bool(along > 0.7 * math.hypot(*errors) * bank.speed)
+        return bool(along > ALONG * math.hypot(*errors) * bank.speed)
 
     def distrust(self, t: float, bank: Bank) -> None:
-        """Another sensor has shown it wrong, so what was learned of its scale is in doubt too."""
-        self._probation = max(self._probation, 2 * FIRST_PROBATION)
-        self.suspend(t)
-        bank.inflate(self.log_scale, [PLAIN_SCALE**2])
+        """Another sensor has shown it wrong. If it is new, its scale may be the cause."""
+        self._probation = self._probation.begun(t, 2 * FIRST)
+        if not self._probation.is_proven:
+            bank.inflate(self.log_scale, [PLAIN_SCALE**2])
 
     def is_in_use(self, t: float) -> bool:
-        return t - self._t < LASTING_TIME and not self._owed_time
+        return t - self._t < LASTING_TIME and not self.is_on_probation
 
     def start_over(self, residual: Residual, bank: Bank) -> None:
-        self._owed_time, self._out_since_t, self._is_held, self._misses = 0.0, math.inf, False, 0
+        self._probation, self._is_held, self._misses = self._probation.lifted(), False, 0
 
     @property
     def is_on_probation(self) -> bool:
-        return self._owed_time > 0
+        return self._probation.owed > 0
+
+    @property
+    def is_refuted(self) -> bool:
+        return self._probation.is_refuted
 
     def _tell(self, code: str, message: str, t: float) -> None:
         """Of an event that is over. It is a warning only if such keep coming."""
@@ -182,7 +165,7 @@ class DerivedSource(Source[_Reading]):
 
     def _log_scale(self, bank: Bank) -> float:
         """Of its distances over the true ones, or 0 unless that is sure."""
-        if len(self._log_ratios) == RATIOS and self._used_time < PROVEN_TIME:
+        if len(self._log_ratios) == RATIOS and not self._probation.is_proven:
             low, middle, high = statistics.quantiles(self._log_ratios)
             return middle * (abs(middle) > 2 * (high - low))
         error, variance = bank.estimate(self.log_scale)
@@ -190,10 +173,10 @@ class DerivedSource(Source[_Reading]):
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         found = [self._event] if self._event else []
-        wrong_t = self._t if self._is_held or self.is_refuted else self._suspended_t
-        if wrong_t - self._out_since_t > LASTING_TIME and t - self._t < LASTING_TIME:
+        wrong_t = self._t if self._is_held or self.is_refuted else self._probation.fault_t
+        if wrong_t - self._probation.start_t > LASTING_TIME and t - self._t < LASTING_TIME:
             code, message = ("held", _HELD) if self._is_held else ("astray", _ASTRAY)
-            is_new = self._used_time < PROVEN_TIME < self._t - self._out_since_t
+            is_new = self._probation.used_time < PROVEN_TIME < self._t - self._probation.start_t
             if is_new and not self._is_held:
                 message = _NEVER.format(self.name)
             found.append(Found(self.name, code, message, t, is_handled=True))

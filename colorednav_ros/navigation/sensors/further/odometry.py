@@ -19,9 +19,8 @@ from .track import JUMP_STDS, Track, is_turn, size_of
 SCALE_STD = 0.03
 BEND_STD = 5e-5  # rad/m
 LEAST_DRIFT = 0.03  # of the variance that is assumed at first
-SHORTEST_GAP = 1.5  # s
+SHORTEST_GAP, NAMED_ECHO = 1.5, 10.0  # s
 _JUMP = "it jumped by {}, as at a reset or a loop closure, and was anchored afresh"
-NAMED_ECHO = 10.0  # s
 _ECHO = (
     "it agrees with the IMU more closely than a sensor that sees the world can, so the covariance "
     "grows as it would without it. Check that it is not fed this filter's own odometry"
@@ -47,7 +46,7 @@ class Odometry(Track):
         gap, self._pose_t = moment.t - self._pose_t, moment.t
         if gap > 0 and (self._is_lost or gap > max(SHORTEST_GAP, 3 * self._spacing)):
             self.needs_anchor = True
-            if not self._owed_time:
+            if not self.is_on_probation:
                 self._tell(
                     "lost", _LOST.format("lost" if self._is_lost else "silent", gap), moment.t
                 )
@@ -66,15 +65,15 @@ class Odometry(Track):
             return False
         is_admitted = super().admits(residual, passes, t, bank)
         is_jump = not passes and residual.ratio > JUMP_STDS
-        if is_jump and not self._owed_time:
+        if is_jump and not self.is_on_probation:
             self._tell("jump", _JUMP.format(size_of(residual)), t)
-        self.needs_anchor |= is_jump or (not passes and self._owed_time > 0)
+        self.needs_anchor |= is_jump or (not passes and self.is_on_probation)
         if is_admitted:
             self._echo = self._echo.after(residual.given[:3], bank.speed)
         self._parting = self._parting.advanced(min(self._elapsed, 1.0), is_admitted, bank)
         if self._has_fixes:  # they will tell
             self._parting = Parting()
-        elif self.needs_anchor and self._owed_time and not self._is_held and is_turn(residual):
+        elif self.needs_anchor and self.is_on_probation and not self._is_held and is_turn(residual):
             self._parting = self._parting.after_miss(residual.values[5])
         return is_admitted
 

@@ -15,7 +15,7 @@ from ...records import SourcePose
 from ..delay import can_look_back, state_when_taken
 from ..source import Moment, Residual
 from . import frame
-from .derived import MOUNT_STD, PROVEN_TIME, DerivedSource, knows_speed
+from .derived import MOUNT_STD, DerivedSource, knows_speed
 from .drift import Drift
 from .learning import WhiteNoise
 
@@ -113,12 +113,12 @@ class Track(DerivedSource[SourcePose]):
 
     def _may_be_drift(self) -> bool:
         """A miss, once it is the second in a row, or on probation if it was slow to come."""
-        if not self._owed_time:
+        if not (probation := self._probation).owed:
             return self._misses == 1
-        return self._used_time < PROVEN_TIME and self._probation - self._owed_time > SLOW_MISS
+        return not probation.is_proven and probation.length - probation.owed > SLOW_MISS
 
     def learn(self, residual: Residual) -> None:
-        if self._owed_time:  # its innovations then add up, and say nothing of the white noise
+        if self.is_on_probation:  # its innovations then add up, and say nothing of the white noise
             return
         (values, stds, _), (position, rotation) = residual, self._white
         self._white = position.after(values[:3], stds[:3]), rotation.after(values[3:], stds[3:])

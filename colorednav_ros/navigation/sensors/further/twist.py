@@ -86,7 +86,7 @@ class Twist(DerivedSource[SourceTwist]):
         return rotate(multiply(pose_of(bank.state)[2], self._mount.orientation), (x, y, z))
 
     def learn(self, residual: Residual) -> None:
-        if not self._owed_time:
+        if not self.is_on_probation:
             self._white = self._white.after(residual.values, residual.stds)
 
     def review(self, bank: Bank, t: float) -> None:
