@@ -83,7 +83,7 @@ def put_skew(matrix: Array, row: int, column: int, v: Vector) -> None:
 
 
 def is_rotation(quaternion: Quaternion) -> bool:
-    return abs(math.hypot(*quaternion) - 1) < 0.1
+    return 0.9 < math.hypot(*quaternion) < 1.1
 
 
 def skew(v: Vector) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.rotations import conjugate, multiply, yaw_of
+from ..core.rotations import conjugate, is_rotation, multiply, yaw_of
 from ..navigation.filter.geometry import Geometry
 from ..navigation.health import OK, WARN, Health
 from ..navigation.records import Heading, ImuSamples, Mounting, Record, SourceMounting
@@ -145,7 +145,7 @@ class Feed:
 
     def _compass(self, reading: ImuReading) -> Heading:
         yaw = math.nan
-        if incoming.is_rotation(reading.orientation) and reading.yaw_variance != -1:
+        if is_rotation(reading.orientation) and reading.yaw_variance != -1:
             mount = Geometry.of(self._mounting, self._parameters).imu_orientation
             yaw = yaw_of(multiply(reading.orientation, conjugate(mount)))
         return Heading(reading.row[0], yaw, from_imu=True)

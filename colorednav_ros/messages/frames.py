@@ -4,8 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 from ..core.kernel import Quaternion, Vector
-from ..core.rotations import add, conjugate, multiply, rotate, scale
-from .incoming import is_rotation, xyz, xyzw
+from ..core.rotations import add, conjugate, is_rotation, multiply, rotate, scale
+from .incoming import xyz, xyzw
 
 MAX_FRAMES = 10000
 MAX_MOUNT_DISTANCE = 500.0  # m

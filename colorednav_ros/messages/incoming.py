@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.kernel import Quaternion, Vector
-from ..core.rotations import yaw_of
+from ..core.rotations import is_rotation, yaw_of
 from ..navigation.records import UNKNOWN, Fix, Heading, Pose, Velocity, WheelSpeed
 
 NO_FIX = -1  # -2 is Jazzy's "never set", which is no reason to refuse a sane position
@@ -34,10 +34,6 @@ def xyz(vector: Any) -> Vector:
 
 def xyzw(quaternion: Any) -> Quaternion:
     return quaternion.x, quaternion.y, quaternion.z, quaternion.w
-
-
-def is_rotation(quaternion: Quaternion) -> bool:
-    return 0.9 < math.hypot(*quaternion) < 1.1
 
 
 def std_of(variance: float) -> float:
