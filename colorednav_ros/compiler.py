@@ -59,6 +59,8 @@ def _cache_folder() -> Path | None:
     """Named after the kernels' source: Numba itself misses changes in the functions called."""
     digest = hashlib.sha256(b"".join(_sources().values()))
     digest.update(f"{__file__} {sys.version} {_numba().__version__}".encode())
+    if _numba().config.BOUNDSCHECK:  # Numba's cache does not tell checked code from unchecked
+        digest.update(b"bounds checked")
     try:
         root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         folder = root / "colorednav" / digest.hexdigest()[:16]

@@ -254,7 +254,7 @@ class Bank:
         self.states, self.covariances = self.states[parents], self.covariances[parents]
         self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
         self.leader, self.is_aligned, self.slopes[:] = 0, len(turns) == 1, 0.0
-        if self.track:
+        if len(self.transitions):  # the kernels write one for each, even before the tape begins
             self.transitions = self.transitions[parents]
         if yaw_std is not None:
             self.turns += 1
