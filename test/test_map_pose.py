@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support.drives import during
 from support.tracks import AMCL, INDOORS, rover
 
@@ -88,3 +89,33 @@ def test_fixes_that_stray_at_the_door_do_not_drag_the_map_along(drive):
     result = drive.navigate()
     assert result.worst_level(50, INDOORS[1]) < 0.4
     assert "from where amcl puts the vehicle" in result.findings
+
+
+@pytest.mark.parametrize("is_planar", [False, True])
+@pytest.mark.parametrize("distance", [1e3, 1e4, 1.4e5])
+def test_the_datum_that_is_offered_works_however_far_the_origin_is(drive, distance, is_planar):
+    drive = copy.copy(drive)
+    drive.amcl = drive.amcl + distance * np.array([0, 0.8, -0.6, 0, 0, 0, 0, 0])
+    planar = {"source.amcl.planar": is_planar}
+    offered = drive.navigate(planar).status("amcl").values
+    given = planar | {
+        "source.amcl.datum": [float(word) for word in offered["datum"].split(",")],
+        "source.amcl.datum_yaw": float(offered["datum_yaw"]),
+    }
+    result = drive.navigate(given)
+    assert result.accepted("amcl") > 0.98
+    assert result.worst_level(20) < 0.3
+    drive.gnss = drive.gnss[:0]
+    assert drive.navigate(given).worst_level() < 0.4
+
+
+def test_a_relocation_with_a_turn_is_followed_while_driving(drive):
+    drive = copy.copy(drive)
+    drive.gnss, drive.amcl = drive.gnss[:0], drive.amcl.copy()
+    rows, turn = during(drive.amcl, 0, 15), Rotation.from_euler("z", 90, degrees=True)
+    drive.amcl[rows, 1:4] = turn.apply(drive.amcl[rows, 1:4])
+    drive.amcl[rows, 4:] = (turn * Rotation.from_quat(drive.amcl[rows, 4:])).as_quat()
+    result = drive.navigate(surveyed(drive))
+    assert result.worst_level(45) < 0.3  # it holds out for twice as long as it had agreed
+    assert result.covered(45) > 0.95
+    assert result.accepted("wheel_speed") > 0.98

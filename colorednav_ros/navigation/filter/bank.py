@@ -20,6 +20,7 @@ from ...core.propagation import (
 from ...core.rotations import (
     add,
     cross,
+    matrix_rows,
     multiply,
     quat_from_rotvec,
     rotate,
@@ -242,11 +243,16 @@ class Bank:
         turns = [2 * math.pi * k / HYPOTHESES for k in range(HYPOTHESES)]
         self._rebuild([turn for turn in turns if abs(wrap(turn)) >= least_turn], HYPOTHESIS_YAW_STD)
 
-    def turn_by(self, turn: float, yaw_std: float) -> None:
-        """Keep the leader alone, with a new heading."""
-        self._rebuild([turn], yaw_std)
+    def turn_by(self, turn: float, yaw_std: float, turns_velocity: bool = True) -> None:
+        """Keep the leader alone, with a new heading and the same velocity in body axes.
 
-    def _rebuild(self, turns: list[float], yaw_std: float | None) -> None:
+        Without `turns_velocity`, as when fixes have shown it, that over the ground stays instead.
+        """
+        self._rebuild([turn], yaw_std, turns_velocity)
+
+    def _rebuild(
+        self, turns: list[float], yaw_std: float | None, turns_velocity: bool = False
+    ) -> None:
         """Replace the stack by copies of the leader, each turned about the antenna."""
         if self.track:
             self.track.link()
@@ -259,17 +265,18 @@ class Bank:
         if yaw_std is not None:
             self.turns += 1
             for k, turn in enumerate(turns):
-                self._turn(k, turn, yaw_std)
+                self._turn(k, turn, yaw_std, turns_velocity)
         if self.track:
             self.track.link(parents)
 
-    def _turn(self, k: int, turn: float, yaw_std: float) -> None:
+    def _turn(self, k: int, turn: float, yaw_std: float, turns_velocity: bool) -> None:
         llh, velocity_enu, attitude = pose_of(self.states[k])
         rotation = quat_from_rotvec((0.0, 0.0, turn))
         old_arm_enu = rotate(attitude, self.antenna_b)
         arm_enu = rotate(rotation, old_arm_enu)
         llh = earth.displace(llh, add(old_arm_enu, arm_enu, -1.0))
-        put_pose(self.states[k], llh, velocity_enu, multiply(rotation, attitude))
+        turned_enu = rotate(rotation, velocity_enu) if turns_velocity else velocity_enu
+        put_pose(self.states[k], llh, turned_enu, multiply(rotation, attitude))
 
         to_antenna, from_antenna = np.eye(self.size), np.eye(self.size)
         to_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = skew(old_arm_enu)
@@ -280,6 +287,10 @@ class Bank:
             [0.0, 0.0, 0.0],
         ]
         from_antenna[POSITION : POSITION + 3, PSI : PSI + 3] = -skew(arm_enu)
+        if turns_velocity:  # it loses the old heading's error, and gains the new one's
+            to_antenna[VELOCITY:PSI, VELOCITY:PSI] = matrix_rows(rotation)
+            from_antenna[VELOCITY:PSI, YAW] = skew(turned_enu)[:, YAW - PSI]
+            to_antenna[VELOCITY:PSI, YAW] = -from_antenna[VELOCITY:PSI, YAW]
         change, fresh_yaw = from_antenna @ to_antenna, yaw_std * from_antenna[:, YAW]
         self.covariances[k] = change @ self.covariances[k] @ change.T + np.outer(
             fresh_yaw, fresh_yaw

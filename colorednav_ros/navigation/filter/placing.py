@@ -53,16 +53,15 @@ def place(bank: Bank, placement: Placement, base_b: Vector, keeps_height: bool) 
     if keeps_height:
         covariance[2, 2] = bank.covariance[POSITION + 2, POSITION + 2] + bank.unseen_variance[2]
     bank.unseen_variance = (0.0, 0.0, 0.0)
+    speed_variance = bank.covariance.diagonal()[VELOCITY : VELOCITY + 2].sum()
+    velocity_enu = pose_of(bank.state)[1]
     bank.turn_by(turn, 0.0)
-    _, velocity_enu, attitude = pose_of(bank.state)
-    arm_enu, turned_enu = rotate(attitude, base_b), rotate(quat_from_rpy(0, 0, turn), velocity_enu)
+    _, turned_enu, attitude = pose_of(bank.state)
+    arm_enu = rotate(attitude, base_b)
     llh = displace(placement.llh, scale(arm_enu, -1.0))
     put_pose(bank.state, (*llh[:2], height) if keeps_height else llh, turned_enu, attitude)
 
     # The fixes may have shown the velocity better than the wheels, and then it should have stayed.
-    speed_variance = (
-        bank.covariance[VELOCITY, VELOCITY] + bank.covariance[VELOCITY + 1, VELOCITY + 1]
-    )
     speed_variance += math.dist(velocity_enu, turned_enu) ** 2
     for index, variance in enumerate((0.0, 0.0, 0.0, speed_variance, speed_variance)):
         bank.forget(index, variance)

@@ -24,6 +24,7 @@ from ....core.kernel import (
     kernel,
     put,
 )
+from ....core.map_frame import MapFrame
 from ....core.rotations import (
     add,
     conjugate,
@@ -36,7 +37,6 @@ from ....core.rotations import (
     rotate,
     rotvec_from_quat,
     scale,
-    skew,
     wrap,
     yaw_of,
 )
@@ -49,6 +49,8 @@ from ...records import SourcePose
 # for each metre, and one that stands still has six, the errors of its position and rotation.
 ANCHOR, TILT, FRAME_YAW, SCALE, MOUNT_TURN, MOUNT_SHIFT, OWN = 0, 3, 5, 6, 7, 10, 13
 FREE_STD = 30.0, 1.0  # m and rad, which leave it to the next reading
+ORIGIN_TOLERANCE = 1e-3  # m
+MOST_PASSES = 20  # every two gain the Earth's radius over the distance to the origin
 _UPRIGHT, _UPSIDE_DOWN = (0.0, 0.0, 0.0, 1.0), (1.0, 0.0, 0.0, 0.0)
 
 
@@ -207,14 +209,32 @@ def anchored(
     return Pivot(pose.position, llh, frame)
 
 
-def origin_of(pivot: Pivot, start: int, bank: Bank) -> tuple[Vector, float, float, float]:
-    """The frame's place on the Earth, its yaw there, and the stds of both."""
+def given_pivot(datum_llh: Vector, yaw: float, point: Vector) -> Pivot:
+    """Of a Cartesian frame that is level at its origin, and turned there by `yaw` from east."""
+    origin, turn = MapFrame(datum_llh), quat_from_rpy(0.0, 0.0, yaw)
+    llh = origin.llh(rotate(turn, point))
+    return Pivot(point, llh, multiply(conjugate(origin.from_level(llh)), turn))
+
+
+def origin_of(pivot: Pivot, start: int, bank: Bank) -> tuple[Vector, float]:
+    """The datum and the yaw from which `given_pivot` puts the pivot where the filter has it.
+
+    North at a distant origin is not north here, nor is its level plane this one.
+    """
     values = bank.state.tolist()
-    rotation = frame_rotation(values, start, pivot.orientation)
-    lever = rotate(rotation, scale(pivot.point, -1.0))
-    way_enu = add(estimate_of(values, start), lever, 1.0)
-    effect = np.hstack([np.eye(3), -skew(lever)])[:2]
-    covariance = bank.covariance[start : start + 6, start : start + 6]
-    variance = np.trace(effect @ covariance @ effect.T) + sum(bank.unseen_variance[:2])
-    yaw = wrap(yaw_of(rotation) - frame_turn(pivot.llh, way_enu)[2])
-    return displace(pivot.llh, way_enu), yaw, math.sqrt(variance), math.sqrt(covariance[-1, -1])
+    llh = displace(pivot.llh, estimate_of(values, start))
+    yaw = yaw_here = yaw_of(frame_rotation(values, start, pivot.orientation))
+    datum_llh = MapFrame(llh).llh(rotate(quat_from_rpy(0.0, 0.0, yaw), scale(pivot.point, -1.0)))
+    for _ in range(MOST_PASSES):
+        given = given_pivot(datum_llh, yaw, pivot.point)
+        miss_enu, turn = offset_between(given.llh, llh), wrap(yaw_here - yaw_of(given.orientation))
+        if math.hypot(*miss_enu, turn * math.hypot(*pivot.point)) < ORIGIN_TOLERANCE:
+            break
+        datum_llh, yaw = displace(datum_llh, miss_enu), wrap(yaw + turn)
+    return datum_llh, yaw
+
+
+def stds_of(start: int, bank: Bank) -> tuple[float, float]:
+    """Of the frame's level place at the pivot, and of its yaw."""
+    east, north, *_, yaw = bank.covariance.diagonal()[start : start + FRAME_YAW + 1].tolist()
+    return math.sqrt(east + north + sum(bank.unseen_variance[:2])), math.sqrt(yaw)

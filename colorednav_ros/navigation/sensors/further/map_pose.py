@@ -5,9 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....core.earth import degrees_from_llh, llh_from_degrees
-from ....core.map_frame import MapFrame
-from ....core.rotations import add, conjugate, multiply, quat_from_rpy, rotate, yaw_of
+from ....core.earth import SEMI_MAJOR, degrees_from_llh, displace, llh_from_degrees
+from ....core.rotations import add, conjugate, multiply, rotate, yaw_of
 from ....core.state import POSITION
 from ....parameters import SourceSettings
 from ...filter.bank import Bank
@@ -30,6 +29,8 @@ GIVEN_STDS = 0.03, 0.002  # m and rad, of a frame whose place is given
 START_STDS = 1.0, 0.1  # m and rad; wide, so that the reading is counted once, by its update
 PATIENCE, PATIENT_MISSES = 5.0, 4  # s and readings, before the frame is taken to have moved
 TIED_YAW_STD = math.radians(1)
+MAP_SIZE = 1e3  # m between where a datum was found and where it is used, on a large site
+FARTHEST_ORIGIN = 200e3  # m; it covers an MGRS square, and a plane from there is tilted by 2 deg
 _MOVED = (
     "it stayed {} off, as after a loop closure or a relocalization, so the filter anchored its "
     "frame again"
@@ -39,6 +40,11 @@ _TIED = (
     "the start, set source.{4}.datum: [{0}] and source.{4}.datum_yaw: {1}"
 )
 _MISPLACED = "it is {} off the other sensors. Check source.{}.datum and datum_yaw, or unset them"
+
+
+def _tilt_std(pose: SourcePose) -> float:
+    """A given map may be level here rather than at its origin, as one in grid coordinates is."""
+    return math.hypot(*pose.position[:2]) / SEMI_MAJOR
 
 
 class MapPose(Track):
@@ -58,17 +64,18 @@ class MapPose(Track):
         self._base_b = geometry.base_b
 
     def placement(self, measurement: SourcePose) -> Placement | None:
-        datum, yaw = self._settings.datum, self._settings.datum_yaw
-        if datum is None or yaw is None or measurement.is_lost:
+        if not self.is_surveyed or measurement.is_lost:
             return None
-        turn, (arm_b, mount) = quat_from_rpy(0.0, 0.0, yaw), self._mount
+        (_, llh, turn), (arm_b, mount) = self._given_pivot(measurement), self._mount
         attitude = multiply(multiply(turn, measurement.orientation), conjugate(mount))
         to_base_enu = rotate(attitude, add(self._base_b, arm_b, -1.0))
-        place = add(rotate(turn, measurement.position), to_base_enu, 1.0)
         covariance = np.diag(np.square(np.repeat(START_STDS, (3, 1))))
-        return Placement(
-            MapFrame(llh_from_degrees(*datum)).llh(place), yaw_of(attitude), covariance, True
-        )
+        covariance[2, 2] += (_tilt_std(measurement) * MAP_SIZE) ** 2
+        return Placement(displace(llh, to_base_enu), yaw_of(attitude), covariance, True)
+
+    def _given_pivot(self, pose: SourcePose) -> frame.Pivot:
+        datum_llh = llh_from_degrees(*self._settings.datum or (0.0, 0.0, 0.0))
+        return frame.given_pivot(datum_llh, self._settings.datum_yaw or 0.0, pose.position)
 
     def _advance(self, pose: SourcePose, moment: Moment, bank: Bank) -> bool:
         if pose.is_lost:
@@ -92,13 +99,11 @@ class MapPose(Track):
         return True
 
     def _take_given_frame(self, pose: SourcePose, bank: Bank) -> None:
-        origin = MapFrame(llh_from_degrees(*self._settings.datum or (0.0, 0.0, 0.0)))
-        turn = quat_from_rpy(0.0, 0.0, self._settings.datum_yaw or 0.0)
-        llh = origin.llh(rotate(turn, pose.position))
-        orientation = multiply(conjugate(origin.from_level(llh)), turn)
-        self._pivot, self._last_point = frame.Pivot(pose.position, llh, orientation), pose.position
+        self._pivot, self._last_point = self._given_pivot(pose), pose.position
         for axis in range(6):
             bank.forget(self._start + axis, GIVEN_STDS[axis // 3] ** 2)
+        tilt = _tilt_std(pose)
+        bank.inflate(self._start + frame.ANCHOR + 2, [(tilt * MAP_SIZE) ** 2, tilt**2, tilt**2])
         bank.forget(self.log_scale, 0.0)
 
     def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
@@ -127,11 +132,14 @@ class MapPose(Track):
 
     def _origin(self, bank: Bank) -> tuple[str, str, float, float] | None:
         """Once it is known."""
-        llh, yaw, std, yaw_std = frame.origin_of(self._pivot, self._start, bank)
-        if self.needs_anchor or not bank.is_aligned or yaw_std > TIED_YAW_STD:
+        if self.needs_anchor or math.hypot(*self._pivot.point) > FARTHEST_ORIGIN:
             return None
+        std, yaw_std = frame.stds_of(self._start, bank)
+        if not bank.is_aligned or yaw_std > TIED_YAW_STD:
+            return None
+        llh, yaw = frame.origin_of(self._pivot, self._start, bank)
         place = "{:.8f}, {:.8f}, {:.2f}".format(*degrees_from_llh(llh))
-        return place, f"{yaw:.5f}", std, math.degrees(yaw_std)
+        return place, f"{yaw:.8f}", std, math.degrees(yaw_std)
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         found = super().findings(bank, t)

@@ -46,8 +46,6 @@ class Parting(NamedTuple):
             return
         bank.turn_by(self.yaw, math.sqrt(bank.covariance[YAW, YAW] + (DOUBT * self.yaw) ** 2))
         state = bank.state
-        velocity = complex(*state[VELOCITY : VELOCITY + 2]) * cmath.rect(1, self.yaw)
-        state[VELOCITY : VELOCITY + 2] = velocity.real, velocity.imag
         state[:VELOCITY] = displace(
             tuple(state[:VELOCITY]), (self.shift.real, self.shift.imag, 0.0)
         )

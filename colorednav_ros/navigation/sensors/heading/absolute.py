@@ -37,7 +37,7 @@ _CURES = {
 class AbsoluteHeading(Source[Heading]):
     """A compass errs with the place and the direction, not the sample: that error is a state."""
 
-    shows = "heading"
+    shows, _has_fixes = "heading", False
 
     def __init__(self, parameters: Parameters, layout: Layout, from_imu: bool) -> None:
         self.name = "imu_heading" if from_imu else "gnss_heading"
@@ -61,6 +61,7 @@ class AbsoluteHeading(Source[Heading]):
         return yaw - self._offset if measurement.from_imu else yaw
 
     def noise(self, measurement: Heading, moment: Moment, bank: Bank) -> Array | None:
+        self._has_fixes = moment.has_fixes
         east, north, _ = rotate(pose_of(bank.state)[2], self._baseline_b)
         if math.hypot(east, north) < MIN_LEVEL_LENGTH:
             return None
@@ -73,7 +74,8 @@ class AbsoluteHeading(Source[Heading]):
             if not self._fault.is_open:
                 bank.fix_at_zero(self._fault_index, moment.t)
         elif not bank.is_aligned:
-            bank.turn_by(self._yaw(measurement) - math.atan2(north, east), START_STD)
+            turn = self._yaw(measurement) - math.atan2(north, east)
+            bank.turn_by(turn, START_STD, turns_velocity=not self._has_fixes)
         std = self._default_std if math.isnan(measurement.std) else max(measurement.std, FLOOR_STD)
         return np.array([(self._given_std or std) ** 2])
 
@@ -114,7 +116,7 @@ class AbsoluteHeading(Source[Heading]):
         turn = bank.estimate(self._fault_index)[0] - residual.values[0]
         self._fault = LastingError(self._fault.indices, LEAST_FAULT).driving(bank)
         bank.forget(self._fault_index, 0.0)
-        bank.turn_by(turn, START_STD)
+        bank.turn_by(turn, START_STD, turns_velocity=not self._has_fixes)
 
     def suspect(self, variance: float, bank: Bank) -> None:
         self._fault = self._fault.opened([variance], bank)
