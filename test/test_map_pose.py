@@ -8,6 +8,9 @@ from scipy.spatial.transform import Rotation
 from support.drives import during
 from support.tracks import AMCL, INDOORS, rover
 
+from colorednav_ros import ImuSamples, SourcePose
+from colorednav_ros.analysis.simulation.motions import legs
+from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.core import earth
 from colorednav_ros.core.rotations import wrap
 
@@ -119,3 +122,43 @@ def test_a_relocation_with_a_turn_is_followed_while_driving(drive):
     assert result.worst_level(45) < 0.3  # it holds out for twice as long as it had agreed
     assert result.covered(45) > 0.95
     assert result.accepted("wheel_speed") > 0.98
+
+
+def speaks_once(stamp, arrival, **changes):
+    """At rest indoors, for 6 s. The times are since the first sample."""
+    drive = rover(
+        AMCL, duration=6, has_wheels=True, **{"motion": legs([(60, 0, 0)], 0.7), **changes}
+    )
+    pose = SourcePose(START_T + stamp, "amcl", drive.amcl[0, 1:4], drive.amcl[0, 4:])
+    drive.gnss, drive.amcl = drive.gnss[:0], drive.amcl[:0]
+    records = drive.arrivals()
+    samples = [k for k, one in enumerate(records) if isinstance(one, ImuSamples)]
+    records.insert(samples[round(50 * arrival)], pose)
+    return drive, records
+
+
+@pytest.mark.parametrize("batch", [False, True])
+@pytest.mark.parametrize(
+    ("stamp", "arrival"), [(-600, 0), (-START_T, 0), (-600, 2), (-0.5, 0), (0.1, 0.2), (2, 2.1)]
+)
+def test_one_latched_pose_starts_the_filter(stamp, arrival, batch):
+    drive, records = speaks_once(stamp, arrival)
+    result = drive.navigate(surveyed(drive), records, batch=batch)
+    assert result.table[0, 0] - START_T < arrival + 1.6
+    assert (result.table[:, 10:12] > 0.05).all() and (result.table[:, 10:12] < 0.2).all()
+    assert result.covered() == 1
+    assert not any(status.level for status in result.navigator.statuses())
+
+
+def test_an_old_pose_does_not_place_a_robot_that_drives():
+    drive, records = speaks_once(-600, 0, motion=legs([(60, 1, 0)], 0.7))
+    assert not len(drive.navigate(surveyed(drive), records).table)
+
+
+@pytest.mark.parametrize("is_at_rest", [False, True])
+def test_a_latched_pose_replaces_a_saved_one_only_if_that_is_doubted(is_at_rest):
+    drive, records = speaks_once(2, 2.1)
+    saved = drive.navigate(surveyed(drive), records).navigator.saved_state()
+    saved = saved._replace(pose=saved.pose._replace(is_at_rest=is_at_rest))
+    result = drive.navigate(surveyed(drive), speaks_once(-600, 0)[1], saved=saved)
+    assert result.table[-1, 10] == pytest.approx(0.11 if is_at_rest else 0.18, abs=0.02)

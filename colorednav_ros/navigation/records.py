@@ -79,6 +79,10 @@ class SourcePose(NamedTuple):
     is_lost: bool = False
 
 
+class LatchedPose(SourcePose):
+    """The last that a localizer sent, however long ago. It can only start the filter."""
+
+
 class SourceTwist(NamedTuple):
     """The sensor's velocity in its own axes, from the `twist` source of that name."""
 

@@ -15,7 +15,7 @@ from ...parameters import Parameters
 from ..integrity.monitor import Monitor
 from ..integrity.repeats import LIMITS, Repeats
 from ..integrity.status import OUTAGE
-from ..records import Fix, Heading, Innovation, Leap, Velocity
+from ..records import Fix, Heading, Innovation, LatchedPose, Leap, Velocity
 from ..saved_state import SavedPose, SavedSensor, SavedState
 from ..sensors.imu.buffer import ImuBuffer
 from ..sensors.imu.outage import QUIET_RATE, ImuOutage
@@ -31,6 +31,7 @@ from .checking import Checking
 from .copying import shallow_copy
 from .geometry import Geometry
 from .heading_origin import GIVEN_POSE, SAVED_POSE, HeadingOrigin
+from .latched import Latch
 from .memory import Memory
 from .placing import Placement, place
 from .pose_log import PoseLog
@@ -71,7 +72,7 @@ class Estimator:
         self.starter = Starter(parameters, geometry, engine, tape is not None)
         self.log, self.repeats, self.checking = PoseLog(), Repeats(), Checking()
         self._ground, self._imu_outage = Ground(parameters), ImuOutage()
-        self._memory = Memory(saved)
+        self._memory, self._latch = Memory(saved), Latch()
         self._placement: Placement | None = None  # that waits for the filter to start
         self._integrator, self._history = np.zeros(inc.COLUMNS), inc.NO_HISTORY.copy()
         self._spread, self._renew_t, self._renewed_t = NO_SPREAD, math.inf, -math.inf
@@ -204,10 +205,17 @@ class Estimator:
             if is_first and self._has_resumed_in_motion(event.t):
                 self._memory.take_back_rest()
                 self._unplace()
+        if not self.is_placed or self._memory.is_doubted:
+            self._follow_latch(event)
+        if isinstance(event.measurement, LatchedPose):
+            return []
         if self.monitor and source in self.monitor.leader.sources:
             self._meet(source, event.t, self.monitor)
-            if self._memory.is_doubted:
-                self._leave_saved_pose(event, self.monitor.leader)
+            if not self.is_placed or self._memory.is_doubted:
+                given = self.monitor.leader.sources[source].placement(event.measurement)
+                self._placement, needs_place = self._placement or given, needs_place or bool(given)
+                if self._memory.is_doubted and (given or isinstance(event.measurement, Fix)):
+                    self._leave_saved_pose()
         if isinstance(event.measurement, Fix) and self.checking.has_misled and self.monitor:
             self._give_up()
         if source == "set_pose":
@@ -218,9 +226,6 @@ class Estimator:
             tests = self._test(event, buffer, self.monitor)
         elif self.monitor and not needs_place:
             self._test(event, buffer, self.monitor)
-        if self.monitor and not self.is_placed and source in self.monitor.leader.sources:
-            given = self.monitor.leader.sources[source].placement(event.measurement)
-            self._placement = self._placement or given
         if self._placement or not self.is_placed:
             was_given = bool(self._placement or self._memory.pose)
             self._start(event, buffer)
@@ -240,11 +245,14 @@ class Estimator:
         is_trusted = t - self.log.placed_t < LATE_WHEELS and not self._memory.is_doubted
         return is_trusted and self._ground.wheel_speed(t) > ROLLING_SPEED
 
-    def _leave_saved_pose(self, event: Event, leader: Subfilter) -> None:
+    def _follow_latch(self, event: Event) -> None:
+        is_rolling = self._ground.wheel_speed(event.t) > ROLLING_SPEED
+        self._latch = Latch() if is_rolling else self._latch.after(event, bool(self.monitor))
+        if self.monitor and not self._placement:
+            self._placement = self._latch.placement(event.t, self.monitor.leader)
+
+    def _leave_saved_pose(self) -> None:
         """A vehicle that is not where it was left may face any way, so it starts afresh."""
-        self._placement = leader.sources[event.source].placement(event.measurement)
-        if not (self._placement or isinstance(event.measurement, Fix)):
-            return
         self._memory.is_doubted = False
         self._unplace()
 
@@ -428,6 +436,7 @@ class Estimator:
         if fix or placement:
             self.log.start(t, fix, is_jump=self.is_placed)
             self.is_placed, self._placement = True, None
+            self._latch = self._latch if self._memory.is_doubted else Latch()
             if self._tape:
                 bank.track = self._tape.begin(bank, self._geometry.base_b)
         if fix:

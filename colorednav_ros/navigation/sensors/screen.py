@@ -17,7 +17,9 @@ from ..records import (
     EnuVelocity,
     Fix,
     Heading,
+    LatchedPose,
     Measurement,
+    SourcePose,
     SourceReading,
     Velocity,
     WheelSpeed,
@@ -107,6 +109,9 @@ class MeasurementScreen:
         self._leads: dict[str, deque[tuple[float, float]]] = defaultdict(lambda: deque(maxlen=16))
         self._strays: deque[tuple[float, Measurement]] = deque(maxlen=MAX_STRAYS)
         self._early: deque[tuple[str, float, float]] = deque(maxlen=MAX_STRAYS)
+        # The sources whose first pose may be latched, and the last of each from before the IMU.
+        self._may_latch = {name for name, one in parameters.sources.items() if one.datum}
+        self._latched: dict[str, tuple[float, Measurement]] = {}
         self.switch(parameters)
 
     def switch(self, parameters: Parameters) -> None:
@@ -137,6 +142,13 @@ class MeasurementScreen:
             self._health.drop(source, cleaned)
             return None
         t = cleaned.t + self._time_offsets.get(source, 0.0)
+        if source in self._may_latch and isinstance(cleaned, SourcePose):
+            if imu_t == -math.inf:
+                self._latched[source] = t, measurement
+            else:
+                self._may_latch.remove(source)
+                if t < imu_t - self._max_delay:
+                    return Event(imu_t, self._ranks[source], source, LatchedPose(*cleaned))
         if not self._is_timely(t - imu_t):
             self._strays.append((t, measurement))
             if t > imu_t > -math.inf:  # it may be the IMU that is silent
@@ -169,7 +181,9 @@ class MeasurementScreen:
         self._stamps.clear()
         self._averager = Averager()
         self.newest_fix_t, self.learned_offset = math.inf, 0.0
-        return [stray for _, stray in self.release(imu_t - self._max_delay, imu_t)]
+        start_t, latched, self._latched = imu_t - self._max_delay, self._latched, {}
+        old = [pose for t, pose in latched.values() if t < start_t]
+        return old + [stray for _, stray in self.release(start_t, imu_t)]
 
     def release(self, start_t: float, imu_t: float) -> list[tuple[float, Measurement]]:
         """The IMU is back after a gap from `start_t`: what came meanwhile, each with its time."""

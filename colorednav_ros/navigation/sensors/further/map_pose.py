@@ -14,7 +14,7 @@ from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
 from ...filter.placing import Placement
 from ...health import OK, Found
-from ...records import SourcePose
+from ...records import LatchedPose, SourcePose
 from ..source import Moment, Residual
 from . import frame
 from .drift import Drift, way_covered
@@ -27,6 +27,9 @@ FACTORS = 0.003, 100.0
 DRIFT_FACTORS = 0.01, 1e-4  # at first, and at least: a map that is still being built drifts
 GIVEN_STDS = 0.03, 0.002  # m and rad, of a frame whose place is given
 START_STDS = 1.0, 0.1  # m and rad; wide, so that the reading is counted once, by its update
+# m and rad. Nav2's AMCL is silent until it has moved by 0.25 m or 0.2 rad: a uniform error within
+# that, and the error of the pose itself.
+LATCHED_STDS = tuple(np.hypot(np.array([0.25, 0.2]) / math.sqrt(3), ERROR_STDS))
 PATIENCE, PATIENT_MISSES = 5.0, 4  # s and readings, before the frame is taken to have moved
 TIED_YAW_STD = math.radians(1)
 MAP_SIZE = 1e3  # m between where a datum was found and where it is used, on a large site
@@ -69,7 +72,8 @@ class MapPose(Track):
         (_, llh, turn), (arm_b, mount) = self._given_pivot(measurement), self._mount
         attitude = multiply(multiply(turn, measurement.orientation), conjugate(mount))
         to_base_enu = rotate(attitude, add(self._base_b, arm_b, -1.0))
-        covariance = np.diag(np.square(np.repeat(START_STDS, (3, 1))))
+        stds = LATCHED_STDS if isinstance(measurement, LatchedPose) else START_STDS
+        covariance = np.diag(np.square(np.repeat(stds, (3, 1))))
         covariance[2, 2] += (_tilt_std(measurement) * MAP_SIZE) ** 2
         return Placement(displace(llh, to_base_enu), yaw_of(attitude), covariance, True)
 
