@@ -4,13 +4,19 @@ import copy
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support.drives import Drive, during
 from support.shared import recording
 from support.tracks import BAROMETER
 
 from colorednav_ros import run
 from colorednav_ros.analysis.simulation.simulator import START_T
-from colorednav_ros.navigation.sensors.further.barometer import pressure_altitude
+from colorednav_ros.navigation.sensors.further.barometer import (
+    EXPONENT,
+    LAPSE,
+    SEA_PRESSURE,
+    pressure_altitude,
+)
 
 
 def car(seed=0, **changes):
@@ -41,6 +47,21 @@ def test_it_holds_the_height_through_an_outage():
         ratios.append(errors / stds)
     assert 0.4 < np.sqrt(np.mean(np.square(ratios))) < 1.6
     assert heights(drive.navigate({"source.baro.enabled": False}), 60)[1][-1] > 3 * stds[-1]
+
+
+def test_a_barometer_at_the_bow_rises_with_it_and_the_vehicle_does_not():
+    def pitching(t):
+        return np.outer(0.4 * np.sin(0.3 * t), [0, 1, 0]), np.zeros((len(t), 3))
+
+    arm, drive = (10.0, 0.0, 0.0), Drive(duration=60, sources=(BAROMETER,), motion=pitching)
+    truth = drive.truth[np.searchsorted(drive.truth[:, 0], drive.baro[:, 0] - 1e-4)]
+    height = truth[:, 3] + Rotation.from_euler("xyz", truth[:, 7:10], degrees=True).apply(arm)[:, 2]
+    drive.baro[:, 1] = SEA_PRESSURE * (1 - LAPSE * height) ** EXPONENT
+    told, untold = (
+        np.ptp(heights(drive.navigate({"source.baro.mount_xyz": one}), 20)[0])
+        for one in (arm, (0.0, 0.0, 0.0))
+    )
+    assert told < 0.5 < 2 < untold
 
 
 def test_a_receiver_that_falls_is_outvoted_and_named(drive):

@@ -7,10 +7,11 @@ import numpy as np
 
 from ....core.earth import STANDARD_GRAVITY
 from ....core.kernel import Array
-from ....core.state import POSITION, VELOCITY
+from ....core.rotations import rotate, skew
+from ....core.state import POSITION, PSI, VELOCITY, pose_of
 from ....parameters import SourceSettings
 from ...filter.bank import Bank, Evidence
-from ...filter.geometry import Mount
+from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
 from ...health import OK, Found
 from ...records import SourcePressure
@@ -62,6 +63,7 @@ class Barometer(Source[SourcePressure]):
 
     def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
         self.name = name = settings.name
+        self._arm_b = mount.position_b
         self._start = layout.append(f"{name}_offset", 0.0, math.inf)
         layout.append(f"{name}_error", 0.0, STREAM_TIME)
         layout.append(f"{name}_scale", SCALE_STD, math.inf)
@@ -73,6 +75,16 @@ class Barometer(Source[SourcePressure]):
         self._t = self._passed_t = -math.inf
         self._unit, self._altitude, self._anchored_altitude, self._lifts = 1.0, 0.0, 0.0, 0
         self._event: Found | None = None
+
+    def remount(self, geometry: Geometry) -> None:
+        self._arm_b = geometry.mounts[self.name].position_b
+
+    def _height(self, state: Array) -> tuple[float, Array]:
+        """Of the sensor, and its Jacobian."""
+        llh, _, attitude = pose_of(state.tolist())
+        arm_enu, jacobian = rotate(attitude, self._arm_b), np.eye(1, len(state) - 1, POSITION + 2)
+        jacobian[0, PSI : PSI + 3] = skew(arm_enu)[2]
+        return llh[2] + arm_enu[2], jacobian
 
     def noise(self, measurement: SourcePressure, moment: Moment, bank: Bank) -> Array:
         self._unit = _unit_of(measurement.pressure) or 1.0
@@ -91,21 +103,21 @@ class Barometer(Source[SourcePressure]):
         self.needs_anchor, self._passed_t, self._lifts = False, moment.t, bank.lifts
         self._anchored_altitude = self._altitude
         bank.forget(self._start + OFFSET, 0.0)
-        effect = np.eye(1, bank.size, POSITION + 2)  # it shares the height's error
         for k, state in enumerate(bank.states):
-            state[self._start + OFFSET + 1] = self._altitude - state[2]
+            height, effect = self._height(state)  # it shares the height's error
+            state[self._start + OFFSET + 1] = self._altitude - height
             bank.couple(k, self._start + OFFSET, effect)
         bank.inflate(self._start + OFFSET, [FREE_STD**2])
 
     def observe(
         self, measurement: SourcePressure, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
+        (height, jacobian), own = self._height(state), slice(self._start, self._start + 4)
         # The climb is the filter's own: the reading's noise would pass for a scale error.
-        climb = state[2] + state[self._start + OFFSET + 1] - self._anchored_altitude
+        climb = height + state[self._start + OFFSET + 1] - self._anchored_altitude
         gains = [1.0, 1.0, climb, _head(state)]
-        jacobian, own = np.eye(1, len(state) - 1, POSITION + 2), slice(self._start, self._start + 4)
         jacobian[0, own] = np.negative(gains)
-        return np.array([state[2] + state[1:][own] @ gains - self._altitude]), jacobian
+        return np.array([height + state[1:][own] @ gains - self._altitude]), jacobian
 
     def evidence(self, measurement: SourcePressure) -> Evidence:
         return "derived"
