@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 import pytest
-from support.drives import Drive, during, scenario
+from support.drives import Drive, during, robot, scenario
 from support.shared import ROOT, referee
 
 from colorednav_ros import Navigator, run
@@ -291,3 +291,16 @@ def test_the_navigator_refuses_samples_of_the_wrong_shape():
 
     with pytest.raises(InputError, match=r"\(n, 7\)"):
         Navigator().add(ImuSamples(np.zeros(7)))
+
+
+@pytest.mark.parametrize("lag", [0.0, 0.4])
+def test_the_summary_has_no_advice_that_the_filter_has_withdrawn(tmp_path, lag):
+    """Late stamps show first in the velocity, and then pass for its lag."""
+    drive = robot(duration=100)
+    t = drive.gnss[:, 0]
+    drive.gnss[:, 4:7] = np.transpose([np.interp(t, t + lag, v) for v in drive.gnss[:, 4:7].T])
+    t += 0.2
+    summary = run(drive.write_csv(tmp_path), tmp_path / "out", drive.parameters)
+    codes = {(one["subject"], one["code"]) for one in summary["findings"]}
+    assert ("gnss_position", "late") in codes
+    assert (("gnss_velocity", "lag") in codes) == bool(lag)

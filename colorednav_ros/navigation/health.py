@@ -49,6 +49,11 @@ class Found(NamedTuple):
     level: int = WARN
     is_handled: bool = False  # an event that the filter has dealt with, and no fault to mend
 
+    @staticmethod
+    def withdrawal(subject: str, code: str) -> "Found":
+        """The estimate behind that finding, if there was one, has since shown no fault."""
+        return Found(subject, code, "", -math.inf, OK)
+
 
 class Status(NamedTuple):
     name: str
@@ -203,6 +208,12 @@ class Health:
             time = time if 0 < time <= CLOSE_TIME else 0.0
         self._handled_times[key] = self._handled_times.get(key, 0.0) + time
         self.note(subject, code, message, level)
+
+    def tell(self, found: Found) -> None:
+        if not found.message:  # its status lets it pass, so that it cannot flicker in the log
+            self._history.pop(found[:2], None)
+        else:
+            (self.meet if found.is_handled else self.note)(*found[:3], found.level)
 
     def _put(self, finding: Finding) -> None:
         if not self._is_excused(finding.code):

@@ -369,8 +369,7 @@ class Navigator:
         if log.findings is not known:
             for kind, found in log.findings.items():
                 if found != known.get(kind):
-                    tell = self._health.meet if found.is_handled else self._health.note
-                    tell(found.subject, found.code, found.message, found.level)
+                    self._health.tell(found)
         if log.realignments > realignments:
             message = "the filter had diverged, so it aligned again from scratch"
             self._health.note("filter", "realignment", message)

@@ -41,7 +41,8 @@ class PoseLog:
             self.first_fix, self._youth_t = fix, t + YOUTH
 
     def find(self, found: list[Found]) -> None:
-        if found:
+        """A filter withdraws only its own findings: one that starts afresh has yet to look."""
+        if found := [one for one in found if one.message or one[:2] in self.findings]:
             self.findings = {**self.findings, **{one[:2]: one for one in found}}
 
     def enter(self, monitor: Monitor, t: float, old_state: Array, old_leader: Subfilter) -> None:

@@ -10,6 +10,7 @@ from ...core.kernel import Array, Row, entry, floats
 from ...core.propagation import ACCELERATION_VARIANCE
 from ...core.retrodiction import HALF_SPAN, refer_to_now, retrodict
 from ..filter.bank import Bank
+from ..health import Found
 from .source import Moment, Source
 
 STEADY = 0.5  # stds of a reading; a smaller change over the span may be the IMU's own noise
@@ -79,3 +80,10 @@ def plain_delay(source: Source[Any], bank: Bank) -> float:
     delay, variance = bank.estimate(source.delay)
     variance = variance if bank.is_aligned else np.inf  # under a wrong heading it means nothing
     return delay if delay * delay > max(PLAIN_DELAY**2, PLAIN_STDS**2 * variance) else 0.0
+
+
+def withdrawn_delay(source: Source[Any], code: str, bank: Bank) -> list[Found]:
+    """For a delay that is not plain. After a realignment that means only that it is unknown."""
+    if source.delay is None or not bank.is_aligned:
+        return []
+    return [Found.withdrawal(source.name, code)] * (bank.estimate(source.delay)[1] < PLAIN_DELAY**2)

@@ -15,7 +15,7 @@ from ...filter.bank import Bank, Evidence
 from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
 from ...health import OK, WARN, Found
-from ..delay import plain_delay
+from ..delay import plain_delay, withdrawn_delay
 from ..source import Moment, Residual, Source
 from .frame import gain_of
 from .probation import FIRST, LONGEST, PROVEN_TIME, Probation
@@ -185,10 +185,14 @@ class DerivedSource(Source[_Reading]):
             found.append(Found(self.name, code, message, t, is_handled=True))
         if abs(log_scale := self._log_scale(bank)) > PLAIN_SCALE:
             found.append(Found(self.name, "scale", _SCALE.format(math.exp(log_scale)), t))
+        elif self._probation.is_proven and abs(bank.estimate(self.log_scale)[0]) < PLAIN_SCALE:
+            found.append(Found.withdrawal(self.name, "scale"))
         if delay := plain_delay(self, bank):
             side, offset = "late" if delay > 0 else "early", self._settings.time_offset - delay
             message = _LATE.format(abs(delay), side, self.name, offset)
             found.append(Found(self.name, "late", message, t, OK))
+        else:
+            found += withdrawn_delay(self, "late", bank)
         return found
 
     def describe(self, bank: Bank) -> dict[str, str]:

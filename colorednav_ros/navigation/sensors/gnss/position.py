@@ -162,6 +162,8 @@ class GnssPosition(GnssSource[Fix]):
             found.append(Found(self.name, code, message, self._t, is_handled=is_brief))
         if lateness := self.lateness(bank):
             found.append(Found(self.name, "late", _LATE.format(lateness, self._group), t))
+        elif self.clock is not None and -bank.estimate(self.clock)[0] < PLAIN_LATENESS:
+            found.append(Found.withdrawal(self.name, "late"))
         return found
 
     def lateness(self, bank: Bank, stds: float = PLAIN_STDS) -> float:

@@ -14,7 +14,7 @@ from ...health import OK, Found
 from ...integrity.cross_check import Comparison
 from ...integrity.regression import agrees, consensus
 from ...records import Velocity
-from ..delay import PLAIN_DELAY, plain_delay
+from ..delay import PLAIN_DELAY, plain_delay, withdrawn_delay
 from ..lasting import LastingError
 from ..point_velocity import level_velocity, swing_variance
 from ..source import Moment, Residual
@@ -112,6 +112,8 @@ class GnssVelocity(GnssSource[Velocity]):
         offset = 0.0 if self.clock is None else bank.estimate(self.clock)[0]
         if (delay := plain_delay(self, bank)) and abs(lag := delay + offset) > PLAIN_DELAY:
             found.append(Found(self.name, "lag", _LAG.format(lag), t, OK))
+        else:
+            found += withdrawn_delay(self, "lag", bank)
         return found
 
     def noise(self, measurement: Velocity, moment: Moment, bank: Bank) -> Array:

@@ -14,7 +14,7 @@ from ...health import OK, Found
 from ...integrity.cross_check import Comparison
 from ...integrity.regression import consensus
 from ...records import WheelSpeed
-from ..delay import plain_delay
+from ..delay import plain_delay, withdrawn_delay
 from ..point_velocity import body_velocity, swing_variance
 from ..roughness import Roughness
 from ..source import Moment, Residual, Source
@@ -100,6 +100,8 @@ class Wheels(Source[MeanSpeed]):
             cure = f"Set wheel.multiplier: {refined * self._multiplier:.3g}"
             message = f"{fault}. The filter compensates for this. {cure}"
             found.append(Found(self.name, "scale", message, t))
+        else:
+            found.append(Found.withdrawal(self.name, "scale"))
         turn = consensus(comparison.by_inertia, 4)
         if turn and abs(turn.value.imag) > max(4 * turn.std, 0.4 * abs(turn.value.real)):
             turn_deg = math.degrees(cmath.phase(turn.value * factor))
@@ -112,7 +114,7 @@ class Wheels(Source[MeanSpeed]):
         delay = plain_delay(self, bank)
         # Odometry that is smoothed seems a little late at any offset, so the advice would not end.
         if abs(delay) <= (DELAY_STD if self._offset else 0.0):
-            return []
+            return withdrawn_delay(self, "late", bank)
         message = _LATE.format(abs(delay), "late" if delay > 0 else "early", self._offset - delay)
         return [Found(self.name, "late", message, t, OK)]
 
