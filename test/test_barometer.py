@@ -55,13 +55,15 @@ def test_a_barometer_at_the_bow_rises_with_it_and_the_vehicle_does_not():
 
     arm, drive = (10.0, 0.0, 0.0), Drive(duration=60, sources=(BAROMETER,), motion=pitching)
     truth = drive.truth[np.searchsorted(drive.truth[:, 0], drive.baro[:, 0] - 1e-4)]
-    height = truth[:, 3] + Rotation.from_euler("xyz", truth[:, 7:10], degrees=True).apply(arm)[:, 2]
-    drive.baro[:, 1] = SEA_PRESSURE * (1 - LAPSE * height) ** EXPONENT
-    told, untold = (
-        np.ptp(heights(drive.navigate({"source.baro.mount_xyz": one}), 20)[0])
-        for one in (arm, (0.0, 0.0, 0.0))
-    )
-    assert told < 0.5 < 2 < untold
+    rises = Rotation.from_euler("xyz", truth[:, 7:10], degrees=True).apply(arm)[:, 2]
+
+    def errors(rise, mount_xyz):
+        drive.baro[:, 1] = SEA_PRESSURE * (1 - LAPSE * (truth[:, 3] + rise)) ** EXPONENT
+        return heights(drive.navigate({"source.baro.mount_xyz": mount_xyz}), 20)[0]
+
+    amidships = errors(0.0, (0.0, 0.0, 0.0))
+    assert np.ptp(errors(rises, arm) - amidships) < 0.3
+    assert np.ptp(errors(rises, (0.0, 0.0, 0.0)) - amidships) > 1.5
 
 
 def test_a_receiver_that_falls_is_outvoted_and_named(drive):
