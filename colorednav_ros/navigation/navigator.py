@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.kernel import PLAIN, Array, Engine, Vector
-from ..core.rotations import is_rotation
 from ..errors import InputError
 from ..parameters import Parameters
 from .filter import resuming
 from .filter.bank import Tape
 from .filter.estimator import Estimator
-from .filter.geometry import Geometry
+from .filter.geometry import UNUSABLE, Geometry, is_usable
 from .filter.placing import placement_of
 from .health import OK, WARN, Health, Status
 from .origin import Origin
@@ -305,6 +304,9 @@ class Navigator:
         self._begin_timeline(is_start=False, saved=saved)
 
     def _add_mounting(self, mounting: Mounting) -> None:
+        if not is_usable(*mounting):
+            self._health.drop("tf", UNUSABLE)
+            return
         old = self._geometry
         if (new := Geometry.of(mounting, self.parameters, *self._source_mountings.values())) == old:
             return
@@ -321,8 +323,8 @@ class Navigator:
         self._begin_timeline(is_start)
 
     def _add_source_mounting(self, mounting: SourceMounting) -> None:
-        if not (np.isfinite(mounting.position).all() and is_rotation(mounting.orientation)):
-            self._health.drop(mounting.source, "its mounting is not finite, or no rotation")
+        if not is_usable(mounting.orientation, mounting.position):
+            self._health.drop(mounting.source, UNUSABLE)
             return
         self._source_mountings[mounting.source] = mounting
         self._geometry = Geometry.of(

@@ -6,10 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array, Quaternion, Vector
-from ...core.rotations import add, matrix_rows, quat_from_rpy, scale
+from ...core.rotations import add, is_rotation, matrix_rows, quat_from_rpy, scale
 from ...core.samples import SAMPLE_COLUMNS
 from ...parameters import Parameters
 from ..records import Mounting, SourceMounting
+
+
+MAX_OFFSET = 500.0  # m along each axis, as for the parameters
+UNUSABLE = f"a mounting is not finite, over {MAX_OFFSET:.0f} m from base_link, or no rotation"
+
+
+def is_usable(orientation: Quaternion, *positions: Vector) -> bool:
+    return is_rotation(orientation) and bool((np.abs(positions) <= MAX_OFFSET).all())
 
 
 class Mount(NamedTuple):

@@ -14,7 +14,8 @@ from ..records import Pose
 from .bank import Bank
 
 USUAL_STDS = (0.1, 0.1, 100.0, math.radians(2))  # people round a height, or take it from the sea
-MAX_DISTANCE = 1e7  # m
+MAX_DISTANCE, MAX_HEIGHT = 1e7, 1e5  # m; the second is the edge of space
+MAX_VARIANCE = 1e9  # a usual mark for "unknown". At ten times that the filter gives up its pose
 
 
 class Placement(NamedTuple):
@@ -33,6 +34,8 @@ def placement_of(pose: Pose, datum_llh: Vector | None) -> Placement | str:
     covariance = np.array(np.zeros((4, 4)) if pose.covariance is None else pose.covariance, float)
     if covariance.shape != (4, 4) or not np.isfinite(covariance).all():
         return "its covariance is not 4x4 and finite"
+    if np.abs(covariance).max() > MAX_VARIANCE:
+        return f"its covariance has an entry over {MAX_VARIANCE:.0e}"
     has_height = bool(covariance[2, 2] > 0)
     for axis in np.flatnonzero(covariance.diagonal() == 0):
         covariance[axis] = covariance[:, axis] = 0.0
@@ -42,6 +45,8 @@ def placement_of(pose: Pose, datum_llh: Vector | None) -> Placement | str:
         return "its covariance is not positive"
     frame = MapFrame(datum_llh)
     llh = frame.llh((pose.x, pose.y, pose.z))
+    if abs(llh[2]) > MAX_HEIGHT:
+        return f"it lies over {MAX_HEIGHT / 1e3:.0f} km above or below the Earth's surface"
     attitude = multiply(conjugate(frame.from_level(llh)), quat_from_rpy(0.0, 0.0, pose.yaw))
     return Placement(llh, yaw_of(attitude), covariance, has_height)
 

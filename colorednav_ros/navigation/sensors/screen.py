@@ -11,6 +11,7 @@ from ...core.samples import MAX_RATE
 from ...declarations import MAX_SOURCES, SWITCHES, TIME_OFFSETS
 from ...errors import InputError
 from ...parameters import Parameters
+from ..filter.placing import MAX_HEIGHT
 from ..health import ERROR, FAR_STAMP, OK, Health
 from ..records import (
     CompassVelocity,
@@ -32,7 +33,7 @@ from .wheels.speed import scaled
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
 DELAY_SLACK = 0.1  # s
-MAX_LATITUDE, MAX_HEIGHT, MAX_SPEED, MAX_STD = 89.9, 1e5, 1e3, 1e4
+MAX_LATITUDE, MAX_SPEED, MAX_STD = 89.9, 1e3, 1e4
 # Faster readings add cost, and errors that are not independent, but no information.
 MIN_SPACING = {"gnss_heading": 0.045, "imu_heading": 0.45}
 # A receiver faster than 25 Hz is thinned to 10 Hz. Two slow ones on a topic both get through.

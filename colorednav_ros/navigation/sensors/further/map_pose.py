@@ -12,7 +12,7 @@ from ....parameters import SourceSettings
 from ...filter.bank import Bank
 from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
-from ...filter.placing import Placement
+from ...filter.placing import MAX_HEIGHT, Placement
 from ...health import OK, Found
 from ...records import LatchedPose, SourcePose
 from ..source import Moment, Residual
@@ -70,6 +70,8 @@ class MapPose(Track):
         if not self.is_surveyed or measurement.is_lost:
             return None
         (_, llh, turn), (arm_b, mount) = self._given_pivot(measurement), self._mount
+        if abs(llh[2]) > MAX_HEIGHT:
+            return None
         attitude = multiply(multiply(turn, measurement.orientation), conjugate(mount))
         to_base_enu = rotate(attitude, add(self._base_b, arm_b, -1.0))
         stds = LATCHED_STDS if isinstance(measurement, LatchedPose) else START_STDS

@@ -32,11 +32,12 @@ _SAVED = ("white_position", "white_rotation", "drift_position", "drift_rotation"
 _FLAT_AXES = np.array([0.0, 0.0, math.nan, math.nan, math.nan, 0.0])
 
 
-def cleaned(pose: SourcePose) -> SourcePose:
+def cleaned(pose: SourcePose) -> SourcePose | str:
     """One that is no pose at all says that the source is lost."""
-    if pose.is_lost or not (
-        is_rotation(pose.orientation) and math.hypot(*pose.position) < MAX_DISTANCE
-    ):
+    distance = math.hypot(*pose.position)
+    if not pose.is_lost and distance >= MAX_DISTANCE:
+        return "its position is out of range"
+    if pose.is_lost or math.isnan(distance) or not is_rotation(pose.orientation):
         return SourcePose(pose.t, pose.source, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0), True)
     return pose._replace(orientation=multiply(pose.orientation, (0.0, 0.0, 0.0, 1.0)))
 
