@@ -10,6 +10,7 @@ from support.restarts import after, time_after, to_dock, without_sky
 
 from colorednav_ros import Mounting, Navigator
 from colorednav_ros.analysis.simulation.scenarios import SimulatedSource
+from colorednav_ros.navigation.sensors.imu.wiring import AXES
 from colorednav_ros.state_file import decode, encode
 
 YAW, STD_EAST, STD_YAW = 8, 10, 18
@@ -196,3 +197,93 @@ def test_nothing_is_lost_before_the_start_and_a_reset_keeps_the_datum_alone():
         navigator.add(record)
     navigator.reset()
     assert navigator.saved_state() == (pytest.approx(saved.datum), None, {})
+
+
+def with_factors(saved, **factors):
+    changed = {name: saved.sensors[name]._replace(factors=one) for name, one in factors.items()}
+    return saved._replace(sensors=saved.sensors | changed)
+
+
+TOUR = [
+    (3, 0, 0),
+    (5, 1.0, 0),
+    (6, 1.0, 0.25),
+    (5, 1.0, 0),
+    (6, 0.7, -0.3),
+    (600, 1.0, 0),
+    (2, 0, 0),
+]
+GYRO_Z, REVERSED = {"imu": {"gyro_z": -1.0}}, {"wheel_speed": {"multiplier": -1.0}}
+CORRECTIONS = {
+    "reversed wheels": REVERSED,
+    "wheels in km/h": {"wheel_speed": {"multiplier": 1 / 3.6}},
+    "gyro z": GYRO_Z,
+    "gyro range": {"imu": dict.fromkeys(("gyro_x", "gyro_y", "gyro_z"), 0.5)},
+    "accel x": {"imu": {"accel_x": -1.0}},
+    "accel y": {"imu": {"accel_y": -1.0}},
+    "both": GYRO_Z | REVERSED,
+}
+
+
+def tour(factors, is_mended, has_fixes):
+    first, saved = docked()
+    drive = without_sky(after(first, plan=TOUR, duration=40), 0 if has_fixes else np.inf)
+    if not is_mended:
+        drive.imu[:, 1:] /= [factors.get("imu", {}).get(axis, 1.0) for axis in AXES]
+        drive.wheel[:, 1] /= factors.get("wheel_speed", {}).get("multiplier", 1.0)
+    return drive, with_factors(saved, **factors)
+
+
+@pytest.mark.parametrize("name", CORRECTIONS)
+@pytest.mark.parametrize("has_fixes", [False, True])
+@pytest.mark.parametrize("is_mended", [True, False])
+def test_a_saved_correction_lasts_as_long_as_its_fault(name, has_fixes, is_mended):
+    drive, saved = tour(CORRECTIONS[name], is_mended, has_fixes)
+    result = drive.navigate(records=drive.arrivals(), saved=saved)
+    assert result.covered() > 0.95
+    assert result.worst_level(30) < (0.1 if has_fixes else 4)
+    assert yaw_error(result, 30) < 8 and result.table[-1, STD_YAW] < 25
+    assert ("no longer fits" in result.findings) == is_mended
+    again = saved_by(result).sensors
+    for sensor, factors in CORRECTIONS[name].items():
+        kept = {key: value for key, value in again[sensor].factors.items() if key in factors}
+        assert kept == ({} if is_mended else pytest.approx(factors))
+
+
+def test_a_mended_gyro_is_found_by_wheels_that_give_no_turn_rate():
+    drive, saved = tour(GYRO_Z, is_mended=True, has_fixes=False)
+    drive.wheel[:, 4] = np.nan
+    result = drive.navigate(records=drive.arrivals(), saved=saved)
+    assert "no longer fits" in result.findings and "wrong sign" not in result.findings
+    assert result.covered() > 0.95
+    assert result.worst_level(35) < 8
+
+
+@pytest.mark.parametrize("has_fixes", [False, True])
+@pytest.mark.parametrize(
+    "factors", [{"wheel_speed": {"multiplier": 1.3}}, {"gnss_position": {"lateness": 0.3}}]
+)
+def test_a_mended_scale_or_delay_is_covered(factors, has_fixes):
+    drive, saved = tour(factors, is_mended=True, has_fixes=has_fixes)
+    result = drive.navigate(saved=saved)
+    assert result.covered() > 0.95
+    assert result.worst_level(20) < (0.1 if has_fixes else 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "values"),
+    [
+        ("wheel_speed", "factors", {"multiplier": 1e6}),
+        ("wheel_speed", "errors", {"wheel_scale": [[-1.0], [0.0]]}),
+        ("imu", "factors", {"gyro_z": 1e6}),
+        ("imu", "factors", {"accel_white": 1e6}),
+        ("imu", "errors", {"gyro_bias": [[0.0, 0.0, 1.0], [0.0, 0.0, 0.0]]}),
+        ("gnss_position", "factors", {"lateness": -5.0}),
+    ],
+)
+def test_an_implausible_value_is_refused_and_the_pose_kept(name, field, values):
+    first, saved = docked()
+    sensors = saved.sensors | {name: saved.sensors[name]._replace(**{field: values})}
+    result = after(first, duration=9).navigate(saved=saved._replace(sensors=sensors))
+    assert f"the saved {next(iter(values))} of {name} is" in result.status("state_file").message
+    assert result.covered() == 1 and result.table[0, STD_YAW] < 5

@@ -13,7 +13,9 @@ from .filter import resuming
 from .filter.bank import Tape
 from .filter.estimator import Estimator
 from .filter.geometry import UNUSABLE, Geometry, is_usable
+from .filter.layout import Layout
 from .filter.placing import placement_of
+from .filter.saved_corrections import MENDED, WiringTest
 from .health import OK, WARN, Health, Status
 from .origin import Origin
 from .plain import plain
@@ -132,6 +134,8 @@ class Navigator:
             self._add_measurement(record)
         if wiring := self._timeline.estimator.checking.check.proven_wiring:
             self._rewire(WIRINGS[wiring])
+        if self._wiring.is_untested:
+            self._follow_wiring_test()
         if self._has_left_site:
             self._leave_site()
         return self._take_output()
@@ -233,6 +237,9 @@ class Navigator:
             self._health.note(*resuming.change_found("imu", changed, self._health.t)[:3])
             pose = None if set(changed) & set(resuming.GEOMETRY) else saved.pose
             saved = saved._replace(pose=pose, sensors={})
+        elif imu and (found := resuming.refusal("imu", imu, Layout(self.parameters), 0.0)):
+            self._health.tell(found)
+            saved = saved._replace(sensors={})
         if self.parameters["initial_pose"] and not self.origin.is_at(saved.datum):
             saved = saved._replace(pose=None)  # the user has laid out another map
         self._wiring = WiringCorrection(self._health)
@@ -341,6 +348,20 @@ class Navigator:
         self._transform = self._geometry.sample_transform(self.parameters, self._wiring.factors)
         self._begin_timeline(is_start=False)
 
+    def _follow_wiring_test(self) -> None:
+        test = self.estimator.checking.wiring_test
+        self._wiring.is_untested = test is not None
+        if not (test and test.is_refuted):
+            return
+        self._run(t := self._timeline.buffer.newest_t)
+        placement, old = self.estimator.placement_if_mended(), self.estimator.checking
+        self._rewire(Wiring(tuple(test.undo), ""))
+        self._health.note("imu", "mended", MENDED, OK)
+        for estimator in self._timeline.estimators():  # the wheels' correction is another matter
+            estimator.checking.factors, estimator.checking.untested = old.factors, old.untested
+        if placement:
+            self._timeline.add_event(Event(t, RANKS["set_pose"], "set_pose", placement))
+
     def _add_pose(self, pose: Pose) -> None:
         """It applies at its stamp if that is recent, and else now: tools often send none."""
         buffer = self._timeline.buffer
@@ -421,6 +442,8 @@ class Navigator:
         self._initial_pose: Pose | None = pose and Pose(math.nan, *pose)
         yaw = 0.0 if is_start else self._timeline.estimator.yaw
         estimator = Estimator(self.parameters, self._geometry, self._engine, self._tape, yaw, saved)
+        if self._wiring.is_untested:
+            estimator.checking.wiring_test = WiringTest(1 / self._wiring.factors)
         self._timeline: Timeline = Timeline(
             estimator, self.parameters, can_rewind=not self._is_batch, holds_back=self._defers_late
         )

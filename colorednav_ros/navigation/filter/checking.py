@@ -7,15 +7,17 @@ import numpy as np
 
 from ...core.kernel import Array
 from ...core.state import YAW
-from ..health import Found
+from ..health import OK, Found
 from ..integrity.cross_check import GRID_STEP, STRIDE, WINDOW, CrossCheck, Witness
 from ..integrity.monitor import Monitor
-from ..integrity.regression import Track
+from ..integrity.regression import LONGEST_SPACING, Track
 from ..sensors.delay import plain_delay
+from ..sensors.further.derived import DerivedSource
 from ..sensors.imu.buffer import ImuBuffer
 from ..sensors.imu.motion import WIRINGS, InertialMotion, steps_of
 from ..sensors.imu.outage import ImuOutage
 from ..sensors.source import Moment, Source
+from .saved_corrections import LOOK_SPACING, MENDED, VOTES, WiringTest, speed_votes
 from .subfilter import Subfilter
 
 POINT_SPACING = 0.09  # s
@@ -30,6 +32,8 @@ class Checking:
     def __init__(self) -> None:
         self.check = CrossCheck.of(len(WIRINGS))
         self.factors: dict[str, float] = {}  # that the sources' readings are corrected by
+        self.untested: dict[str, int] = {}  # the votes on those factors that were saved
+        self.wiring_test: WiringTest | None = None
         self.has_misled = False  # a faulty sensor has had a part in the filter's estimate
         self.doubts_heading = False  # the gyro may be wired wrongly, which is yet to be proved
         self._points: dict[str, tuple[_Point, ...]] = {}
@@ -47,6 +51,60 @@ class Checking:
 
     def is_excluded(self, name: str) -> bool:
         return name in self.check.comparisons and self.check.comparisons[name].is_excluded
+
+    def try_factor(self, name: str, reading: Any, moment: Moment, leader: Subfilter) -> list[Found]:
+        """With a reading of a source in `untested`, which is not to be fused until it is out."""
+        votes = speed_votes(self.untested[name], name, reading, self.factors[name], moment, leader)
+        self.untested = {**self.untested, name: votes}
+        if abs(votes) < VOTES:
+            return []
+        del self.untested[name]
+        if votes > 0:
+            return []
+        self.factors = {other: one for other, one in self.factors.items() if other != name}
+        return [Found(name, "mended", MENDED, moment.t, OK)]
+
+    def try_wiring(
+        self, test: WiringTest, t: float, buffer: ImuBuffer, leader: Subfilter, is_at_rest: bool
+    ) -> None:
+        is_tracked = any(
+            isinstance(one, DerivedSource) and one.shows == "displacement" and one.is_in_use(t)
+            for one in leader.sources.values()
+        )
+        test = test.advanced(t, leader, self._wheels_b(t, leader), is_tracked)
+        if is_at_rest:
+            test = test.at_rest(leader.bank)
+        elif t - test.looked_t >= LOOK_SPACING and not test.is_refuted:
+            test, samples = test._replace(looked_t=t), buffer.window(t, WINDOW)
+            first_t = min((points[0][0] for points in self._points.values() if points), default=t)
+            count = int((t - max(samples[0, 0], first_t)) / GRID_STEP)
+            if count > LEAST_POINTS and buffer.is_sound(t, WINDOW):
+                grid_t, bank = t + GRID_STEP * np.arange(-count, 1), leader.bank
+                steps = steps_of(samples, grid_t, bank.state)
+                wired, antenna_b = np.array([steps, steps * test.undo]), bank.antenna_b
+                imu = InertialMotion.of(wired, grid_t, bank.state, antenna_b, bank.engine)
+                witnesses = [
+                    one
+                    for one in self._witnesses(grid_t, leader)
+                    if not (one.name in self.untested or self.is_excluded(one.name))
+                ]
+                test = test.after(witnesses, self.factors, grid_t, imu)
+        self.wiring_test = test if test.votes < VOTES else None
+
+    def _wheels_b(self, t: float, leader: Subfilter) -> complex | None:
+        """The last velocity from an odometer, as forward + left j."""
+        for name, points in self._points.items():
+            is_usable = leader.sources[name].is_odometer and name not in self.untested
+            if is_usable and points and t - points[-1][0] < LONGEST_SPACING:
+                return complex(*points[-1][1:3]) * self.factors.get(name, 1.0)
+        return None
+
+    def _witnesses(self, grid_t: Array, leader: Subfilter) -> list[Witness]:
+        return [
+            _witness(leader.sources[name], np.array(points), grid_t, leader)
+            for name, points in self._points.items()
+            if len(points) >= LEAST_POINTS
+        ]
 
     def is_due(self, t: float, monitor: Monitor) -> bool:
         """Once the set-up is borne out, and while nothing is amiss, it looks less often."""
@@ -79,12 +137,7 @@ class Checking:
         antenna_b = leader.receivers[0].antenna_b
         wired = steps * np.array([[WIRINGS[k].factors] for k in old.open_wirings])
         imu = InertialMotion.of(wired, grid_t, bank.state, antenna_b, bank.engine)
-        witnesses = [
-            _witness(leader.sources[name], np.array(points), grid_t, leader)
-            for name, points in self._points.items()
-            if len(points) >= LEAST_POINTS
-        ]
-        self.check = old.after(witnesses, grid_t, imu)
+        self.check = old.after(self._witnesses(grid_t, leader), grid_t, imu)
         self._is_settled, self.doubts_heading = self.check.is_settled, self.check.suspects_wiring
         for name, own in self.check.comparisons.items():
             if own.is_excluded and not (
@@ -94,6 +147,7 @@ class Checking:
             held = self.factors.get(name, 1.0)
             if leader.sources[name].is_odometer and (factor := own.factor(held)) != held:
                 self.factors, self.has_misled = {**self.factors, name: factor}, True
+                self.untested = {other: v for other, v in self.untested.items() if other != name}
         # One window can be an outlier, so it takes a fault that may be this one, or enough windows
         # in a row that the last shares no samples with the first.
         yaw_std = math.sqrt(bank.covariance[YAW, YAW])
@@ -105,6 +159,7 @@ class Checking:
         return [
             found
             for name, own in self.check.comparisons.items()
+            if name not in self.untested
             for found in leader.sources[name].explain(
                 own, self.factors.get(name, 1.0), leader.bank, t
             )

@@ -126,6 +126,14 @@ class Estimator:
         pose = resuming.pose_to_save(t, leader.bank, self._spread, base_b, self.is_at_rest)
         return pose, self._memory.sensors(leader, self.starter, self.checking)
 
+    def placement_if_mended(self) -> Placement | None:
+        """For a filter without the IMU's saved correction, unless fixes will place that."""
+        t, test = self._integrator.item(inc.TIME), self.checking.wiring_test
+        if not (test and self.monitor and self.bank) or self.monitor.leader.is_placed_by_fixes(t):
+            return None
+        spread, base_b = self._spread - test.spread(), self._geometry.base_b
+        return test.placement(resuming.pose_to_save(t, self.bank, spread, base_b, False))
+
     def remount(self, geometry: Geometry) -> None:
         """For sensors whose readings have not been used yet."""
         self._geometry = self.starter.geometry = geometry
@@ -192,6 +200,8 @@ class Estimator:
         if self.checking.doubts_heading:
             self._spread = self._spread.copy()
             self._spread[YAW, YAW] += DOUBTED_YAW_STD**2
+        if test := self.checking.wiring_test:
+            self._spread, is_changing = self._spread + test.spread(), True
         self._renewed_t, self._renew_t = t, t + SPREAD_SPACING if is_changing else math.inf
 
     def apply(self, event: Event, buffer: ImuBuffer) -> list[Innovation]:
@@ -286,11 +296,16 @@ class Estimator:
             checking.note(leader.sources[name], measurement, moment)
             if checking.is_excluded(name):
                 continue
+            if name in checking.untested and leader.sources[name].is_measured(measurement):
+                self.log.find(checking.try_factor(name, measurement, moment, leader))
+                continue
             if factor := checking.factors.get(name):
                 measurement = leader.sources[name].corrected(measurement, factor)
             stamp = event.measurement.t if name == event.source else t
             if test := monitor.apply(name, measurement, stamp, moment):
                 tests.append(test)
+        if checking.wiring_test:
+            checking.try_wiring(checking.wiring_test, t, buffer, monitor.leader, self.is_at_rest)
         if checking.is_due(t, monitor):
             checking.run(t, buffer, monitor, self._imu_outage)
             self.log.find(checking.findings(monitor.leader, t))
@@ -444,6 +459,8 @@ class Estimator:
             bank.spread_out()
             if elder and has_own_motion:
                 inherit_velocity(bank, elder)
+        if test := self.checking.wiring_test:
+            self.checking.wiring_test = test.restarted()
         self.monitor = Monitor(
             subfilter, self.starter.faults, t if fix else -math.inf, self._timeout
         )

@@ -11,7 +11,6 @@ from ...core.samples import SAMPLE_COLUMNS
 from ...parameters import Parameters
 from ..records import Mounting, SourceMounting
 
-
 MAX_OFFSET = 500.0  # m along each axis, as for the parameters
 UNUSABLE = f"a mounting is not finite, over {MAX_OFFSET:.0f} m from base_link, or no rotation"
 

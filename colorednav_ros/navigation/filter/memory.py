@@ -8,10 +8,13 @@ from ..integrity.monitor import Monitor
 from ..saved_state import SavedPose, SavedSensor, SavedState
 from . import resuming
 from .checking import Checking
+from .resuming import MULTIPLIER
 from .start import Starter
 from .subfilter import Subfilter
 
-MULTIPLIER = "multiplier"
+# A saved factor on the wheels within these is left to their scale error. One beyond is so far from
+# none that the IMU tells which holds as soon as the vehicle sets off.
+NEAR_FACTORS = 0.5, 2.0
 # A turn while it was off that is too small to fail a test would pass for errors of the sensors. So
 # the heading is loosened by that much once the vehicle sets off, and the fixes can show it.
 NUDGE_STD, SET_OFF = math.radians(9), 0.1  # rad, m/s
@@ -86,15 +89,24 @@ class Memory:
             return []
         self._waiting = {other: one for other, one in self._waiting.items() if other != name}
         setup = resuming.setup_of(name, starter.parameters, starter.geometry)
-        if changed := resuming.changes(saved, setup):
+        changed = resuming.changes(saved, setup)
+        refusal = resuming.refusal(name, saved, starter.layout, t)
+        if changed or refusal:
             self._sensors = {other: one for other, one in self._sensors.items() if other != name}
             self.is_doubted |= any(key in resuming.GEOMETRY for key in changed)
-            return [resuming.change_found(name, changed, t)]
+            return [refusal or resuming.change_found(name, changed, t)]
         for subfilter in subfilters:
             resuming.restore_errors(name, saved, starter.layout, subfilter.bank)
             subfilter.sources[name].restore(saved.factors, subfilter.bank)
-        if subfilters[0].sources[name].is_odometer and saved.factors.get(MULTIPLIER):
-            checking.factors = {name: saved.factors[MULTIPLIER], **checking.factors}
+        factor = saved.factors.get(MULTIPLIER)
+        if factor and subfilters[0].sources[name].is_odometer and name not in checking.factors:
+            checking.factors = {name: factor, **checking.factors}
+            if NEAR_FACTORS[0] < factor < NEAR_FACTORS[1]:
+                for subfilter in subfilters:
+                    variance = (resuming.VALUE_SHARE * (factor - 1)) ** 2
+                    subfilter.bank.inflate(starter.layout.starts["wheel_scale"], [variance])
+            else:
+                checking.untested = {name: 0, **checking.untested}
         return []
 
     def sensors(

@@ -9,7 +9,7 @@ from ...core.earth import displace
 from ...core.kernel import Array, Vector
 from ...core.map_frame import MapFrame
 from ...core.rotations import conjugate, multiply, quat_from_rpy, rotate, scale, skew, yaw_of
-from ...core.state import POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
+from ...core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
 from ..records import Pose
 from .bank import Bank
 
@@ -23,6 +23,7 @@ class Placement(NamedTuple):
     yaw: float
     covariance: Array  # of east, north, up and yaw
     has_height: bool
+    gyro_bias: tuple[tuple[float, float], ...] = ()  # with variances, where it is handed on too
 
 
 def placement_of(pose: Pose, datum_llh: Vector | None) -> Placement | str:
@@ -70,6 +71,9 @@ def place(bank: Bank, placement: Placement, base_b: Vector, keeps_height: bool) 
     speed_variance += math.dist(velocity_enu, turned_enu) ** 2
     for index, variance in enumerate((0.0, 0.0, 0.0, speed_variance, speed_variance)):
         bank.forget(index, variance)
+    for index, (bias, variance) in enumerate(placement.gyro_bias, GYRO_BIAS):
+        bank.forget(index, variance)
+        bank.state[index + 1] = bias
     effect = np.zeros((bank.size, 4))
     effect[POSITION:VELOCITY, :3], effect[YAW, 3] = np.eye(3), -1.0
     effect[POSITION:VELOCITY, 3] = skew(arm_enu)[:, YAW - PSI]

@@ -25,6 +25,7 @@ from ...declarations import TIME_OFFSETS
 from ...parameters import Parameters
 from ..health import Found
 from ..saved_state import SavedPose, SavedSensor
+from ..sensors.imu.wiring import AXES
 from ..sensors.wheels.rest import quiet_moments
 from .bank import Bank
 from .geometry import Geometry
@@ -38,6 +39,12 @@ OFF_TIMES, LEAST_SPEED = (10.0, 60.0), 1.0  # s for which it may have driven on,
 # A sensor may have been mended or have aged meanwhile, so its nominal value stays within two stds.
 PRIOR_SHARE, VALUE_SHARE = 0.1, 0.5
 SAME = 1e-3
+MULTIPLIER = "multiplier"
+# What no run can have saved. 15 prior stds are 0.3 rad/s of a gyro's bias, or 45% of a wheel.
+MOST_STDS = 15.0
+MULTIPLIERS = 5e-4, 2e3  # a speed in mm/s or km/s, from a wheel of half or twice the size
+WIRING_FACTORS = 0.25, 0.5, 1.0, 2.0, 4.0  # in size: up to two corrections of a gyro's range
+MOST_NOISE_FACTOR = 3e5  # the IMU's largest figure is 2.5e5 times its default
 _PARAMETERS = {
     "imu": ("imu.gyro_multiplier", "imu.accel_multiplier"),
     "gnss_velocity": ("gnss.velocity.lag",),
@@ -77,6 +84,31 @@ def change_found(name: str, changed: list[str], t: float) -> Found:
     message = (
         f"the geometry or set-up has changed since the state was saved ({', '.join(changed)}), "
         f"so {lost}what was learned of {sensor} is not used. The datum is kept"
+    )
+    return Found(SUBJECT, f"{CHANGED} {name}", message, t)
+
+
+def _is_plausible(key: str, factor: float) -> bool:
+    if key == MULTIPLIER:
+        return MULTIPLIERS[0] <= abs(factor) <= MULTIPLIERS[1]
+    return abs(factor) in WIRING_FACTORS if key in AXES else 0 <= factor <= MOST_NOISE_FACTOR
+
+
+def refusal(name: str, saved: SavedSensor, layout: Layout, t: float) -> Found | None:
+    """If a value is one that no such sensor has."""
+    wrong = [(key, value) for key, value in saved.factors.items() if not _is_plausible(key, value)]
+    priors = layout.prior_variance.copy()
+    usual = Layout(Parameters()).prior_variance  # the filter falls back on these for the IMU
+    priors[: len(usual)] = np.maximum(priors[: len(usual)], usual)
+    for error, span in layout.lasting.get(name, {}).items():
+        pairs = zip(saved.errors.get(error, [[]])[0], np.sqrt(priors[span]), strict=False)
+        wrong += [(error, value) for value, prior in pairs if 0 < MOST_STDS * prior < abs(value)]
+    if not wrong:
+        return None
+    sensor = "all the sensors" if name == "imu" else name
+    message = (
+        f"the saved {wrong[0][0]} of {name} is {wrong[0][1]:.3g}, which is not plausible, so what "
+        f"was learned of {sensor} is not used. The datum and the pose are kept"
     )
     return Found(SUBJECT, f"{CHANGED} {name}", message, t)
 

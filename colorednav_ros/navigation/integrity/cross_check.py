@@ -104,7 +104,7 @@ class Comparison(NamedTuple):
         return sign * size
 
 
-def _against_inertia(witness: Witness, grid_t: Array, imu: Motion) -> list[Fit]:
+def against_inertia(witness: Witness, grid_t: Array, imu: Motion) -> list[Fit]:
     """A fit for each of the IMU's wirings, or none."""
     if (track := witness.motion) is None:
         return []
@@ -121,7 +121,7 @@ def _against_inertia(witness: Witness, grid_t: Array, imu: Motion) -> list[Fit]:
     return regress(y, velocity @ to_cells.T, nuisance @ to_cells.T, noise_std)
 
 
-def _against_gyro(witness: Witness, grid_t: Array, imu: Motion) -> list[Fit]:
+def against_gyro(witness: Witness, grid_t: Array, imu: Motion) -> list[Fit]:
     if witness.turn is None:
         return []
     y, to_cells = witness.turn.cells(grid_t, SHORT_CELL)
@@ -200,8 +200,8 @@ class CrossCheck(NamedTuple):
         comparisons, fits, gained = dict(self.comparisons), {}, np.zeros((2, len(wirings)))
         for witness in witnesses:
             own = comparisons.get(witness.name, Comparison())
-            by_inertia = _against_inertia(witness, grid_t, imu)
-            by_gyro = _against_gyro(witness, grid_t, imu)
+            by_inertia = against_inertia(witness, grid_t, imu)
+            by_gyro = against_gyro(witness, grid_t, imu)
             own = own._replace(by_gyro=_added(own.by_gyro, _first(by_gyro)))
             if not own.is_excluded:
                 gains = LOOSE_GAINS if witness.shows == "travel" else TRUE_GAINS

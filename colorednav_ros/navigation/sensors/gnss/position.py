@@ -181,7 +181,9 @@ class GnssPosition(GnssSource[Fix]):
 
     def restore(self, factors: Mapping[str, float], bank: Bank) -> None:
         if not self.lateness(bank):
-            self.take_lateness(min(max(factors.get("lateness", 0.0), 0.0), 1.0), bank)
+            self.take_lateness(lateness := min(factors.get("lateness", 0.0), 1.0), bank)
+            if self.clock is not None:  # a mended driver stays within two stds
+                bank.inflate(self.clock, [(0.5 * lateness) ** 2])
 
     def review_clock(self, bank: Bank, t: float) -> bool:
         """The offset is held at 0 unless the stamps are plainly late. True when that is found."""
