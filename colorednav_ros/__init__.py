@@ -1,6 +1,7 @@
 """GNSS/IMU navigation that carries the receiver's wandering error in its state."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -37,6 +38,11 @@ _MODULES = (
     "navigation.navigator",
     "analysis.running.offline",
 )
+
+# The scripts that colcon installs set `__requires__`. Any library that imports pkg_resources, as
+# Numba 0.55 does, would then insist on all that pip installs with us, which rosdep does not give.
+if str(getattr(sys.modules.get("__main__"), "__requires__", "")).startswith("colorednav"):
+    del sys.modules["__main__"].__requires__
 
 
 def __getattr__(name: str) -> Any:

@@ -40,7 +40,7 @@ def _numba() -> Any:
         return None
     try:
         import numba.extending
-    except ImportError as error:  # as when NumPy is newer than Numba allows
+    except Exception as error:  # with a NumPy that is too new for it, even a SystemError
         logging.getLogger(__name__).warning("Running uncompiled: Numba fails to load (%s)", error)
         return None
     for loop in loops.ALL:

@@ -1,6 +1,7 @@
 """What works with only the packages that rosdep gives, and what is said of the rest."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -49,6 +50,25 @@ def test_a_missing_package_is_not_sent_to_the_systems_pip(package, command, cure
     done = run_without([package], command, tmp_path)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert f"needs {package}" in done.stderr and cure in done.stderr
+
+
+@pytest.mark.parametrize(
+    "entry", re.findall(r"PACKAGE}(\S+):main", (ROOT / "setup.py").read_text())
+)
+def test_a_script_from_colcon_lets_pkg_resources_demand_nothing(entry):
+    """On import it enforces the script's `__requires__`. .ci/oldest tries the real one."""
+    code = f"__requires__ = 'colorednav-ros==0.2.0'; import colorednav_ros{entry}; print(dir())"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=ROOT)
+    assert "colorednav_ros" in done.stdout and "__requires__" not in done.stdout
+
+
+def test_a_numba_that_fails_to_load_in_any_way_leaves_the_filter_uncompiled(tmp_path):
+    (tmp_path / "numba.py").write_text("raise SystemError('initialization of _internal failed')")
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r})\n"
+    code += "from colorednav_ros.compiler import can_compile; print(can_compile())"
+    options = {"cwd": ROOT, "env": {**os.environ, "COLOREDNAV_NO_NUMBA": ""}, "text": True}
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, **options)
+    assert done.stdout == "False\n" and "Running uncompiled" in done.stderr
 
 
 def test_launch_testings_plugins_are_not_loaded(tmp_path):
