@@ -6,6 +6,7 @@ import re
 import pytest
 from support.drives import Drive, scenario
 from support.parameter_files import read_by_ros, section
+from support.shared import ROOT
 
 from colorednav_ros import InputError
 from colorednav_ros.analysis.simulation.files import write_simulation
@@ -171,6 +172,59 @@ def test_the_node_reads_what_was_written(text, file):
     if "lever_arm" not in text and "Before" not in file.read_text():
         assert all(character in written for character in text)  # nothing but insertions
     assert read_by_ros(file) == values
+
+
+MUX = section("topics:", "  joystick: {topic: joy_vel}", node="/**/twist_mux")
+SHARED = {
+    "a new file": "",
+    "twist_mux alone": MUX,
+    "a section for all": section("robot: mower") + MUX,
+    "twist_mux under the wildcard": section("topics:", "  joystick: {topic: joy_vel}"),
+    "the navigator under the wildcard": section("gate.sigma: 4.0") + MUX,
+    "the navigator in a namespace": section("gate.sigma: 4.0", node="/robot/*") + MUX,
+    "flow": '{"/**": {"ros__parameters": {"gate.sigma": 4.0}}}',
+}
+
+
+@pytest.mark.parametrize("case", SHARED)
+def test_the_topics_reach_the_navigator_and_no_other_node(case, file):
+    file.write_text(SHARED[case])
+    theirs = read_by_ros(file, "twist_mux", "/robot") or {}
+    values = {"topics.imu": "/imu", "gnss.time_offset": -0.1, "topics.fix": "/fix"}
+    update(file, values=values)
+    assert values.items() <= read_by_ros(file, namespace="/robot").items()
+    assert read_by_ros(file, namespace="/robot") == read_parameter_file(file)
+    added = read_by_ros(file, "twist_mux", "/robot").keys() - theirs.keys()
+    assert added <= ({"gnss.time_offset"} if "gate.sigma" in theirs else set())
+    written = file.read_text()
+    update(file, values=values)
+    assert file.read_text() == written
+
+
+def test_a_new_file_without_topics_reaches_a_renamed_navigator(file):
+    update(file, is_given=False)
+    assert read_by_ros(file, "localization") == FOUND
+
+
+def test_topics_that_twist_mux_would_take_are_named(file):
+    file.write_text(section("topics.imu: /imu"))
+    assert not load_parameters(file).warnings
+    file.write_text(section("topics.imu: /imu") + MUX)
+    (warning,) = load_parameters(file).warnings
+    assert "twist_mux takes topics.imu" in warning and "under /**/colorednav" in warning
+
+
+def test_no_example_gives_its_topics_to_other_nodes(file):
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    texts = [path.read_text() for path in ROOT.glob("config/*.yaml")]
+    texts += [
+        text for page in pages for text in re.findall("(?s)```yaml(.*?)```", page.read_text())
+    ]
+    examples = [text for text in texts if "ros__parameters" in text and "topics" in text]
+    assert examples
+    for text in examples:
+        file.write_text(text)
+        assert not any(name.startswith("topics.") for name in read_by_ros(file, "twist_mux"))
 
 
 def test_a_value_is_kept_unless_the_file_was_given_and_it_was_found_wrong(file):

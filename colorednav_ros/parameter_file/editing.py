@@ -1,13 +1,13 @@
 """Sets parameters and comments in a file's text, and leaves every other character as it is."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..errors import InputError
 from .document import Item
 from .reading import Contents
-from .sections import SECTION, Entry, Section
+from .sections import CLASHING, SECTION, Entry, Section, named_pattern
 from .values import spelled, value_of
 from .writing import comment_lines
 
@@ -18,15 +18,17 @@ _END_OF_FLOW_LINE = re.compile(r"[ \t]*(,?)[ \t]*(#.*)?")
 class Editor:
     """Each edit is read back, and raises InputError if it changed anything else.
 
-    Comments that start with `mark` are the editor's own, which it replaces.
+    Comments that start with `mark` are the editor's own, which it replaces. `names` are the
+    parameters that may be put.
     """
 
-    def __init__(self, contents: Contents, mark: str) -> None:
+    def __init__(self, contents: Contents, mark: str, names: Iterable[str]) -> None:
         self.contents, self._mark = contents, mark
         found = _BREAK.search(contents.text)
         self._newline = found[0] if found else "\n"
-        if not contents.ours:
-            self._add_section()
+        if not (contents.sections or any(name.startswith(CLASHING) for name in names)):
+            self._add_section("/**")  # which a navigator of another name reads too
+        self._section()
 
     @property
     def text(self) -> str:
@@ -81,22 +83,25 @@ class Editor:
             "without changing something else, as when an alias shares the value"
         )
 
-    def _section(self) -> Section:
+    def _section(self, name: str = "") -> Section:
         """That with the most of the navigator's parameters, and of those the last."""
-        return max(reversed(self.contents.ours), key=lambda one: len(one.own_names))
+        if not any(_may_hold(one, name) for one in self.contents.ours):
+            self._add_section(named_pattern(self.contents.ours))
+        if not (sections := [one for one in self.contents.ours if _may_hold(one, name)]):
+            raise self._refusal("")
+        return max(reversed(sections), key=lambda one: len(one.own_names))
 
-    def _add_section(self) -> None:
+    def _add_section(self, node: str) -> None:
         roots = self.contents.roots
         if roots and roots[-1].is_flow:
-            text = self._added_to_flow(roots[-1], f"/**: {{{SECTION}: {{}}}}")
+            text = self._added_to_flow(roots[-1], f"{node}: {{{SECTION}: {{}}}}")
         else:
             indent = self._indent(roots[-1].start) if roots and roots[-1].parts else ""
-            lines = [""] * bool(self.contents.sections) + [f"{indent}/**:", f"{indent}  {SECTION}:"]
+            lines = [""] * bool(self.contents.sections)
+            lines += [f"{indent}{node}:", f"{indent}  {SECTION}:"]
             is_ended = not self.text or self.text.endswith(("\r", "\n"))
             text = self.text + self._newline * (not is_ended) + self._joined(lines)
         self._adopt(text)
-        if not self.contents.ours:
-            raise self._refusal("")
 
     def _replaced(self, old: Item, value: Any) -> str:
         """A list goes item by item, so that the comments within it stay."""
@@ -114,7 +119,7 @@ class Editor:
         return text[: old.start] + new + text[max(self._end_of(old), old.start) :]
 
     def _added(self, name: str, value: str) -> str:
-        section = self._section()
+        section = self._section(name)
         groups = [
             entry
             for entry in section.entries
@@ -172,6 +177,12 @@ class Editor:
 
     def _joined(self, lines: Sequence[str]) -> str:
         return "".join(line + self._newline for line in lines)
+
+
+def _may_hold(section: Section, name: str) -> bool:
+    """One that all nodes read takes more only if the user made it the navigator's."""
+    is_meant = bool(section.own_names) or not section.entries
+    return section.is_named or (is_meant and not name.startswith(CLASHING))
 
 
 def _is_open_group(entry: Entry) -> bool:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from .document import UNDECODED, Item
-from .sections import MERGE, SECTION, Section
+from .sections import CLASHING, MERGE, SECTION, Section, named_pattern
 from .values import spelled, value_of
 
 MAX_TOLD = 5
@@ -24,6 +24,7 @@ def objections(
         *(one for root in roots for one in _to_layout(root, "a document", False)),
         *_to_names(sections),
         *_to_entries(ours),
+        *_to_shared_topics(sections, ours),
     ]
     told = [f"{where}, line {line}: {words}" for line, words in sorted(set(found))]
     if len(told) > MAX_TOLD + 1:
@@ -104,3 +105,18 @@ def _to_entries(ours: list[Section]) -> Iterator[_Objection]:
             if first is not value and value_of(first) != value_of(value):
                 cause = f"{name} was already set on line {first.line}"
                 yield value.line, f"{cause}. The last counts here, but the node may take either"
+
+
+def _to_shared_topics(sections: list[Section], ours: list[Section]) -> Iterator[_Objection]:
+    """twist_mux may have any name, so it is known by its groups of parameters."""
+    muxes = [
+        section.node
+        for section in sections
+        if section.is_named
+        and not any(section is one for one in ours)
+        and any(entry.name.startswith((CLASHING, "locks.")) for entry in section.entries)
+    ]
+    for section in (one for one in ours if muxes and not one.is_named):
+        if names := sorted(name for name in section.own_names if name.startswith(CLASHING)):
+            cause = f"{muxes[0]} takes {', '.join(names)} under {section.node} for its own"
+            yield section.body.key.line, f"{cause}. Move them under {named_pattern(ours)}"

@@ -10,6 +10,7 @@ from .document import Item
 
 SECTION = "ros__parameters"
 MERGE = "<<"
+CLASHING = "topics."  # twist_mux takes every parameter of this group for an input of its own
 _NODE = "colorednav"
 
 
@@ -31,6 +32,11 @@ class Section(NamedTuple):
     @property
     def pattern(self) -> str:
         return "/" + self.node.lstrip("/")
+
+    @property
+    def is_named(self) -> bool:
+        """Or else any node that is given the file reads it."""
+        return not self.node.endswith("*")
 
     @property
     def own_names(self) -> set[str]:
@@ -80,7 +86,7 @@ def navigator_sections(sections: list[Section], where: str) -> list[Section]:
     ours = [one for one in sections if one.pattern.rsplit("/", 1)[-1] in (_NODE, "**", "*")]
     # The dump of a renamed navigator is known by holding most of its parameters.
     ours = ours or [one for one in sections if 2 * len(one.own_names) > len(DECLARATIONS)]
-    telling = list(dict.fromkeys(one.pattern for one in ours if one.own_names or _is_named(one)))
+    telling = list(dict.fromkeys(one.pattern for one in ours if one.own_names or one.is_named))
     for name in map(_example, telling):
         if all(_matches(pattern, name) for pattern in telling):
             return [one for one in ours if _matches(one.pattern, name)]
@@ -92,8 +98,10 @@ def navigator_sections(sections: list[Section], where: str) -> list[Section]:
     return ours
 
 
-def _is_named(section: Section) -> bool:
-    return not section.node.endswith("*")
+def named_pattern(ours: list[Section]) -> str:
+    """For a section that only the navigator reads, in the namespace of those that it has."""
+    pattern = max((one.pattern for one in ours if one.own_names), key=len, default="/**")
+    return f"{pattern.removesuffix('/*')}/{_NODE}"
 
 
 def _example(pattern: str) -> str:

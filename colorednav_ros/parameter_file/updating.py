@@ -54,7 +54,7 @@ class OutputFile:
         """Into `stage`, from where it is to be moved. `found` names what the recording showed."""
         with self._untouched():
             text, contents, held = self._read()  # anew, as it may have been edited meanwhile
-            editor = Editor(contents, f"[{self._command}]")
+            editor = Editor(contents, f"[{self._command}]", values)
             checked, head = held.with_values(values).given, [title]
             for name, value in values.items():
                 comment, lasting = comments.get(name, ""), ""

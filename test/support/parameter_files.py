@@ -7,14 +7,17 @@ def section(*lines, node="/**"):
     return f"{node}:\n  ros__parameters:\n" + "".join(f"    {line}\n" for line in lines)
 
 
-def read_by_ros(path):
+def read_by_ros(path, name="colorednav", namespace="/"):
     """None if a node does not start with it."""
     rclpy = pytest.importorskip("rclpy", reason="no ROS 2: source one, or install the [ros] extra")
     context = rclpy.Context()
     try:
         rclpy.init(context=context, args=["--ros-args", "--params-file", str(path)])
         node = rclpy.create_node(
-            "colorednav", context=context, automatically_declare_parameters_from_overrides=True
+            name,
+            namespace=namespace,
+            context=context,
+            automatically_declare_parameters_from_overrides=True,
         )
         values = {name: one.value for name, one in node.get_parameters_by_prefix("").items()}
         node.destroy_node()
