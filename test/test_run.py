@@ -63,6 +63,40 @@ def test_the_bag_and_the_tum_file_hold_the_same_poses(result):
     assert [pose.position.x, pose.orientation.w] == pytest.approx(poses[-1, [1, 7]], abs=1e-4)
 
 
+@pytest.mark.parametrize("smooth", [False, True])
+def test_a_planar_bag_has_the_local_odometry_and_the_tum_file_stays_3d(smooth, tmp_path):
+    from rosbags.highlevel import AnyReader
+
+    drive = Drive("mower", duration=30)
+    drive.gnss = drive.gnss[drive.gnss[:, 0] > drive.imu[0, 0] + 3]
+    options = {"tum": True, "smooth": smooth}
+    run(drive.write_csv(tmp_path), tmp_path / "3d", drive.parameters, **options)
+    run(
+        tmp_path, tmp_path / "2d", {**drive.parameters, "output.planar": True}, mcap=True, **options
+    )
+    poses, planar_poses = (np.loadtxt(tmp_path / one / "solution.tum") for one in ("3d", "2d"))
+    assert np.array_equal(poses, planar_poses) and poses[:, 3:6].any(axis=0).all()
+
+    def track(topic, frame):
+        rows = []
+        with AnyReader([tmp_path / "2d" / "solution"]) as reader:
+            for connection, t_ns, data in reader.messages(reader.topics[topic].connections):
+                message = reader.deserialize(data, connection.msgtype)
+                assert (message.header.frame_id, message.child_frame_id) == (frame, "base_link")
+                point = message.pose.pose.position
+                rows.append((t_ns * 1e-9, point.x, point.y, point.z))
+        return np.array(rows)
+
+    local, filtered = track("/odometry/local", "odom"), track("/odometry/filtered", "map")
+    assert not local[:, 3].any() and not filtered[:, 3].any()
+    assert (
+        local[0, 0] < drive.imu[0, 0] + 1 < filtered[0, 0] - 2 and local[-1, 0] == filtered[-1, 0]
+    )
+    assert np.abs(np.diff(local[:, 1:3], axis=0)).max() < 0.05
+    ways = [np.hypot(*(one[-1, 1:3] - one[-500, 1:3])) for one in (local, filtered)]
+    assert ways[0] == pytest.approx(ways[1], rel=0.03) and ways[1] > 3
+
+
 def test_evaluate_agrees_with_the_referee(cli, result, short_drive):
     theirs = referee("score").score([(short_drive, result)], 40)
     status, text = cli("evaluate", result, "--truth", short_drive / "truth.csv", "--skip", 40)

@@ -37,7 +37,7 @@ def outputs(navigator: Navigator, records: Iterable[Record]) -> Iterator[Output]
     """Those that hold anything."""
     for record in records:
         output = navigator.add(record)
-        if output.solution or output.innovations:
+        if navigator.motions or output.innovations:
             yield output
     yield navigator.finish()
 
@@ -75,7 +75,9 @@ def run(
                 trace.add_table(table)
 
             records = map(trace.note, source.records(navigator.parameters, navigator.health))
-            for solution, tests in outputs(navigator, map(survey.note, records)):
+            records = map(accounts.note, map(survey.note, records))
+            for solution, tests in outputs(navigator, records):
+                files.write_motions(navigator.motions)
                 if solution:
                     trace.add_estimates(solution.t[-1], navigator.estimates())
                     if not smoother:

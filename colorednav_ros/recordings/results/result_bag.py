@@ -4,12 +4,16 @@ import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...compiler import fastest_engine
+from ...core.kernel import Vector
 from ...errors import InputError
 from ...messages import outgoing, topics
+from ...messages.local import DeadReckoning
 from ...messages.outgoing import Stamp, stamp_of
-from ...messages.poses import Epoch
+from ...messages.poses import MapView
 from ...navigation.navigator import Navigator
 from ...navigation.records import Innovation
+from ...navigation.solution import Solution, Unplaced
 from ..bags.bag_writer import bag_writer
 from ..bags.serializing import serialize
 
@@ -17,24 +21,41 @@ from ..bags.serializing import serialize
 class ResultBag(contextlib.ExitStack):
     def __init__(self, path: Path, navigator: Navigator) -> None:
         super().__init__()
-        self._navigator, self._has_datum = navigator, False
+        self._navigator, settings = navigator, navigator.parameters
         self._write_message = self.enter_context(bag_writer(path))
-        self._map_frame = navigator.parameters["frames.map"]
-        self._packer = outgoing.Packer(self._map_frame, navigator.parameters["frames.base_link"])
+        self._map_frame, self._is_planar = settings["frames.map"], settings["output.planar"]
+        self._packer = outgoing.Packer(self._map_frame, settings["frames.base_link"])
+        self._local_packer = outgoing.Packer(settings["frames.odom"], settings["frames.base_link"])
+        self._reckoning = DeadReckoning(self._is_planar, fastest_engine())
+        self._view: MapView | None = None
 
     def _write(self, topic: str, type_name: str, stamp: Stamp, data: bytes) -> None:
         self._write_message(topic, type_name, stamp[0] * 10**9 + stamp[1], data)
 
-    def write_epoch(self, epoch: Epoch) -> None:
-        stamp = _ros_stamp(epoch.t)
-        if not self._has_datum and (datum := self._navigator.datum):
+    def write_solution(self, solution: Solution, datum: Vector) -> None:
+        if self._view is None:
+            self._view = MapView(datum, self._is_planar, fastest_engine())
+            stamp = _ros_stamp(float(solution.t[0]))
             fields = outgoing.datum(stamp, self._map_frame, datum)
             self._write(topics.DATUM_OUT, topics.FIX, stamp, serialize(topics.FIX, fields))
-            self._has_datum = True
-        self._write(
-            topics.ODOMETRY_OUT, topics.ODOMETRY, stamp, self._packer.odometry(stamp, epoch)
-        )
-        self._write(topics.FIX_OUT, topics.FIX, stamp, self._packer.fix(stamp, epoch))
+        for epoch in self._view.epochs(solution):
+            stamp = _ros_stamp(epoch.t)
+            data = self._packer.odometry(stamp, epoch)
+            self._write(topics.ODOMETRY_OUT, topics.ODOMETRY, stamp, data)
+            self._write(topics.FIX_OUT, topics.FIX, stamp, self._packer.fix(stamp, epoch))
+
+    def write_motions(self, motions: Sequence[Solution]) -> None:
+        for motion in motions:
+            # Dead reckoning takes only the tilt from the map, which must be level where it is.
+            is_placed = not isinstance(motion, Unplaced)
+            origin = (is_placed and self._navigator.datum) or (0.0, 0.0, 0.0)
+            for epoch in MapView(origin, self._is_planar, fastest_engine()).epochs(motion):
+                local = self._reckoning.advance(epoch)
+                if is_placed or epoch.t >= 0:  # the IMU may begin before the stamps of ROS do
+                    stamp = _ros_stamp(epoch.t)
+                    drifting = local._replace(covariances=self._reckoning.covariances(local))
+                    data = self._local_packer.odometry(stamp, drifting)
+                    self._write(topics.LOCAL_OUT, topics.ODOMETRY, stamp, data)
 
     def write_innovations(self, tests: Sequence[Innovation]) -> None:
         """Each test, and the diagnostics as they stand after the last."""

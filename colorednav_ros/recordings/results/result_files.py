@@ -70,17 +70,18 @@ class ResultFiles(contextlib.ExitStack):
         if self._geojson:
             self._geojson.write_track(table[:, :4])
         datum = self._navigator.datum
-        if not (datum and (self._tum or self._bag)):
-            return
-        self._view = self._view or MapView(
-            datum, self._navigator.parameters["output.planar"], fastest_engine()
-        )
-        for epoch in self._view.epochs(solution):
-            if self._tum:
+        if datum and self._tum:
+            self._view = self._view or MapView(datum, is_planar=False, engine=fastest_engine())
+            for epoch in self._view.epochs(solution):
                 values = (epoch.t, *epoch.position_map, *epoch.orientation)
                 self._tum.write("%.6f %.4f %.4f %.4f %.9f %.9f %.9f %.9f\n" % values)  # noqa: UP031
-            if self._bag:
-                self._bag.write_epoch(epoch)
+        if datum and self._bag:
+            self._bag.write_solution(solution, datum)
+
+    def write_motions(self, motions: Sequence[Solution]) -> None:
+        """The forward filter's epochs, with those that have no place on the Earth yet."""
+        if self._bag:
+            self._bag.write_motions(motions)
 
     def write_rejected_fixes(self, fixes: Sequence[Fix]) -> None:
         if self._geojson:
