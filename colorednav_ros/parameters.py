@@ -16,6 +16,8 @@ from .declarations import (
 )
 from .errors import InputError
 
+# The search for the nearest name is slow, and nobody reads more warnings than a screen holds.
+MAX_NAMED, _LONGEST_NAME = 20, 200
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 # `ros2 param dump` writes an unset parameter as null, which ROS reads back as text.
 _YAML_NULLS = ("null", "Null", "NULL", "~")
@@ -44,7 +46,6 @@ class Parameters(Mapping[str, Any]):
 
     def __init__(self, given: Mapping[str, Any] | None = None) -> None:
         self.given: dict[str, Any] = {}
-        self.warnings: list[str] = []
         flat = flatten(given or {})
         names = _source_names(flat)
         self.declarations = DECLARATIONS | {
@@ -53,14 +54,9 @@ class Parameters(Mapping[str, Any]):
             for key, declaration in SOURCE_DECLARATIONS.items()
         }
         for name, value in flat.items():
-            if name in self.declarations:
-                if not _is_unset(value):
-                    self.given[name] = _checked(self.declarations[name], value)
-            elif not name.startswith(_OWNED_BY_ROS):
-                nearest = difflib.get_close_matches(name, self.declarations, n=1, cutoff=0)[0]
-                self.warnings.append(
-                    f"unknown parameter {name} is ignored: the nearest is {nearest}"
-                )
+            if name in self.declarations and not _is_unset(value):
+                self.given[name] = _checked(self.declarations[name], value)
+        self.warnings = _unknown_names(flat, self.declarations)
         self._values = {name: one.default for name, one in self.declarations.items()}
         for sensor in ("gyro", "accel"):
             if f"imu.{sensor}_bias_std" in self.given:
@@ -105,6 +101,17 @@ class Parameters(Mapping[str, Any]):
         return len(self._values)
 
 
+def _unknown_names(given: Mapping[str, Any], known: Mapping[str, Declaration]) -> list[str]:
+    unknown = [name for name in given if name not in known and not name.startswith(_OWNED_BY_ROS)]
+    warnings = []
+    for name in (name[:_LONGEST_NAME] for name in unknown[:MAX_NAMED]):
+        nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+        warnings.append(f"unknown parameter {name} is ignored: the nearest is {nearest}")
+    if len(unknown) > MAX_NAMED:
+        warnings.append(f"{len(unknown) - MAX_NAMED} more unknown parameters are ignored")
+    return warnings
+
+
 def _refuse_shared_topics(sources: list[SourceSettings]) -> None:
     owners: dict[tuple[str, str], str] = {}
     for source in sources:
@@ -140,6 +147,8 @@ def _source_names(flat: Mapping[str, Any]) -> list[str]:
     """Sorted, since ROS does not keep the order of a file."""
     keys = [name.split(".") for name in flat if name.startswith("source.")]
     names = sorted({".".join(key[1:-1]) for key in keys})
+    if len(names) > MAX_SOURCES:
+        raise InputError(f"there are {len(names)} sources, and the limit is {MAX_SOURCES}")
     for name in names:
         if not name:
             raise InputError("a source needs a name of its own, as in source.lidar.type: odometry")
@@ -150,8 +159,6 @@ def _source_names(flat: Mapping[str, Any]) -> list[str]:
             )
         if name.lower() in TAKEN_NAMES or sum(name.lower() == one.lower() for one in names) > 1:
             raise InputError(f"source.{name}: the name {name} is taken, so choose another")
-    if len(names) > MAX_SOURCES:
-        raise InputError(f"there are {len(names)} sources, and the limit is {MAX_SOURCES}")
     return names
 
 

@@ -69,7 +69,7 @@ def test_forms(form, encoding, tmp_path):
         ("t,speed\n1,2\n1,5,2,5\n", "line 3: 4 cells.*semicolons"),
         ("t,speed\n1,fast\n", "line 2: speed is 'fast'"),
         ("t,speed\n01/02/2024 10:00,1\n", "ISO 8601"),
-        ('t,speed\n1,"1,234"\n', "speed is '1,234'"),
+        ('t,speed\n1,"1,234"\n', "speed is '1,234'.*thousands separators"),
         ("t,speed\n#REF!,1\n", "t is '#REF!'"),
         ("", "no column"),
     ],

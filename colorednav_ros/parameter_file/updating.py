@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import stat
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,13 @@ class OutputFile:
     """
 
     def __init__(self, path: Path, params: Path | None, command: str) -> None:
-        if path.exists() and not path.is_file():
-            raise InputError(f"-o takes the name of the parameter file to write, not {path}")
+        try:
+            if not stat.S_ISREG(path.stat().st_mode):
+                raise InputError(f"-o takes the name of the parameter file to write, not {path}")
+        except FileNotFoundError:
+            pass
+        except OSError as error:  # as for a link that leads back to itself
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
         # The file behind a link, as `colcon build --symlink-install` makes, is the user's.
         self.path = Path(os.path.realpath(path)) if path.is_symlink() else path
         self.kept: set[str] = set()  # the names whose value differs from that of the command

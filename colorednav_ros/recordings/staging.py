@@ -18,7 +18,7 @@ _STAGE = re.compile(re.escape(_PREFIX) + "[a-z0-9_]{8}")  # as tempfile names it
 @contextlib.contextmanager
 def staged(folder: Path, inputs: Iterable[Path | None] = ()) -> Iterator[Path]:
     """Yields an empty folder, whose contents move into `folder` if no exception is raised."""
-    protected = [path.resolve() for path in inputs if path]
+    protected = [os.path.realpath(path) for path in inputs if path]  # takes a loop of links too
     created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         with contextlib.ExitStack() as stack:
@@ -34,7 +34,7 @@ def staged(folder: Path, inputs: Iterable[Path | None] = ()) -> Iterator[Path]:
                 if file.is_file()
             ]
             for _, target in moves:
-                if target.resolve() in protected:
+                if os.path.realpath(target) in protected:
                     raise InputError(
                         f"{target} is an input and would be overwritten. "
                         "Choose another output with -o"

@@ -22,6 +22,9 @@ from .names import nearest, with_synonyms
 
 CHUNK_CHARACTERS, COMPILE_FROM_BYTES = 1 << 20, 300_000
 HEADER_SEARCH_LINES, MAX_HEADER_CHARACTERS = 30, 100_000
+MAX_LINE_CHARACTERS = 1 << 20
+MAX_ZEROS = 10**8  # a power loss leaves as many as were waiting in the disk's cache
+MAX_ROWS_AT_ONE_TIME = 100_000  # a quarter of an hour of an IMU whose clock is not yet set
 NOT_GIVEN = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #REF! is no comment
 _ISO_TIME = re.compile(
@@ -38,7 +41,8 @@ class CsvFile:
         self.path, self.columns = path, columns
         self.fraction_read = 0.0
         with open_text(path) as file:
-            head = list(itertools.islice(file, HEADER_SEARCH_LINES))
+            lines = (file.readline(MAX_LINE_CHARACTERS + 1) for _ in range(HEADER_SEARCH_LINES))
+            head = list(itertools.takewhile(lambda line: len(line) <= MAX_LINE_CHARACTERS, lines))
         self._header_lines, self._delimiter, headings = _find_header(head, columns[:required])
         names = with_synonyms(headings)
         self._width = len(names)
@@ -47,6 +51,8 @@ class CsvFile:
         absent = [name for name in columns if name not in names]
         self.misnamed = {name: own for name in self.unread if (own := nearest(name, absent))}
         if missing := [name for name in columns[:required] if name in absent]:
+            if len(head) < HEADER_SEARCH_LINES and not headings:
+                raise self._too_long(len(head) + 1)
             raise InputError(
                 f"{path} has no column {', '.join(missing)}. Its header must hold "
                 f"{','.join(columns[:required])}{f': {self.renaming}' * bool(self.misnamed)}"
@@ -64,11 +70,11 @@ class CsvFile:
         size, line_number, ticks_per_second = self.path.stat().st_size, self._header_lines + 1, 0.0
         is_compiled = size > COMPILE_FROM_BYTES and compiler.can_compile()
         targets = [self.columns.index(name) for name in self._places]
-        self.fraction_read = 0.0
+        self.fraction_read, rows_at_one_time = 0.0, 0
         with open_text(self.path) as file:
             for _ in range(self._header_lines):
                 file.readline()
-            while text := file.read(CHUNK_CHARACTERS) + file.readline():
+            while text := self._whole_lines(file, line_number):
                 count = text.count("\n") + (not text.endswith("\n"))
                 values = self._parse_compiled(text, count) if is_compiled else None
                 if values is None:
@@ -83,10 +89,41 @@ class CsvFile:
                     rows[:, targets] = values
                     ticks_per_second = ticks_per_second or _ticks_per_second(rows[:, 0])
                     rows[:, 0] /= ticks_per_second
+                    is_advancing = np.diff(rows[np.isfinite(rows[:, 0]), 0]).any()
+                    rows_at_one_time = 0 if is_advancing else rows_at_one_time + len(rows)
+                    if rows_at_one_time > MAX_ROWS_AT_ONE_TIME:
+                        raise InputError(
+                            f"the time in {self.path} stays at {rows[0, 0]:g} for over "
+                            f"{MAX_ROWS_AT_ONE_TIME:,} rows. The column t must hold each row's time"
+                        )
                     yield rows
 
     def read(self) -> Array:
         return np.vstack([np.empty((0, len(self.columns))), *self.chunks()])
+
+    def _whole_lines(self, file: io.TextIOWrapper, first_number: int) -> str:
+        """The next chunk, less the zeros that a power loss leaves behind."""
+        text, zeros = "", 0
+        while piece := file.readline(MAX_LINE_CHARACTERS) if text else file.read(CHUNK_CHARACTERS):
+            kept = piece.replace("\0", "")
+            text, zeros = text + kept, zeros + len(piece) - len(kept)
+            if zeros > MAX_ZEROS:
+                number = first_number + text.count("\n")
+                raise InputError(
+                    f"{self.path}, line {number}: over {MAX_ZEROS // 10**6} MB of zero bytes "
+                    "follow, so the file is damaged. Cut it off at that line"
+                )
+            if len(text) - text.rfind("\n", 0, -1) - 1 > MAX_LINE_CHARACTERS:
+                raise self._too_long(first_number + text.count("\n", 0, -1))
+            if text.endswith("\n"):
+                break
+        return text
+
+    def _too_long(self, line_number: int) -> InputError:
+        return InputError(
+            f"{self.path}, line {line_number}: it is over a million characters long, so the file "
+            "is damaged or is not CSV text"
+        )
 
     def _parse_compiled(self, text: str, line_count: int) -> Array | None:
         data = np.frombuffer(bytearray(text + "\0", "ascii", "replace"), np.int8)
@@ -108,8 +145,7 @@ class CsvFile:
 
     def _parse_any(self, lines: list[str], first_number: int) -> Array:
         rows = []
-        cleaned = (line.replace("\0", "") for line in lines)  # a power loss leaves zeros behind
-        reader = csv.reader(cleaned, delimiter=self._delimiter, skipinitialspace=True)
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
         try:
             for cells in reader:
                 if not "".join(cells).strip(" \x1a\xa0") or _COMMENT.match(cells[0]):
@@ -145,7 +181,10 @@ class CsvFile:
             return float(text)
         except ValueError:
             wanted = "seconds or an ISO 8601 time" if column == "t" else "a plain number"
-            raise ValueError(f"{column} is {cell!r}, where {wanted} is needed") from None
+            cure = "Write numbers as in -1234.5, with no units or thousands separators"
+            raise ValueError(
+                f"{column} is {cell[:80]!r}, where {wanted} is needed. {cure}"
+            ) from None
 
 
 def _heading(cell: str) -> str:
