@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from ..analysis.report import page, verdict
+from ..analysis.running.accounting import unused_lines
 from ..analysis.running.offline import run
 from .common import parameters_of, print_list, progress, topics_of
 
@@ -20,6 +21,7 @@ def execute(arguments: Namespace) -> None:
             geojson=arguments.geojson,
             on_progress=on_progress,
         )
-    print(*verdict.figures(summary), *verdict.remarks(summary), verdict.headline(summary), sep="\n")
+    print(*verdict.figures(summary), *unused_lines(summary["unused"]), sep="\n")
+    print(*verdict.remarks(summary), verdict.headline(summary), sep="\n")
     print_list(verdict.advice(summary))
     print(f"Report: {arguments.output / page.FILE}")

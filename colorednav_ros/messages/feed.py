@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.rotations import conjugate, is_rotation, multiply, yaw_of
 from ..navigation.filter.geometry import Geometry
-from ..navigation.health import OK, WARN, Health
+from ..navigation.health import OK, UNMOUNTED, WARN, Health
 from ..navigation.records import Heading, ImuSamples, Measurement, Mounting, Record, SourceMounting
 from ..parameters import Parameters
 from . import incoming
@@ -96,6 +96,7 @@ class Feed:
         if role in self._mounts and (frame_of := self._sensors[role].frame_of):
             self._add_mounting(self._mounts[role].note_frame(frame_of(message)))
             if self._mounts[role].is_waiting:
+                self._health.screened[role, UNMOUNTED] += 1
                 return
         self._add_reading(reading := self._readers[role](message))
         if role == "velocity":

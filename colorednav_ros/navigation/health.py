@@ -27,6 +27,8 @@ CORRELATED = (
     "noise model expects, and the covariance is likely too small"
 )
 FAR_STAMP = "stamp too far from the IMU's, or it arrived too late"
+ADMITTED, THINNED, LOST = "admitted", "thinned to a lower rate", "marked as lost, or not a pose"
+UNDECODED, UNMOUNTED = "cannot be decoded", "came before its mounting on TF"
 TIMING_CODES = ("gap", "short gap", "clock", "jitter", "rate", "outage", FAR_STAMP)
 _POSE_SOURCES = ("gnss_position", "gnss_heading")  # whose wander goes straight into the pose
 
@@ -154,6 +156,7 @@ class Health:
         self.t = -math.inf  # the newest IMU stamp
         self.sources = {"gnss_position": SourceHealth()}
         self.dropped: Counter[tuple[str, str]] = Counter()
+        self.screened: Counter[tuple[str, str]] = Counter()  # what became of those not dropped
         self.resets = 0
         self.switched_off: dict[str, str] = {}  # the parameter that does it, by source
         self.is_catching_up = False  # after a stall of the caller, which makes inputs seem late

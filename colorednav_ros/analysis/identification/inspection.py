@@ -19,6 +19,7 @@ from ...navigation.records import Fix, Record, Velocity
 from ...navigation.sensors.imu.imu_check import axis_name
 from ...parameters import Parameters
 from ...recordings.recording import Recording
+from ..running.accounting import Accounts, name_idle_sources, unused_lines
 from ..running.offline import offline_navigator, outputs
 from .course_lead import name_offset
 from .learned import settings_of
@@ -63,7 +64,10 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     navigator = offline_navigator(trial, "wheel" in recording.chosen)
     health, timing = navigator.health, Timing(recording, survey)
     records = _opening(recording, navigator.parameters, health, Survey(is_thinned=True))
-    has_run = sum(output.solution is not None for output in outputs(navigator, records)) > 0
+    accounts = Accounts()
+    trial_outputs = outputs(navigator, map(accounts.note, records))
+    has_run = sum(output.solution is not None for output in trial_outputs) > 0
+    name_idle_sources(unused := accounts.close(navigator), navigator)
 
     readings = survey.readings(trial)
     facts = [*_imu_facts(readings.imu), *(_gnss_facts(survey) * ("fix" in recording.chosen))]
@@ -72,7 +76,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     inputs = sound_inputs(recording, survey, readings)
     facts += timing.facts(trial) + candidates(recording, parameters, survey)
     facts += proposals.facts + (_trial_facts(navigator, bool(proposals.values)) if has_run else [])
-    facts += _adopt_learned(navigator, proposals)
+    facts += unused_lines(unused) + _adopt_learned(navigator, proposals)
     _reconcile_clocks(survey, proposals, health)
     for loss in recording.losses:
         health.hold("recording", loss, loss)

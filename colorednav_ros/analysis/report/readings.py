@@ -43,6 +43,8 @@ class _Stream:
         self._last: Any = None
 
     def add(self, reading: Any) -> None:
+        if math.isinf(reading.t):  # NumPy warns of inf - inf, and passes NaN on quietly
+            reading = reading._replace(t=math.nan)
         if not self.count % self._stride:
             self.readings.append(reading)
             self.earlier.append(self._last or reading)

@@ -22,6 +22,7 @@ from ..identification.survey import Survey
 from ..report.page import write_report
 from ..report.summary import Summary, summarize, write_summary
 from ..report.trace import Trace
+from .accounting import Accounts
 from .smoother import Smoother
 
 
@@ -66,7 +67,7 @@ def run(
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator = offline_navigator(checked, "wheel" in source.chosen, smoother)
         trace = Trace(time_offsets(checked), list(checked.sources))
-        survey = Survey(is_thinned=True)
+        survey, accounts = Survey(is_thinned=True), Accounts()
         with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
 
             def write(solution: Solution) -> None:
@@ -88,12 +89,14 @@ def run(
                 on_progress(source.fraction_read)
             for solution in smoother.solutions() if smoother else ():
                 write(solution)
+        unused = accounts.close(navigator)
         if not trace.epochs:
             raise InputError(f"the filter could not start: {_why_not_started(source, navigator)}")
         name_offset(survey, checked, navigator.health)
         for _, message in source.unused:
             navigator.health.hold("recording", message, message, OK)
         summary = summarize(source, navigator, trace, smooth)
+        summary["unused"] = unused
         write_summary(summary, stage)
         write_report(stage, summary["input"], summary)
     return summary

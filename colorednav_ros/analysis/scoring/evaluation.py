@@ -69,10 +69,15 @@ def read_truth(
     if not isinstance(file, ReceiverLog):
         for unused in filter(lambda one: one.is_misnamed, unused_columns(file)):
             tell(f"{unused.message}.")
-    truth = truth[np.isfinite(truth[:, :3]).all(axis=1)]
-    if not len(truth):
+    whole = truth[np.isfinite(truth[:, :3]).all(axis=1)]
+    if not len(whole):
         raise InputError(f"{path} has no row with a time and a position")
-    return truth[np.unique(truth[:, 0], return_index=True)[1]]
+    distinct = whole[np.unique(whole[:, 0], return_index=True)[1]]
+    if lacking := len(truth) - len(whole):
+        tell(f"{path.name}: {lacking} of its rows lack a time or a position, and are not used.")
+    if repeated := len(whole) - len(distinct):
+        tell(f"{path.name}: {repeated} of its rows repeat a time, and are not used.")
+    return distinct
 
 
 def _truth_of_log(log: ReceiverLog, near_t: float, tell: Callable[[str], None]) -> Array:

@@ -12,7 +12,7 @@ from ...declarations import MAX_SOURCES, SWITCHES, TIME_OFFSETS
 from ...errors import InputError
 from ...parameters import Parameters
 from ..filter.placing import MAX_HEIGHT
-from ..health import ERROR, FAR_STAMP, OK, Health
+from ..health import ADMITTED, ERROR, FAR_STAMP, LOST, OK, THINNED, Health
 from ..records import (
     CompassVelocity,
     EnuVelocity,
@@ -149,6 +149,7 @@ class MeasurementScreen:
             else:
                 self._may_latch.remove(source)
                 if t < imu_t - self._max_delay:
+                    self._health.screened[source, ADMITTED] += 1
                     return Event(imu_t, self._ranks[source], source, LatchedPose(*cleaned))
         if not self._is_timely(t - imu_t):
             self._strays.append((t, measurement))
@@ -160,8 +161,10 @@ class MeasurementScreen:
         if self._leads.pop(source, None):
             self._health.clear(source, "clock")
             self._health.history.pop((source, "clock"), None)  # they were only held up
-        if not self._is_new(source, t, is_urgent=getattr(cleaned, "is_lost", False)):
+        is_lost = getattr(cleaned, "is_lost", False)
+        if not self._is_new(source, t, is_urgent=is_lost):
             return None
+        self._health.screened[source, LOST if is_lost else ADMITTED] += 1
 
         if isinstance(cleaned, Fix):
             cleaned = self._roundings[source].widened(cleaned)
@@ -305,6 +308,8 @@ class MeasurementScreen:
         if nearest < spacing:
             if not is_thinned or nearest == 0:
                 self._health.drop(source, "a second message for one epoch")
+            else:
+                self._health.screened[source, THINNED] += 1
             return False
         if source == "gnss_position" and stamps:
             self._fix_spacings.append(nearest)

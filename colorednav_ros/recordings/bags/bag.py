@@ -12,7 +12,7 @@ import yaml
 from ...errors import InputError
 from ...messages.feed import Feed
 from ...messages.kinds import sensors_of
-from ...navigation.health import Health
+from ...navigation.health import UNDECODED, Health
 from ...navigation.records import Record
 from ...parameters import Parameters
 from ..recording import RawMessage, Recording, Topic
@@ -79,7 +79,7 @@ class Bag(Recording):
                 try:
                     message = typestore().deserialize_cdr(data, type_name)
                 except Exception:  # rosbags raises whatever its generated code runs into
-                    health.drop(self.sensors[role].subject, "cannot be decoded")
+                    health.drop(self.sensors[role].subject, UNDECODED)
                     continue
                 feed.add(role, message)
             elif role == "imu" and count % MAX_BLOCK:

@@ -21,6 +21,7 @@ from ..logs.receiver_log import ReceiverLog
 from ..recording import RawMessage, Recording, Topic
 from ..times import Span, is_near
 from .csv_reader import CsvFile
+from .ordering import in_time_order
 from .tables import SENSOR_TABLES, merge_tables, open_table
 from .unused import unused_columns, unused_files
 
@@ -76,7 +77,7 @@ def _sound_span(stamps: Iterable[float]) -> Span:
 
 
 def _opening_span(file: CsvFile | ReceiverLog) -> Span:
-    return Span.of(next(file.chunks(), np.empty((0, 1)))[:, 0])
+    return Span.of(next(in_time_order(file.chunks(), file.path), np.empty((0, 1)))[:, 0])
 
 
 def _whole_span(file: CsvFile | ReceiverLog) -> Span:
@@ -130,7 +131,7 @@ class CsvFolder(Recording):
 
     def _chunks(self, file: CsvFile | ReceiverLog) -> Iterator[Array]:
         is_empty = True
-        for rows in file.chunks():
+        for rows in in_time_order(file.chunks(), file.path):
             is_empty = False
             self._note(file, is_empty)  # a reader may stop before the end
             yield rows

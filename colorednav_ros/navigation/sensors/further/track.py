@@ -37,6 +37,8 @@ def cleaned(pose: SourcePose) -> SourcePose | str:
     distance = math.hypot(*pose.position)
     if not pose.is_lost and distance >= MAX_DISTANCE:
         return "its position is out of range"
+    if not (pose.is_lost or is_rotation(pose.orientation)) and math.hypot(*pose.orientation) > 0:
+        return "the quaternion's length is not 1. Check that it is x, y, z, w, and normalize it"
     if pose.is_lost or math.isnan(distance) or not is_rotation(pose.orientation):
         return SourcePose(pose.t, pose.source, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0), True)
     return pose._replace(orientation=multiply(pose.orientation, (0.0, 0.0, 0.0, 1.0)))
