@@ -56,6 +56,9 @@ def _gnss_error(quantity: str, unit: str) -> list[Declaration]:
 
 # fmt: off
 _TABLE = [
+    _flag("imu.enabled", True,
+          "Use the IMU. Set it to false on a robot that has none, to navigate on the other sensors "
+          "without waiting for it."),
     _number("imu.gyro_noise_density", 4e-4, "rad/s/sqrt(Hz)", 0, 1,
             "The gyro's white noise. Unless you set it, it is learned, starting from the default."),
     _number("imu.accel_noise_density", 6e-3, "m/s^2/sqrt(Hz)", 0, 10,
@@ -133,6 +136,9 @@ _TABLE = [
             "more while the readings are noisy."),
     _number("wheel.scale_std", 0.03, "", 0, 0.5,
             "The std of the wheels' scale error before it is learned, where 0.03 is 3%."),
+    _number("wheel.turn_scale_std", 0.25, "", 0, 1,
+            "The same for the wheels' turn rate, which is used while there is no gyro. The default "
+            "allows for skid steering. For a calibrated differential drive, use 0.02."),
     _flag("heading.enabled", True, "Use an absolute heading, the receiver's or the IMU's own."),
     _number("heading.offset", 0.0, "rad", -6.3, 6.3,
             "The yaw in `base_link` of the line between the two antennas. It is subtracted from "
@@ -208,11 +214,13 @@ DECLARATIONS = {declaration.name: declaration for declaration in _TABLE}
 SOURCE_DECLARATIONS = {declaration.name: declaration for declaration in _SOURCE_TABLE}
 # By sensor: the parameters that turn it off, and the one that is added to its stamps.
 SWITCHES = {
+    "imu": ("imu.enabled",),
+    "wheel_turn": ("wheel.enabled",),
     "gnss_position": ("gnss.enabled",),
     "gnss_velocity": ("gnss.enabled", "gnss.velocity.enabled"),
     "wheel_speed": ("wheel.enabled",),
     "gnss_heading": ("gnss.enabled", "heading.enabled"),
-    "imu_heading": ("heading.enabled",),
+    "imu_heading": ("imu.enabled", "heading.enabled"),
 }
 TIME_OFFSETS = {
     "gnss_position": "gnss.time_offset",
@@ -227,6 +235,6 @@ TAKEN_NAMES = frozenset((
     "filter", "imu", "tf", "input", "set_pose", "gnss", "wheel", "heading", "truth", "fix",
     "velocity", "tf_static", "gnss_position", "gnss_velocity", "gnss_heading", "imu_heading",
     "wheel_speed", "no_slip", "zero_velocity", "zero_rate", "height_hold", "tilt_hold",
-    "tick", "leap", "state_file",
+    "wheel_turn", "tick", "leap", "state_file",
     "gyro", "accel",  # whose states, such as gyro_scale, a source's would be mistaken for
 ))  # fmt: skip

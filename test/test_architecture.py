@@ -17,6 +17,7 @@ PURE = {
     "bisect",
     "cmath",
     "collections",
+    "contextlib",
     "copy",
     "functools",
     "itertools",

@@ -53,8 +53,8 @@ def test_a_silent_imu_in_a_turn_is_covered(has_fixes):
     drive.imu = drive.imu[~during(drive.imu, 81, 86)]
     drive.gnss = drive.gnss[during(drive.gnss, 0, np.inf if has_fixes else 75)]
     result = drive.navigate()
-    assert np.diff(result.table[:, 0]).max() < 5.2
-    assert result.covered(86.2) > 0.97
+    assert np.diff(result.table[:, 0]).max() < 0.15
+    assert result.covered(81) > 0.97
     assert not has_fixes or (result.worst_level(86.2) < 0.2 and worst_yaw(result, 100) < 4)
 
 
@@ -68,14 +68,18 @@ def test_a_frozen_imu(columns):
     assert result.covered(70) > 0.97
 
 
-def test_the_twists_covariance_holds_through_a_frozen_imu():
-    drive = yard(20)
-    freeze(drive.imu, GYRO, 12, 18)
-    result = drive.navigate({"output.rate": 0}, drive.arrivals(), engine=PLAIN)
+@pytest.mark.parametrize("has_turn_rate", [True, False])
+def test_the_twists_covariance_holds_through_a_frozen_imu(has_turn_rate):
+    drive = yard(40)
+    true = drive.imu[:, [0, 3]].copy()
+    freeze(drive.imu, GYRO, 20, 38)
+    drive.wheel[:, 4] *= 1 if has_turn_rate else np.nan
+    result = drive.navigate(records=drive.arrivals(), engine=PLAIN)
     view = MapView(result.navigator.datum, is_planar=False)
-    stds = [e.covariances.twist[5, 5] ** 0.5 for s in result.solutions for e in view.epochs(s)]
-    assert np.isfinite(stds).all()
-    assert 0.2 < max(stds) < 1
+    epochs = [one for solution in result.solutions for one in view.epochs(solution)]
+    t, rate, variance = np.array([(e.t, e.rate_b[2], e.covariances.twist[5, 5]) for e in epochs]).T
+    z = ((rate - np.interp(t, *true.T)) / np.sqrt(variance))[during(t[:, None], 21, 38)]
+    assert np.abs(z).max() < 4 and z.std() > 0.15
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,13 @@ from scipy.linalg import expm
 
 from colorednav_ros import Fix, Heading, Mounting, SourcePose, SourceTwist, Velocity, WheelSpeed
 from colorednav_ros.core import increments as inc
-from colorednav_ros.core import kalman
+from colorednav_ros.core import kalman, kinematics
 from colorednav_ros.core.error_model import dynamics, gauss_markov_step, transition_rows
 from colorednav_ros.core.kalman import predict
 from colorednav_ros.core.kernel import PLAIN
 from colorednav_ros.core.propagation import OUT_POSE, output_covariance, write_output
 from colorednav_ros.core.rotations import quat_from_rpy
+from colorednav_ros.core.samples import NO_FORCE, NO_IMU
 from colorednav_ros.core.state import error_between, pose_of, put_pose, remove_error
 from colorednav_ros.core.strapdown import mechanize
 from colorednav_ros.navigation.filter.bank import Bank
@@ -29,6 +30,7 @@ from colorednav_ros.navigation.sensors.wheels.no_slip import NoSlip
 from colorednav_ros.navigation.sensors.wheels.rest import Stillness, ZeroRate, ZeroVelocity
 from colorednav_ros.navigation.sensors.wheels.speed import Wheels
 from colorednav_ros.navigation.sensors.wheels.traction import Traction
+from colorednav_ros.navigation.sensors.wheels.turn import Turn, TurnFit, WheelTurn
 from colorednav_ros.parameters import Parameters
 
 LLH, RATE_B, FORCE_B, ARM_B = (
@@ -102,6 +104,33 @@ def test_block_of_f(row, column):
     assert np.abs(numerical - analytic).max() < (0.01 * np.abs(analytic).max() or floor)
 
 
+@pytest.mark.parametrize("is_steered", [True, False])
+@pytest.mark.parametrize("lacks", [NO_FORCE, NO_IMU])
+def test_the_kinematic_f(lacks, is_steered):
+    truth, dt, rate = some_state(21, (1.2, -0.8, 0.1)), 0.01, RATE_B[2] * (lacks == NO_FORCE)
+    truth[10:13] = 0.1, -0.2, 0.3 * (lacks == NO_IMU)
+
+    def step_of(h):
+        step = np.zeros(inc.COLUMNS)
+        step[[inc.LACKS, inc.IS_STEERED, inc.DURATION]] = lacks, is_steered, h
+        step[inc.ANGLE + 2] = rate * h
+        return step
+
+    def coasted(state, h):
+        put_pose(after := state.copy(), *mechanize(state, step_of(h)))
+        return after
+
+    def rate_of_error(estimate):
+        later, earlier = (error_between(coasted(estimate, h), coasted(truth, h)) for h in (dt, -dt))
+        return (later - earlier) / (2 * dt)
+
+    numerical = differentiate(rate_of_error, truth, np.append([1.0] * 3, [1e-3] * 18))[:9]
+    rate_b = tuple([0.0, 0.0, rate] - truth[10:13])
+    analytic = kinematics.dynamics(*pose_of(truth)[1:], rate_b, step_of(dt))
+    used = [*range(15), *[17] * (lacks == NO_FORCE)]  # a rate that is a state has no scale error
+    assert analytic[:, used] == pytest.approx(numerical[:, used], abs=2e-3)
+
+
 def test_transition_is_the_matrix_exponential():
     inverse_tau = np.append(np.zeros(9), np.full(12, 1 / 200))
     rows = dynamics(*pose_of(some_state(21)), FORCE_B, RATE_B, FORCE_B)
@@ -131,6 +160,11 @@ SOURCES = {
     "learned velocity": (CLOCK, lambda p, layout: GnssVelocity(p, layout, ARM_B), VELOCITY),
     "wheels": ({}, lambda p, layout: Wheels(p, layout, ARM_B), WheelSpeed(0.0, 1.0)),
     "no slip": ({"vehicle.type": "car"}, lambda p, layout: NoSlip(p, layout, ARM_B), 0.1),
+    "wheel turn": (
+        {},
+        lambda p, layout: (Wheels(p, layout, ARM_B), WheelTurn(p, layout))[1],
+        Turn(0.4, 1.0, 0.02, TurnFit()),
+    ),
     "heading": (
         {"heading.offset": 0.7},
         lambda p, layout: AbsoluteHeading(p, layout, False),

@@ -276,7 +276,7 @@ def test_a_log_stands_for_gnss_csv(cli, drive, folder):
         assert said.count("between sentences (1)") == 1
         assert "COM3.ubx: it has no date" in said
     assert "NMEA" in cli("inspect", folder / "COM3.ubx")[1]
-    assert "Give a folder" in cli("run", folder / "COM3.ubx", "-o", folder / "out")[1]
+    assert cli("run", folder / "COM3.ubx", "-o", folder / "out")[0] == 0
 
 
 def test_the_choice_among_logs(drive, folder):

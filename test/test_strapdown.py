@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from colorednav_ros.analysis.simulation.motions import figure_eight, follow
 from colorednav_ros.core import earth, increments
 from colorednav_ros.core.map_frame import MapFrame
+from colorednav_ros.core.samples import SAMPLE_COLUMNS
 from colorednav_ros.core.state import pose_of, put_pose
 from colorednav_ros.core.strapdown import mechanize
 
@@ -17,7 +18,7 @@ def dead_reckon(samples, llh, velocity_enu, attitude):
     put_pose(state, llh, velocity_enu, attitude)
     integrator = increments.start_integrator(samples, samples[1, 0])
     never = np.array([0.0, np.inf, np.inf])
-    marked = np.pad(samples, ((0, 0), (0, 4)))
+    marked = np.pad(samples, ((0, 0), (0, SAMPLE_COLUMNS - 7)))
     for step in increments.integrate(
         integrator,
         marked,
@@ -25,7 +26,7 @@ def dead_reckon(samples, llh, velocity_enu, attitude):
         len(samples) - 1,
         samples[-1, 0],
         never,
-        increments.NO_STAND_IN,
+        increments.MOST_WALKS,
         increments.NO_HISTORY.copy(),
     ):
         put_pose(state, *mechanize(state.tolist(), step.tolist()))

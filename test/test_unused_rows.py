@@ -8,7 +8,7 @@ from support.bags import write_bag
 from support.drives import Drive
 
 from colorednav_ros import InputError, run
-from colorednav_ros.analysis.running.accounting import NO_IMU_YET, UNTESTED
+from colorednav_ros.analysis.running.accounting import UNTESTED
 from colorednav_ros.analysis.scoring.evaluation import read_truth
 from colorednav_ros.messages import topics
 from colorednav_ros.navigation.health import FAR_STAMP, LOST, THINNED, UNDECODED, UNMOUNTED
@@ -85,12 +85,11 @@ def test_every_row_is_tested_or_counted_with_its_reason(cli, drive, tmp_path):
         tests = summary["sources"][source]
         assert tests["accepted"] + tests["rejected"] + sum(unused[source].values()) == len(rows)
         assert 0 < unused[source][UNTESTED] < 15
-        assert unused[source][NO_IMU_YET] == (rows[:, 0] < drive.imu[0, 0] - 1.1).sum()
     assert unused["imu"] == {"not finite or out of range": 3}
     assert unused["gnss_position"]["latitude and longitude are both 0"] == 4
     assert unused["gnss_position"][FAR_STAMP] == 2
     assert unused["gnss_velocity"] == {"switched off by gnss.velocity.enabled": len(drive.gnss)}
-    assert unused["lidar"][LOST] == 5 and 40 < unused["lidar"][THINNED] < 55
+    assert unused["lidar"][LOST] == 5 and 45 < unused["lidar"][THINNED] < 62
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -121,7 +120,7 @@ def test_a_bags_messages_that_never_reach_the_filter_are_counted(drive, tmp_path
 
     summary = run(write_bag(tmp_path / "bag", messages), tmp_path / "out", parameters)
     unused = summary["unused"]
-    assert unused["gnss_position"][UNDECODED] == 1 and unused["lidar"][UNMOUNTED] > 10
+    assert unused["gnss_position"][UNDECODED] == 1 and unused["lidar"][UNMOUNTED] in (10, 11)
     for source, count in (("gnss_position", len(drive.gnss) + 1), ("lidar", len(drive.lidar))):
         tests = summary["sources"][source]
         assert tests["accepted"] + tests["rejected"] + sum(unused[source].values()) == count

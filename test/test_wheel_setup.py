@@ -168,4 +168,4 @@ def test_the_turn_rate_is_optional_and_is_played(text, turn_rate, tmp_path):
     np.testing.assert_array_equal(wheels_in(tmp_path)[:, [0, 1, 4]], [[5, 0.5, turn_rate]])
     with open_recording(tmp_path) as recording:
         (data,) = (one.data for one in recording.raw_messages() if one.role == "wheel")
-    assert unpack_wheels(data).turn_rate == np.nan_to_num(turn_rate)
+    np.testing.assert_equal(unpack_wheels(data).turn_rate, turn_rate)

@@ -8,7 +8,8 @@ import numpy as np
 
 from .kernel import Array, Matrix, Row, Vector, entry, floats, kernel, put
 from .rotations import add, dot
-from .samples import ACCEL_CLIPPED, BLIND, GYRO_CLIPPED, IS_MADE_UP
+from .samples import ACCEL_CLIPPED, GAP, GYRO_CLIPPED, IS_SILENT, NO_IMU
+from .samples import LACKS as SAMPLE_LACKS
 from .state import vector_at
 
 STEP = 0.095  # s
@@ -16,27 +17,28 @@ MAX_STEP_ANGLE = 0.15  # rad; keeps the series in the strapdown exact to 1e-4
 ROUGHNESS_MEMORY = 1.0  # s
 # The most that a vehicle may do unseen in a gap, as random walks of its rate and acceleration.
 UNSEEN_RATE_WALK, UNSEEN_FORCE_WALK = 0.7**2, 3.0**2
-USUAL_TURN_RATE = 0.35  # rad/s
-MANOEUVRE_TIME, TILTING_TIME = 2.0, 10.0  # s for which a manoeuvre lasts, and a tilt can grow
 CLIPPED_SHARE = 0.3  # of a clipped reading: the std of what it misses
 
 # Columns of an increment. The integrator is the increment that is still open.
-TIME, DURATION, ANGLE, DELTA_V, CONING, SCULLING, RATE, FORCE = 0, 1, 2, 5, 8, 11, 14, 17
-GYRO_ROUGHNESS, ACCEL_ROUGHNESS = 20, 21  # squared noise densities, as the samples show them
-UNSEEN_TURN, UNSEEN_TILT, UNSEEN_PUSH = 22, 23, 24  # the variances of what the samples miss
-IS_BLIND, PERIOD = 25, 26  # 1: a stand-in took the place of samples; their usual spacing
-IS_OUTPUT = 27  # 1: a part of a step, up to a sample that is due for output. 0: a whole step
-COLUMNS = 28
+LACKS = 0  # as in the samples. Unless that is 0, the kinematic model applies
+IS_STEERED = 1  # in that model, the velocity turns with the body
+TIME, DURATION, ANGLE, DELTA_V, CONING, SCULLING, RATE, FORCE = 2, 3, 4, 7, 10, 13, 16, 19
+GYRO_ROUGHNESS, ACCEL_ROUGHNESS = 22, 23  # squared noise densities, as the samples show them
+UNSEEN_TURN, UNSEEN_TILT, UNSEEN_PUSH = 24, 25, 26  # the variances of what the samples miss
+PERIOD = 27  # the samples' usual spacing
+IS_OUTPUT = 28  # 1: a part of a step, up to a sample that is due for output. 0: a whole step
+# The kinematic model's noise: the intensities of the level and the vertical velocity's random
+# walks, the variances of the turn rate and of the other two, and the inverse time of the tilt.
+SPEED_WALK, CLIMB_WALK, TURN_VARIANCE, SWAY_VARIANCE, LEVELLING = range(29, 34)
+COLUMNS = 34
 
 # The history is a ring of the last whole steps, up to their rates. Its last row has their count.
 HISTORY_STEPS = 128
 NO_HISTORY = np.zeros((HISTORY_STEPS + 1, FORCE))
 
-# A stand-in is a rate and a force, then how lively the vehicle is in turn, tilt and acceleration:
-# as their sizes, for a long gap, and as their random walks, for one that is bridged.
-TURN_RATE, TILT_RATE, ACCELERATION, TURN_WALK, TILT_WALK, FORCE_WALK = range(6, 12)
-MOST_WALKS = (UNSEEN_RATE_WALK, UNSEEN_RATE_WALK, UNSEEN_FORCE_WALK)
-NO_STAND_IN = np.array([0.0] * 6 + [USUAL_TURN_RATE, 0.0, 0.0, *MOST_WALKS])
+# The random walks of the turn rate, the other rates and the force across a gap that is bridged.
+Walks = tuple[float, float, float]
+MOST_WALKS: Walks = (UNSEEN_RATE_WALK, UNSEEN_RATE_WALK, UNSEEN_FORCE_WALK)
 
 # Entries of an output schedule.
 OUTPUT_PERIOD, OUTPUT_DUE, LAST_OUTPUT = 0, 1, 2
@@ -110,23 +112,12 @@ def _close(step: Array, row: Array) -> None:
 
 
 @kernel
-def _note_gap(step: Array, dt: float, old: Array, new: Array, stand_in: Array) -> None:
-    """A change of the turn rate may have come at any time in the gap."""
-    spacing = new[0] - old[0]
-    cube = dt * spacing * spacing / 12
-    step[UNSEEN_TURN] += stand_in[TURN_WALK] * cube + (new[3] - old[3]) ** 2 * dt * spacing / 24
-    step[UNSEEN_TILT] += stand_in[TILT_WALK] * cube
-    step[UNSEEN_PUSH] += stand_in[FORCE_WALK] * cube
-
-
-@kernel
-def _note_blindness(step: Array, dt: float, age: float, stand_in: Array) -> None:
-    """The liveliest manoeuvre, kept up, lies at two stds."""
-    square = 0.5 * min(age, MANOEUVRE_TIME) * dt
-    step[UNSEEN_TURN] += stand_in[TURN_RATE] ** 2 * square
-    step[UNSEEN_TILT] += stand_in[TILT_RATE] ** 2 * square * (age < TILTING_TIME)
-    step[UNSEEN_PUSH] += stand_in[ACCELERATION] ** 2 * square
-    step[IS_BLIND] = 1.0
+def _note_gap(step: Array, dt: float, gap: float, spin_up: float, walks: Walks) -> None:
+    """The turn rate changes by `spin_up` times the gap, which may have come at any time in it."""
+    cube = dt * gap * gap / 12
+    step[UNSEEN_TURN] += (walks[0] + 0.5 * spin_up * spin_up * gap) * cube
+    step[UNSEEN_TILT] += walks[1] * cube
+    step[UNSEEN_PUSH] += walks[2] * cube
 
 
 @kernel
@@ -155,10 +146,10 @@ def integrate(
     end: int,
     stop_t: float,
     schedule: Row,
-    stand_in: Row,
+    walks: Walks,
     history: Matrix,
 ) -> Array:
-    """The increments over samples[first:end], where first >= 2.
+    """The increments over samples[first:end], where first >= 2. They all lack the same.
 
     A finite `stop_t` lies between samples end - 1 and end. The integrator then runs on to it and
     closes its step, so that a measurement can be applied there.
@@ -176,11 +167,11 @@ def integrate(
             rate = add(rate, add(rate, vector_at(old, 1), -1.0), back)
             force = add(force, add(force, vector_at(old, 4), -1.0), back)
             t = stop_t
-        if new[BLIND] > 0:
-            rate, force = vector_at(stand_in, 0), vector_at(stand_in, 3)
-            _note_blindness(step, t - step[TIME], new[BLIND], stand_in)
-        elif spacing > 0.05 and spacing > 3 * step[PERIOD]:
-            _note_gap(step, t - step[TIME], old, new, stand_in)
+        gap = max(new[GAP], old[GAP], spacing)
+        if step[LACKS] == NO_IMU:
+            rate = (0.0, 0.0, 0.0)
+        elif gap > 0.05 and gap > 3 * step[PERIOD]:
+            _note_gap(step, t - step[TIME], gap, (new[3] - old[3]) / spacing, walks)
         if new[GYRO_CLIPPED] > 0 or new[ACCEL_CLIPPED] > 0:
             _note_clipping(step, t - step[TIME], new)
         _extend(step, t, rate, force)
@@ -192,8 +183,9 @@ def integrate(
             history[HISTORY_STEPS, 0] += 1
             _close(step, rows[count])
             count += 1
-        if index < end and new[IS_MADE_UP] == 0:
-            if older[BLIND] + old[BLIND] + new[BLIND] == 0:
+        if index < end and new[IS_SILENT] == 0:
+            is_alike = older[SAMPLE_LACKS] == old[SAMPLE_LACKS] == new[SAMPLE_LACKS] < NO_IMU
+            if is_alike and older[GAP] + old[GAP] + new[GAP] == 0:
                 _note_roughness(step, older, old, new)
             if _is_due(schedule, t):
                 put(rows[count], 0, step)

@@ -1,8 +1,11 @@
 """Carries a stack of filters through increments, and writes the output of one of them."""
 
+import math
+
 import numpy as np
 
 from . import increments as inc
+from . import kinematics
 from .earth import STANDARD_GRAVITY, displace
 from .error_model import (
     diagonal_of,
@@ -17,6 +20,7 @@ from .kernel import (
     Row,
     Stack,
     Vector,
+    add_block,
     add_to,
     entry,
     floats,
@@ -35,10 +39,12 @@ from .rotations import (
     rotate,
     scale,
 )
-from .sensitivity import advance_slopes
+from .samples import NO_IMU
+from .sensitivity import FIGURES, advance_slopes
 from .state import (
     ACCEL_BIAS,
     GYRO_BIAS,
+    GYRO_SCALE,
     INERTIAL_SIZE,
     OUT_STATES,
     POSITION,
@@ -70,10 +76,14 @@ NONLINEAR_TIME = 2.0  # s for which a linearization error lasts
 SIGNAL_STDS = 3.0
 PLAIN_MANOEUVRE = 0.15  # m/s^2; more than this counts, however unsure the filter is
 
-# Columns of an output row: time, a pose as in the state, rate_b and the variance of its noise, and
-# the leader's own variance of the level velocity.
+# The std of the tilt by which the unseen rates about x and y leak into the yaw: a gentle slope.
+CONING_TILT = 0.04  # rad
+
+# Columns of an output row: time, a pose as in the state, rate_b and the variance of its noise, the
+# leader's own variance of the level velocity, and the random walk of a yaw summed from rate_b.
 OUT_TIME, OUT_POSE, OUT_RATE, OUT_RATE_VARIANCE, OUT_SPEED_VARIANCE = 0, 1, 11, 14, 15
-OUT_COLUMNS = 16
+OUT_YAW_WALK, OUT_COLUMNS = 16, 17
+BIAS_TIME = 100.0  # s for which an error of the gyro's bias lasts
 
 
 @kernel
@@ -87,7 +97,9 @@ def vibration_noise(increment: Array, vibration: Vibration) -> tuple[float, floa
 
 @kernel
 def sample_rate_variance(model: Array, increment: Array, vibration: Vibration) -> float:
-    """Of one gyro sample, which has all of the vibration."""
+    """Of one gyro sample, which has all of the vibration. 0 where the rates are states."""
+    if increment[inc.LACKS] == NO_IMU:
+        return 0.0
     rough = increment[inc.GYRO_ROUGHNESS] - vibration[0] if vibration[2] else 0.0
     return float((model[INTENSITY, PSI] + max(rough, 0.0)) / increment[inc.PERIOD])
 
@@ -152,7 +164,7 @@ def _nonlinearity(covariances: Array, motion: Array) -> float:
 
 
 @kernel
-def _step(
+def _strapdown_step(
     state: Array,
     covariance: Array,
     motion: Array,
@@ -189,8 +201,6 @@ def _step(
     is_manoeuvring = _is_manoeuvring(motion, covariance, rows, increment, accel_intensity)
     if not is_manoeuvring and increment[inc.TIME] - motion[LAST_BODY_AID] > BODY_AID_TIME:
         rows[VELOCITY, YAW] = rows[VELOCITY + 1, YAW] = 0.0
-    if increment[inc.IS_BLIND] > 0:  # the stand-in owes nothing to the IMU's errors or the tilt
-        rows[VELOCITY:, PSI:] = 0.0
 
     decay, added = gauss_markov_step(model[INVERSE_TAU], model[INTENSITY], dt)
     # Half of the IMU noise enters before the step and half after: the trapezoid rule.
@@ -213,6 +223,53 @@ def _step(
             (gyro_white, accel_white, *wander, gyro_shaking, accel_shaking, jolting)
         )
         advance_slopes(slopes, rows, decay, intensities * is_learned * dt)
+    appended = state[GYRO_BIAS + 1 :]
+    appended *= decay[GYRO_BIAS:]
+    return rows, decay
+
+
+@kernel
+def _kinematic_step(
+    state: Array,
+    covariance: Array,
+    motion: Array,
+    model: Array,
+    increment: Array,
+    vibration: Vibration,
+    slopes: Array,
+) -> tuple[Array, Array]:
+    """As `_strapdown_step`, without an accelerometer. It teaches nothing of the IMU's noise."""
+    dt, values = increment[inc.DURATION], floats(state)
+    llh, velocity_enu, attitude = mechanize(values, increment)
+    put_pose(state, llh, velocity_enu, kinematics.levelled(attitude, increment))
+    put(motion, ACCELERATION, scale(add(velocity_enu, vector_at(values, VELOCITY), -1.0), 1 / dt))
+    _jolt(motion, dt)
+
+    rate_b = scale(true_angle(values, vector_at(increment, inc.ANGLE), dt), 1 / dt)
+    rate_b = _signal(rate_b, (0.0, 0.0, 0.0), model[INTENSITY, PSI] / dt)
+    rows = kinematics.dynamics(velocity_enu, attitude, rate_b, increment)
+    decay, added = gauss_markov_step(model[INVERSE_TAU], model[INTENSITY], dt)
+    intensities = np.zeros(OUT_STATES)
+    level_walk = increment[inc.SPEED_WALK]
+    put(intensities, VELOCITY, (level_walk, level_walk, increment[inc.CLIMB_WALK]))
+    for axis in range(kinematics.rate_axes(increment[inc.LACKS])):
+        time = kinematics.TURN_TIME if axis == 2 else kinematics.SWAY_TIME
+        variance = increment[inc.TURN_VARIANCE if axis == 2 else inc.SWAY_VARIANCE]
+        decay[GYRO_BIAS + axis] = kept = math.exp(-dt / time)
+        intensities[GYRO_BIAS + axis] = variance * (1 - kept * kept) / dt
+        added[GYRO_BIAS + axis] = added[GYRO_SCALE + axis] = 0.0
+    intensities[YAW] = CONING_TILT**2 * 2 * kinematics.SWAY_TIME * increment[inc.SWAY_VARIANCE]
+    if increment[inc.LACKS] != NO_IMU:
+        intensities[YAW] += model[INTENSITY, PSI] + vibration_noise(increment, vibration)[0]
+        intensities[YAW] += increment[inc.UNSEEN_TURN] / dt
+    noise = kinematics.process_noise(rows, intensities, dt)
+
+    size, rows = len(covariance), transition_rows(rows, dt)
+    predict(covariance.reshape(1, size, size), rows, decay)
+    add_to(diagonal_of(covariance)[GYRO_BIAS:], added[GYRO_BIAS:], 1.0)
+    add_block(covariance, 0, 0, noise, 1.0)
+    if len(slopes):
+        advance_slopes(slopes, rows, decay, np.zeros(FIGURES))
     appended = state[GYRO_BIAS + 1 :]
     appended *= decay[GYRO_BIAS:]
     return rows, decay
@@ -278,17 +335,12 @@ def propagate(
         if increment[inc.IS_OUTPUT] == 0:
             nonlinearity = _nonlinearity(covariances, motions[leader])
             for k in range(len(states)):
-                top, decay = _step(
-                    states[k],
-                    covariances[k],
-                    motions[k],
-                    model,
-                    increment,
-                    vibration,
-                    nonlinearity,
-                    slopes if k == leader else slopes[:0],
-                    is_learned,
-                )
+                own = states[k], covariances[k], motions[k], model, increment, vibration
+                own_slopes = slopes if k == leader else slopes[:0]
+                if increment[inc.LACKS] == 0:
+                    top, decay = _strapdown_step(*own, nonlinearity, own_slopes, is_learned)
+                else:
+                    top, decay = _kinematic_step(*own, own_slopes)
                 if len(transitions):
                     top = np.dot(top, transitions[k, :INERTIAL_SIZE])
                     scale_rows(transitions[k], decay)
@@ -309,6 +361,8 @@ def propagate(
         row[OUT_SPEED_VARIANCE] = max(
             covariances[leader, VELOCITY, VELOCITY], covariances[leader, VELOCITY + 1, VELOCITY + 1]
         )
+        lasting_time = kinematics.TURN_TIME if increment[inc.LACKS] == NO_IMU else BIAS_TIME
+        row[OUT_YAW_WALK] = 2 * lasting_time * blocks[block_count - 1, -1, -1]
         block_of_row[row_count] = block_count - 1
         row_count += 1
     return rows[:row_count], blocks[:block_count], block_of_row[:row_count]

@@ -5,8 +5,8 @@ import numpy as np
 from . import increments as inc
 from .earth import gravity
 from .kernel import Array, Matrix, Row, add_block, entry, floats, multiply_by, put
-from .rotations import add, put_skew
-from .state import POSITION, PSI, VELOCITY, pose_of, put_pose, vector_at
+from .rotations import add, matrix_rows, put_skew
+from .state import GYRO_BIAS, POSITION, PSI, VELOCITY, pose_of, put_pose, vector_at
 from .strapdown import mechanize
 
 LONGEST_DELAY = 2.0  # s
@@ -45,11 +45,14 @@ def retrodict(state: Row, history: Matrix, delay: float) -> tuple[Array, Array]:
 
 
 @entry
-def refer_to_now(jacobian: Matrix, state: Row, past: Row, age: float) -> None:
+def refer_to_now(jacobian: Matrix, state: Row, past: Row, age: float, lacks: float) -> None:
     """Turn a Jacobian by the errors of `past` into one by those of `state`."""
-    llh, velocity_enu, _ = pose_of(floats(state))
+    llh, velocity_enu, attitude = pose_of(floats(state))
     east, north, up = add(velocity_enu, vector_at(floats(past), VELOCITY), -1.0)
     push = np.zeros((3, 3))
-    put_skew(push, 0, 0, (east, north, up + gravity(llh) * age))
+    put_skew(push, 0, 0, (east, north, up + gravity(llh) * age * (lacks == 0)))
     add_block(jacobian, 0, VELOCITY, jacobian[:, POSITION:VELOCITY], -age)
     add_block(jacobian, 0, PSI, np.dot(jacobian[:, VELOCITY:PSI].copy(), push), -1.0)
+    if lacks != 0:  # a gyro's bias is too small to matter over so short a time, but a rate is not
+        by_rate = np.dot(jacobian[:, PSI:GYRO_BIAS].copy(), np.array(matrix_rows(attitude)))
+        add_block(jacobian, 0, GYRO_BIAS, by_rate, age)

@@ -1,8 +1,9 @@
 """The navigation half of the strapdown: one increment moves position, velocity and attitude."""
 
 from .earth import displace, earth_rate_enu, frame_turn, gravity
-from .increments import ANGLE, CONING, DELTA_V, DURATION, SCULLING
+from .increments import ANGLE, CONING, DELTA_V, DURATION, LACKS, SCULLING
 from .kernel import Array, Quaternion, Vector, kernel
+from .kinematics import coast
 from .rotations import add, cross, multiply, quat_from_rotvec, rotate, scale
 from .state import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_SCALE, pose_of, vector_at
 
@@ -34,6 +35,8 @@ def mechanize(state: Array, increment: Array) -> tuple[Vector, Vector, Quaternio
     llh, velocity_enu, attitude = pose_of(state)
     dt = increment[DURATION]
     angle_b = true_angle(state, vector_at(increment, ANGLE), dt)
+    if increment[LACKS] != 0:
+        return coast(state, increment, angle_b)
     push_b = true_delta_v(state, vector_at(increment, DELTA_V), dt)
 
     turned_b = cross(angle_b, push_b)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.kernel import Quaternion
 from ..core.rotations import conjugate, is_rotation, multiply, yaw_of
 from ..navigation.filter.geometry import Geometry
 from ..navigation.health import OK, UNMOUNTED, WARN, Health
@@ -12,6 +13,7 @@ from ..navigation.records import Heading, ImuSamples, Measurement, Mounting, Rec
 from ..parameters import Parameters
 from . import incoming
 from .frames import StaticTree, Transform, frame_name
+from .gravity import GravityRestorer
 from .incoming import ImuReading
 from .kinds import sensors_of
 from .mountings import SourceMount
@@ -21,7 +23,17 @@ from .topics import SET_POSE
 MAX_HELD = 20000  # records; bounds the wait when stamps stand still
 COMPASS_SPACING, OVERTAKING = 0.5, 0.05  # s
 VELOCITY_PATIENCE = 2.5  # s of a silent velocity topic, after which a GPSFix gives its own
+NO_ORIENTATION = (math.nan, math.nan, math.nan, math.nan)
 _OVERRIDES = {"imu": "imu.mount_rpy", "fix": "gnss.lever_arm"}
+
+
+def compass_heading(
+    t: float, orientation: Quaternion, mounting: Mounting, parameters: Parameters
+) -> Heading:
+    """Of base_link, by the IMU's own orientation."""
+    mount = Geometry.of(mounting, parameters).imu_orientation
+    yaw = yaw_of(multiply(orientation, conjugate(mount))) if is_rotation(orientation) else math.nan
+    return Heading(t, yaw, from_imu=True)
 
 
 class Feed:
@@ -49,18 +61,36 @@ class Feed:
         self._has_tf = has_tf
         self._wait_left = parameters["tf.wait"] if has_tf else 0.0
         self._is_waiting = False
-        self._imu_t = self._compass_t = math.inf
+        self._compass_t = math.inf
+        self._elapsed = 0.0  # s by the stamps of any one input, which may have a clock of its own
+        self._clocks: dict[str, tuple[float, float]] = {}  # by role, its last stamp and that time
+        self._gravity = GravityRestorer(parameters["imu.accel_multiplier"], health)
         self._rows: list[tuple[float, ...]] = []
         self._held: list[Record | ImuReading] = []
 
     def add_imu(self, reading: ImuReading) -> None:
         if reading.frame_id != self._frames.get("imu"):
             self._note_frame("imu", reading.frame_id)
-        self._rows.append(reading.row)
+        row = reading.row
+        if not self._gravity.has_gravity:
+            row += NO_ORIENTATION if reading.yaw_variance == -1 else reading.orientation
+        self._rows.append(row)
         self.last_imu = reading
         t = reading.row[0]
-        step, self._imu_t = t - self._imu_t, t
-        elapsed = 1.0 if step > 1 else step if step > 0 else 0.0
+        self._pass_time("imu", t)
+        if self._uses_compass and abs(t - self._compass_t) >= COMPASS_SPACING:
+            self._compass_t = t
+            self._hold(reading)
+
+    def _pass_time(self, role: str, t: float) -> None:
+        """The waits for transforms run out by whichever input goes on."""
+        last_t, total = self._clocks.get(role, (t, self._elapsed))
+        step = t - last_t
+        total = max(total, self._elapsed - 1) + (1.0 if step > 1 else step if step > 0 else 0.0)
+        self._clocks[role] = t, total
+        if (elapsed := total - self._elapsed) <= 0:
+            return
+        self._elapsed = total
         for mount in self._mounts.values():
             if mount.is_waiting:
                 self._add_mounting(mount.wait(elapsed))
@@ -69,16 +99,13 @@ class Feed:
             if self._wait_left <= 0 or len(self._held) > MAX_HELD:
                 self._wait_left = 0.0
                 self._resolve()
-        if self._uses_compass and abs(t - self._compass_t) >= COMPASS_SPACING:
-            self._compass_t = t
-            self._hold(reading)
 
     def add_packed(self, role: str, data: bytes) -> bool:
         """A message as CDR. False if there is no shortcut for it: decode it, and call `add`."""
         unpack = self._sensors[role].unpack
         if not (reading := unpack and unpack(data)):
             return False
-        self._add_reading(reading)
+        self._add_reading(role, reading)
         return True
 
     def add(self, role: str, message: Any) -> None:
@@ -97,12 +124,13 @@ class Feed:
             self._add_mounting(self._mounts[role].note_frame(frame_of(message)))
             if self._mounts[role].is_waiting:
                 self._health.screened[role, UNMOUNTED] += 1
+                self._pass_time(role, incoming.seconds(message.header.stamp))
                 return
-        self._add_reading(reading := self._readers[role](message))
+        self._add_reading(role, reading := self._readers[role](message))
         if role == "velocity":
             self._lone_fix_t = math.inf
         elif role == "fix" and self._is_lone(reading.t) and is_gps_fix(message):
-            self._add_reading(gps_fix_velocity(message))
+            self._add_reading(role, gps_fix_velocity(message))
 
     def take(self, is_last: bool = False) -> list[Record]:
         """The records that are ready. Consecutive IMU samples come as one block."""
@@ -125,11 +153,13 @@ class Feed:
         self._lone_fix_t = min(self._lone_fix_t, fix_t)
         return bool(self._uses_velocity and fix_t - self._lone_fix_t > VELOCITY_PATIENCE)
 
-    def _add_reading(self, reading: Record | ImuReading | None) -> None:
+    def _add_reading(self, role: str, reading: Record | ImuReading | None) -> None:
         if isinstance(reading, ImuReading):
             self.add_imu(reading)
         elif reading is not None and len(self._held) < 2 * MAX_HELD:
             self._hold(reading)
+            if isinstance(reading, Measurement):
+                self._pass_time(role, reading.t)
 
     def _add_mounting(self, mounting: SourceMounting | None) -> None:
         if mounting:
@@ -145,15 +175,14 @@ class Feed:
 
     def _close_block(self) -> None:
         if self._rows:
-            self._held.append(ImuSamples(np.array(self._rows)))
+            rows = np.array(self._rows)
+            rows = rows if self._gravity.has_gravity else self._gravity.restored(rows)
+            self._held.append(ImuSamples(rows))
             self._rows = []
 
     def _compass(self, reading: ImuReading) -> Heading:
-        yaw = math.nan
-        if is_rotation(reading.orientation) and reading.yaw_variance != -1:
-            mount = Geometry.of(self._mounting, self._parameters).imu_orientation
-            yaw = yaw_of(multiply(reading.orientation, conjugate(mount)))
-        return Heading(reading.row[0], yaw, from_imu=True)
+        orientation = NO_ORIENTATION if reading.yaw_variance == -1 else reading.orientation
+        return compass_heading(reading.row[0], orientation, self._mounting, self._parameters)
 
     def _note_frame(self, role: str, frame_id: str) -> None:
         if (

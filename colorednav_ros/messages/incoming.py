@@ -48,8 +48,10 @@ def _reading(sec: int, nanosec: int, frame_id: str, values: tuple[float, ...]) -
     qx, qy, qz, qw, has_orientation, yaw_variance, gx, gy, gz, has_rate, ax, ay, az, has_force = (
         values
     )
-    if has_rate == -1 or has_force == -1:
-        gx = math.nan
+    if has_rate == -1:
+        gx = gy = gz = math.nan
+    if has_force == -1:
+        ax = ay = az = math.nan
     row = (sec + nanosec * 1e-9, gx, gy, gz, ax, ay, az)
     yaw_variance = -1.0 if has_orientation == -1 else yaw_variance
     return ImuReading(sec, nanosec, frame_id, row, (qx, qy, qz, qw), yaw_variance)

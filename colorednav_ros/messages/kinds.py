@@ -152,7 +152,7 @@ def sensors_of(parameters: Parameters) -> dict[str, Sensor]:
 def needed_roles(parameters: Parameters) -> tuple[str, ...]:
     """A robot that is told where it is needs no receiver."""
     is_placed = parameters["initial_pose"] or any(one.datum for one in parameters.sources.values())
-    return ("imu",) if is_placed else ("imu", "fix")
+    return () if is_placed else ("fix",)
 
 
 def refuse_own_outputs(parameters: Parameters, resolve: Callable[[str], str]) -> None:

@@ -11,7 +11,7 @@ from .poses import Covariances, Epoch
 
 MAX_STEP = 1.5  # s
 KNOWN_SPEED_STD, KNOWN_SPEED_SHARE = 0.5, 0.5  # m/s, or of the speed; a worse one is left out
-SPEED_TIME, BIAS_TIME = 5.0, 100.0  # s for which an error of the twist lasts
+SPEED_TIME = 5.0  # s for which an error of the velocity lasts
 # What is kept from one epoch to the next.
 _T, _YAW, _YAW_RATE, _POSITION, _VELOCITY = 0, 1, 2, 3, 6
 _YAW_VARIANCE, _WAY_VARIANCE, _SWEEP = 9, 10, 11
@@ -22,7 +22,7 @@ def _advance(
     kept: Row, t: float, attitude: Quaternion, velocity_b: Vector, rate_b: Vector,
     variances: Vector, is_planar: bool,
 ) -> tuple[Vector, Quaternion, Vector]:  # fmt: skip
-    old, (rate_variance, bias_variance, speed_variance) = floats(kept), variances
+    old, (rate_variance, yaw_walk, speed_variance) = floats(kept), variances
     dt = t - old[_T] if 0 < t - old[_T] < MAX_STEP else 0.0
     # Gravity keeps the tilt from drifting.
     tilt = multiply(quat_from_rpy(0.0, 0.0, -yaw_of(attitude)), attitude)
@@ -40,7 +40,7 @@ def _advance(
         vector_at(old, _POSITION), add(vector_at(old, _VELOCITY), velocity, 1.0), 0.5 * dt
     )
 
-    yaw_variance = old[_YAW_VARIANCE] + dt * (2 * BIAS_TIME * bias_variance + dt * rate_variance)
+    yaw_variance = old[_YAW_VARIANCE] + dt * (yaw_walk + dt * rate_variance)
     way_variance = old[_WAY_VARIANCE] + dt * 2 * SPEED_TIME * min(speed_variance, 1.0)
     sweep = old[_SWEEP] + dt * speed * min(math.sqrt(yaw_variance), 1.0)
     put(kept, _T, (t, yaw, yaw_rate, *position, *velocity, yaw_variance, way_variance, sweep))

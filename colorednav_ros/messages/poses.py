@@ -15,6 +15,7 @@ from ..core.propagation import (
     OUT_RATE_VARIANCE,
     OUT_SPEED_VARIANCE,
     OUT_TIME,
+    OUT_YAW_WALK,
 )
 from ..core.rotations import (
     conjugate,
@@ -45,7 +46,7 @@ class Epoch(NamedTuple):
     rate_b: Vector
     covariances: Covariances
     rate_variance: float
-    bias_variance: float  # of the gyro about z
+    yaw_walk: float  # rad^2/s, of a yaw that is summed from the rate
     speed_variance: float  # without the doubt about the heading
 
 
@@ -110,5 +111,5 @@ class MapView:
             pose: _Pose = engine[_pose](row, *frame, self._is_planar)
             yield Epoch(
                 *pose, self._covariances,
-                row.item(OUT_RATE_VARIANCE), block.item(-1), row.item(OUT_SPEED_VARIANCE),
+                row.item(OUT_RATE_VARIANCE), row.item(OUT_YAW_WALK), row.item(OUT_SPEED_VARIANCE),
             )  # fmt: skip

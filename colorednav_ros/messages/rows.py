@@ -15,6 +15,8 @@ class Table(NamedTuple):
 
 
 IMU = Table(("t", "gx", "gy", "gz", "ax", "ay", "az"), 7, (6, 10, 10, 10, 8, 8, 8))
+# As it is read: any axis may be absent, and the IMU's own orientation may follow.
+ANY_IMU = Table((*IMU.columns, "qx", "qy", "qz", "qw"), 1, (*IMU.decimals, 8, 8, 8, 8))
 GNSS = Table((*POSE_COLUMNS[:7], *STD_COLUMNS[:3]), 3, (6, 9, 9, *[4] * 7))
 WHEEL = Table(("t", "speed", "std", "sideways", "turn_rate"), 2, (6, 4, 4, 4, 5))
 HEADING = Table(("t", "yaw", "std"), 2, (6, 4, 4))

@@ -31,11 +31,16 @@ def _covariance(stds: Vector, size: int) -> list[float]:
 
 
 def imu_fields(row: Sequence[float]) -> Fields:
-    return {
-        "orientation_covariance": [-1.0] + [0.0] * 8,
-        "angular_velocity": vector((row[1], row[2], row[3])),
-        "linear_acceleration": vector((row[4], row[5], row[6])),
-    }
+    """The orientation may follow the sample."""
+    fields: Fields = {}
+    for name, values in (
+        ("angular_velocity", row[1:4]), ("linear_acceleration", row[4:7]), ("orientation", row[7:])
+    ):  # fmt: skip
+        if all(map(math.isnan, values)):
+            fields[f"{name}_covariance"] = [-1.0] + [0.0] * 8
+        else:
+            fields[name] = dict(zip("xyzw", values, strict=False))
+    return fields
 
 
 def fix_fields(fix: Fix | SourceFix) -> Fields:
@@ -55,10 +60,9 @@ def velocity_fields(velocity: Velocity) -> Fields:
 
 
 def wheel_fields(wheels: WheelSpeed) -> Fields:
-    sideways, turn_rate = (
-        0.0 if math.isnan(value) else value for value in (wheels.sideways, wheels.turn_rate)
-    )
-    twist = _twist((wheels.speed, sideways, 0.0), (wheels.std, 0.0, 0.0), turn_rate)
+    """A turn rate that is not given stays NaN: without a gyro, 0 would be taken at its word."""
+    sideways = 0.0 if math.isnan(wheels.sideways) else wheels.sideways
+    twist = _twist((wheels.speed, sideways, 0.0), (wheels.std, 0.0, 0.0), wheels.turn_rate)
     return {"child_frame_id": FRAME, **twist}
 
 

@@ -229,6 +229,12 @@ class Health:
         if self._active.pop((subject, code), None):
             self._told.pop((subject, code), None)
 
+    def withdraw(self, subject: str, code: str) -> None:
+        """As `clear`, and it leaves no trace in the history."""
+        self.clear(subject, code)
+        self._history.pop((subject, code), None)
+        self._handled_times.pop((subject, code), None)
+
     def news(self) -> list[Finding]:
         """The findings not yet told: each kind once, and again if it was cleared or got worse."""
         fresh = [one for key, one in self._active.items() if one.level > self._told.get(key, -1)]

@@ -7,16 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.kernel import PLAIN, Array, Engine, Vector
+from ..core.samples import LACKS
 from ..errors import InputError
 from ..parameters import Parameters
+from .clock import Clock
 from .filter import resuming
 from .filter.bank import Tape
 from .filter.estimator import Estimator
 from .filter.geometry import UNUSABLE, Geometry, is_usable
 from .filter.layout import Layout
-from .filter.placing import placement_of
+from .filter.placing import Placement, placement_of
 from .filter.saved_corrections import MENDED, WiringTest
 from .health import OK, WARN, Health, Status
+from .joining import Joiner
 from .origin import Origin
 from .plain import plain
 from .readouts import filter_status, sensor_errors
@@ -24,7 +27,6 @@ from .records import (
     Fix,
     ImuSamples,
     Innovation,
-    Leap,
     Measurement,
     Mounting,
     Pose,
@@ -33,10 +35,11 @@ from .records import (
 )
 from .saved_state import SavedState
 from .sensors.imu import imu_check
+from .sensors.imu.glitches import GLITCH
 from .sensors.imu.motion import WIRINGS, Wiring
-from .sensors.imu.screen import ImuScreen
+from .sensors.imu.screen import MAX_SILENCE, ImuScreen, Run
 from .sensors.imu.wiring import WiringCorrection
-from .sensors.screen import RANKS, Event, MeasurementScreen
+from .sensors.screen import MAX_LEAD, RANKS, Event, MeasurementScreen
 from .solution import Solution, Unplaced, concatenate
 from .timeline import Timeline
 
@@ -44,6 +47,7 @@ MAX_SHIFT = 1.0  # s
 BATCH = 10.0  # s
 CHECK_SPACING = 30.0  # s between looks at the units of an IMU that has seemed sound
 COSTLY_OUTAGE = 3.0  # the position std, over that of the last fix
+OTHER_CLOCK = "stamp too far from the other sensors', or it arrived too late"
 _OTHER_SITE = (
     "the fixes are {:.0f} km from the saved datum and pose, so this is another site. The saved "
     "pose is not used, and unless datum is set a new map starts at the next fix"
@@ -58,7 +62,9 @@ class Output(NamedTuple):
 
 
 class Navigator:
-    """Give it records as they arrive; it gives back the solution as far as the IMU has come.
+    """Give it records as they arrive; it gives back the solution as far as time has come.
+
+    The IMU's samples move time. While there are none, the other sensors' stamps do.
 
     With `batch`, output is held back until no late measurement can change it, and comes in long
     blocks: call `finish` for the last. The other options are for the package's own use:
@@ -87,6 +93,7 @@ class Navigator:
         self._imu_screen = ImuScreen(self.parameters, engine, self._health)
         self._imu_check = imu_check.ImuCheck(self._health)
         self._screen = MeasurementScreen(self.parameters, self._health)
+        self._clock = Clock(self.parameters["input.max_delay"], batch)
         self.switch(given)
         self.origin, self._saved = Origin(given, self._health), saved
         if saved:
@@ -96,7 +103,7 @@ class Navigator:
         self._motions: list[Solution] = []
         self._past_realignments, self._past_jumps, self._longest_outage = 0, 0, 0.0
         self._has_left_site = False
-        self._pose: Pose | None = None  # that waits for the first samples
+        self._pose: Pose | Placement | None = None  # that waits for time to begin
         self._source_mountings: dict[str, SourceMounting] = {}
         self._geometry: Geometry
         self._mount(Mounting())
@@ -116,9 +123,14 @@ class Navigator:
         """The epochs of the last `add`, with those that have no place yet. For the node."""
         return self._motions
 
+    @property
+    def is_coasting(self) -> bool:
+        """Whether the other sensors move time, for want of samples. For the node."""
+        return self._clock.is_coasting
+
     def can_wait(self, imu_t: float) -> bool:
         """Whether input up to this sample brings no output, and may come with the next."""
-        return self._health.t <= imu_t < self._timeline.due_t
+        return not self.is_coasting and self._health.t <= imu_t < self._timeline.due_t
 
     def add(self, record: Record) -> Output:
         record = plain(record)
@@ -142,8 +154,17 @@ class Navigator:
 
     def finish(self) -> Output:
         """Process all that is held back."""
+        for run in self._imu_screen.flush():
+            self._add_run(run)
         self._screen.count_early()
         self._run(self._timeline.buffer.newest_t)
+        return self._take_output()
+
+    def predict(self, t: float) -> Output:
+        """Move time on to `t` with no measurement, if it `is_coasting`. For the node."""
+        if self.is_coasting and self._timeline.buffer.end and t > self._timeline.buffer.newest_t:
+            self._coast(t)
+            self._go_on()
         return self._take_output()
 
     def catch_up(self) -> Output | None:
@@ -163,6 +184,7 @@ class Navigator:
     def switch(self, parameters: Parameters) -> None:
         """Use the sensors that these parameters enable. For the node."""
         self._screen.switch(parameters)
+        self._clock.has_imu = parameters["imu.enabled"]
 
     def move_datum(self, datum_deg: Vector) -> None:
         """The vehicle keeps its place on the Earth. For the node."""
@@ -191,7 +213,7 @@ class Navigator:
         if self.origin.error:
             values["datum_error_m"] = f"{self.origin.error:.1f}"
         newest_t, spacing = self._timeline.position[0], self._screen.longest_fix_spacing
-        status = filter_status(estimator, newest_t, spacing, values)
+        status = filter_status(estimator, newest_t, spacing, self.is_coasting, values)
         return self._health.statuses(
             status, estimator.describe_sources(), estimator.repeats.withheld
         )
@@ -212,26 +234,92 @@ class Navigator:
                 "IMU samples are rows of t, angular rate and acceleration, with shape (n, 7), not "
                 f"{rows.shape}"
             )
+        if not self._clock.has_imu:
+            return
         if self._saved and not self._timeline.buffer.end:
-            self._resume(self._saved)
-        for run, jump, leap in self._imu_screen.sort(rows, self._transform):
-            if jump:
-                way = f"back {-jump:.1f} s" if jump < 0 else f"{jump:.1f} s ahead"
-                self._restart(f"the IMU's stamps jumped {way}")
-                if self._timeline.buffer.end:
-                    self._survive_jump(jump)
-            self._extend_timeline(run, leap)
+            self._resume(self._saved, has_imu=True)
+        for run in self._imu_screen.sort(rows, self._transform):
+            self._add_run(run)
 
-    def _survive_jump(self, jump: float) -> None:
-        """A computer with no clock of its own sets its time soon after each power cut."""
+    def _add_run(self, run: Run) -> None:
+        rows, leap, spike = run
+        buffer, lateness = self._timeline.buffer, 0.0
+        if self.is_coasting and buffer.end:
+            if not len(rows := self._timely(rows)):
+                return
+            lateness = 0.0 if leap else buffer.newest_t - rows.item(0)
+            old = self._timeline
+            if self._start_over_for_imu(rows.item(0)):
+                if self._saved:
+                    self._resume(self._saved, has_imu=True)
+                for event in old.measurements_after(rows.item(0)):
+                    self._timeline.add_event(event)
+        elif leap and leap.is_gap and buffer.end and not 0 < leap.length <= MAX_SILENCE:
+            self._jump("the IMU's stamps", leap.length)
+        timeline, old_t = self._timeline, self._timeline.buffer.newest_t
+        rows = self._joiner.joined(rows, bool(leap and leap.is_gap), self._clock.heard_t)
+        self._clock.follow_imu(last_t := rows.item(-1, 0), self._imu_screen.period, lateness)
+        if leap and 0 < leap.length < math.inf and timeline.buffer.end:
+            timeline.buffer.fault_t = last_t
+            timeline.add_event(Event(leap.t, RANKS["leap"], "leap", leap))
+        if spike:
+            timeline.add_event(Event(spike.t, RANKS["imu"], "imu", spike))
+        self._extend_timeline(rows, old_t if leap and leap.is_gap else math.inf)
+        self._go_on()
+
+    def _timely(self, rows: Array) -> Array:
+        """Of samples that come while other sensors move time, those that are on their clock."""
+        now_t, first_t = self._timeline.buffer.newest_t, rows.item(0)
+        timely = rows[rows[:, 0] > self._joiner.earliest_t]
+        if not len(timely) or first_t > now_t + MAX_LEAD:
+            if not self._clock.hear("imu", rows.item(-1, 0), now_t):
+                timely = rows[:0]
+            elif not 0 < first_t - now_t <= MAX_SILENCE:  # the others have stopped
+                self._jump("the IMU's stamps", first_t - now_t)
+                timely = rows
+        for _ in range(len(rows) - len(timely)):
+            self._health.drop("imu", OTHER_CLOCK)
+        return timely
+
+    def _start_over_for_imu(self, t: float) -> bool:
+        """If the filter started without it and has gained little, start as if it had been there."""
+        if self._joiner.has_had_samples or not self._timeline.buffer.end:
+            return False
+        self._joiner.cut_before(t)
+        self._run(self._timeline.buffer.newest_t)
+        estimator = self.estimator
+        if estimator.bank and estimator.bank.is_aligned and estimator.process.manoeuvres.has_moved:
+            return False
+        self._restart(None)
+        self._health.withdraw("imu", "outage")
+        self._pose = estimator.given_placement()
+        self._begin_timeline(is_start=True)
+        return True
+
+    def _coast(self, t: float) -> None:
+        """Move time to `t` without samples."""
+        old_t = self._timeline.buffer.newest_t
+        if self._timeline.buffer.end and not 0 < t - old_t <= MAX_SILENCE:
+            self._jump("the sensors' stamps", t - old_t)
+        if self._saved and not self._timeline.buffer.end:
+            self._resume(self._saved, has_imu=False)
+        self._clock.is_coasting = True  # on a new timeline too
+        rows = self._joiner.empty_rows(self._clock.since_t, t, is_fault=self._clock.has_imu)
+        self._extend_timeline(rows, old_t if t - old_t > MAX_LEAD else math.inf)
+
+    def _jump(self, stamps: str, jump: float) -> None:
+        way = f"back {-jump:.1f} s" if jump < 0 else f"{jump:.1f} s ahead"
+        self._restart(f"{stamps} jumped {way}")
+        # A computer with no clock of its own sets its time soon after each power cut.
         is_kept = self._saved or (self.parameters["state.file"] and not self._is_batch)
         saved = self.saved_state() if is_kept else None
         self._begin_timeline(is_start=jump < 0, saved=saved)
         self._saved = saved
 
-    def _resume(self, saved: SavedState) -> None:
-        """With the first samples, since the IMU's mounting is known by then."""
-        imu = saved.sensors.get("imu")
+    def _resume(self, saved: SavedState, has_imu: bool) -> None:
+        """As time begins, since the IMU's mounting is known by then."""
+        if (imu := saved.sensors.get("imu")) and not (has_imu and imu.errors):
+            saved, imu = resuming.seen_from(saved, self._geometry), None
         setup = resuming.setup_of("imu", self.parameters, self._geometry)
         if imu and (changed := resuming.changes(imu, setup)):
             self._health.note(*resuming.change_found("imu", changed, self._health.t)[:3])
@@ -248,26 +336,23 @@ class Navigator:
         self._transform = self._geometry.sample_transform(self.parameters, self._wiring.factors)
         self._begin_timeline(is_start=True, saved=saved)
 
-    def _extend_timeline(self, rows: Array, leap: Leap | None) -> None:
-        timeline = self._timeline
-        if leap:
-            timeline.buffer.fault_t = float(rows[-1, 0])
-            timeline.add_event(Event(leap.t, RANKS["leap"], "leap", leap))
-        if leap and leap.is_gap:
-            for t, measurement in self._screen.release(leap.t - leap.length, float(rows[-1, 0])):
-                self._admit(measurement, t)
+    def _extend_timeline(self, rows: Array, gap_t: float) -> None:
+        """Measurements stamped after `gap_t` may have been set aside as too early."""
+        timeline, first_t, newest_t = self._timeline, rows.item(0), rows.item(-1, 0)
+        self._screen.lacks_imu = bool(rows.item(-1, LACKS))
         if timeline.buffer.end == 0:
-            first_t = float(rows[0, 0])
             self._health.move_clock(first_t)
             self._check_t, self._batch_t = first_t + imu_check.WINDOW, first_t
-            for measurement in self._screen.restart(first_t):
-                self._admit(measurement, first_t)
+            for t, measurement in self._screen.restart(first_t, newest_t):
+                self._admit(measurement, t)
             if pose := self._pose or self._initial_pose:
                 self._place(pose, first_t)
+        elif gap_t < math.inf:
+            for t, measurement in self._screen.release(gap_t, newest_t):
+                self._admit(measurement, t)
         self._screen.count_early()
         timeline.add_samples(rows)
-        newest_t = timeline.buffer.newest_t
-        elapsed, self._health.t = newest_t - self._health.t, newest_t
+        elapsed, self._health.t = max(newest_t - self._health.t, 0.0), max(newest_t, self._health.t)
         outage = newest_t - self._screen.newest_fix_t
         if outage > self._screen.outage_limit:
             self._name_outage(outage, min(elapsed, outage - self._screen.outage_limit))
@@ -275,6 +360,10 @@ class Navigator:
             window = timeline.buffer.window(newest_t, imu_check.WINDOW)
             is_clean = self._imu_check.check(window, self._geometry.imu_orientation)
             self._check_t = newest_t + (CHECK_SPACING if is_clean else imu_check.WINDOW)
+
+    def _go_on(self) -> None:
+        """Run as far as time has come, or in a batch as far as no late measurement reaches."""
+        timeline, newest_t = self._timeline, self._timeline.buffer.newest_t
         if not self._is_batch:
             self._run(newest_t, rewinds=not self._defers_late)
         elif newest_t - timeline.reach >= self._batch_t + BATCH:
@@ -292,7 +381,15 @@ class Navigator:
         self._health.meet("gnss_position", "outage", message, level, elapsed)
 
     def _add_measurement(self, measurement: Measurement) -> None:
+        source, t = self._screen.time_of(measurement)
+        moves_time = math.isfinite(t) and self._clock.hear(
+            source, t, self._timeline.buffer.newest_t
+        )
+        if moves_time:
+            self._coast(t)
         self._admit(measurement, self._timeline.buffer.newest_t)
+        if moves_time:
+            self._go_on()
 
     def _admit(self, measurement: Measurement, imu_t: float) -> None:
         if (event := self._screen.admit(measurement, imu_t)) is None:
@@ -323,7 +420,8 @@ class Navigator:
             for estimator in self._timeline.estimators():
                 estimator.remount(new)
             return
-        is_start = not self._health.sources["gnss_position"].accepted
+        is_start = self._start_over_for_imu(math.inf)
+        is_start |= not self._health.sources["gnss_position"].accepted
         self._restart("the sensors' mounting changed")
         self._mount(mounting)
         self._saved = self._saved if is_start else None
@@ -371,8 +469,9 @@ class Navigator:
             is_recent = 0 <= buffer.newest_t - pose.t <= self.parameters["input.max_delay"]
             self._place(pose, pose.t if is_recent else buffer.newest_t)
 
-    def _place(self, pose: Pose, t: float) -> None:
-        self._pose, placement = None, placement_of(pose, self.origin.llh)
+    def _place(self, pose: Pose | Placement, t: float) -> None:
+        self._pose = None
+        placement = placement_of(pose, self.origin.llh) if isinstance(pose, Pose) else pose
         if isinstance(placement, str):
             self._health.drop("set_pose", placement)
         else:
@@ -393,6 +492,9 @@ class Navigator:
             for kind, found in log.findings.items():
                 if found != known.get(kind):
                     self._health.tell(found)
+        while self._glitches < timeline.estimator.glitches:  # a replay counts them again
+            self._glitches += 1
+            self._health.drop("imu", GLITCH)
         if log.realignments > realignments:
             message = "the filter had diverged, so it aligned again from scratch"
             self._health.note("filter", "realignment", message)
@@ -418,7 +520,8 @@ class Navigator:
         self._motions, self._solutions, self._tests = self._solutions, [], []
         return output
 
-    def _restart(self, reason: str) -> None:
+    def _restart(self, reason: str | None) -> None:
+        """With no `reason`, it is part of starting up."""
         self._run(self._timeline.buffer.newest_t)
         estimator = self._timeline.estimator
         self._past_realignments += estimator.log.realignments
@@ -426,7 +529,7 @@ class Navigator:
         self.origin.is_first_fix = False
         for source, count in estimator.repeats.withheld.items():
             self._health.dropped[source, "repeated"] += count
-        if estimator.log.placed_t < math.inf:
+        if reason and estimator.log.placed_t < math.inf:
             self._health.resets += 1
             self._health.note("filter", "reset", f"reset {self._health.resets}: {reason}")
 
@@ -447,4 +550,6 @@ class Navigator:
         self._timeline: Timeline = Timeline(
             estimator, self.parameters, can_rewind=not self._is_batch, holds_back=self._defers_late
         )
-        self._check_t = self._batch_t = math.inf
+        self._joiner = Joiner(self._timeline, self.parameters["output.rate"], self._health)
+        self._check_t, self._batch_t, self._glitches = math.inf, math.inf, 0
+        self._clock.restart()

@@ -12,7 +12,10 @@ UNKNOWN: Vector = (math.nan, math.nan, math.nan)
 
 
 class ImuSamples(NamedTuple):
-    """Rows of t, angular rate (rad/s) and specific force (m/s^2), in the IMU's own axes."""
+    """Rows of t, angular rate (rad/s) and specific force (m/s^2), in the IMU's own axes.
+
+    An axis that the IMU lacks is NaN in every row.
+    """
 
     rows: Array
 
@@ -47,7 +50,7 @@ class CompassVelocity(EnuVelocity):
 class WheelSpeed(NamedTuple):
     """The forward speed of base_link; negative in reverse. `sideways` is its speed to the left.
 
-    `turn_rate` only tells a turn on the spot from standing still.
+    While there is a gyro, `turn_rate` only tells a turn on the spot from standing still.
     """
 
     t: float
@@ -154,6 +157,16 @@ class Leap(NamedTuple):
     t: float
     length: float
     is_gap: bool
+
+
+class Spike(NamedTuple):
+    """What was cut out of a few IMU samples about `t`, as the turn and the change of velocity."""
+
+    t: float
+    duration: float
+    samples: int
+    angle_b: Vector
+    delta_v_b: Vector
 
 
 SourceReading = SourcePose | SourceTwist | SourceFix | SourcePressure

@@ -19,7 +19,7 @@ CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.4, 60  # s; a replay starts at most t
 CLOSE_EVENTS = 0.04  # s; no checkpoint is worth making between two that are closer
 JITTER = 0.01  # s by which a fix may be stamped sooner than expected
 LONGEST_HOLD = 0.3  # s past the stamp of a fix that is awaited
-_NEVER_HELD = ("gnss_position", "set_pose", "leap")
+_NEVER_HELD = ("gnss_position", "set_pose", "leap", "imu")
 TICK_SPACING = 0.2  # s
 MAX_LAG = 2.0  # s by which a given lag or a learned offset may move a measurement back
 AFTER_EVENTS = max(RANKS.values()) + 1  # the rank of an IMU sample
@@ -32,7 +32,7 @@ class _Checkpoint(NamedTuple):
 
 
 class Timeline:
-    """One unbroken stretch of IMU time.
+    """One unbroken stretch of time.
 
     With `holds_back`, events that a late fix would undo wait for it, as on a delayed horizon.
     """
@@ -66,8 +66,7 @@ class Timeline:
         return float(due_t - SLACK * period)
 
     def add_samples(self, rows: Array) -> None:
-        oldest_t = (self._checkpoints[0].position if self._checkpoints else self.position)[0]
-        self.buffer.append(rows, oldest_t - cross_check.WINDOW - 1)
+        self.buffer.append(rows, self.oldest_t - cross_check.WINDOW - 1)
         if self._next_tick is None:
             self._next_tick = math.floor(rows[0, 0] / TICK_SPACING) + 1
         while (t := self._next_tick * TICK_SPACING) <= self.buffer.newest_t:
@@ -98,11 +97,28 @@ class Timeline:
         for event in held:
             self.add_event(event)
 
+    @property
+    def oldest_t(self) -> float:
+        """What is stamped later can still be changed."""
+        return (self._checkpoints[0].position if self._checkpoints else self.position)[0]
+
+    def retract(self, t: float) -> None:
+        """Take back the rows after that at `t`, for real samples that have come after all."""
+        self.buffer.cut(t)
+        if self.position[0] >= t:
+            self._go_back((t, -1))
+
+    def measurements_after(self, t: float) -> list[Event]:
+        events = [*self._events, *self.late, *self._held]
+        return [event for event in events if event.t > t and event.source != "tick"]
+
     def rewind(self) -> None:
         """Go back to before the late events, so that the next `run` applies them."""
-        if not self.late:
-            return
-        earliest = min(map(_order, self.late))
+        if self.late:
+            self._go_back(self.position)
+
+    def _go_back(self, position: tuple[float, int]) -> None:
+        earliest = min([position, *map(_order, self.late)])
         for event in self.late:
             bisect.insort(self._events, event, key=_order)
         self.late = []

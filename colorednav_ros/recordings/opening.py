@@ -33,17 +33,26 @@ def open_recording(
     parameters = Parameters.of(parameters)
     refuse_own_outputs(parameters, lambda topic: topic.lstrip("/"))
     with contextlib.closing(_open(path, topics or {}, may_guess, parameters)) as recording:
-        for role in needed_roles(parameters) if needs is None else needs:
+        for role in missing_roles(recording, parameters) if needs is None else needs:
             if role not in recording.chosen:
                 raise InputError(_lack_of(role, recording))
         yield recording
 
 
+def missing_roles(recording: Recording, parameters: Parameters) -> list[str]:
+    """An IMU is optional, but not one that was asked for by name."""
+    roles = ["imu"] * (parameters["imu.enabled"] and _is_named("imu", recording))
+    return [role for role in (*roles, *needed_roles(parameters)) if role not in recording.chosen]
+
+
+def _is_named(role: str, recording: Recording) -> bool:
+    """By `topics.*`, as a topic that the recording lacks."""
+    return any(loss.startswith(f"topics.{role} ") for loss in recording.losses)
+
+
 def _lack_of(role: str, recording: Recording) -> str:
     path, is_csv = recording.path, isinstance(recording, CsvFolder)
-    if is_csv and path.is_file():
-        return f"{path} holds only fixes. Give a folder that holds both it and imu.csv"
-    if any(loss.startswith(f"topics.{role} ") for loss in recording.losses):
+    if _is_named(role, recording):
         return ". ".join(recording.losses)
     what = _CSV_NAMES[role] if is_csv else f"{ROLES[role].types[0]} topic"
     names = ", ".join(topic.name for topic in recording.topics)
@@ -68,7 +77,7 @@ def _open(
     if logs_in(path) if path.is_dir() else is_log(path):
         return CsvFolder(path, topics, parameters)
     lack = (
-        f"{path} is neither a bag (.mcap, .db3, .bag), a folder with imu.csv and gnss.csv, "
+        f"{path} is neither a bag (.mcap, .db3, .bag), a folder with gnss.csv or imu.csv, "
         "an NMEA log nor an RTKLIB .pos file"
     )
     unused = unused_files(path, (), ()) if path.is_dir() else ()

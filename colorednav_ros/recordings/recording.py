@@ -33,6 +33,7 @@ class Recording(abc.ABC):
     losses: list[str]  # what was skipped or assumed; complete once it has been gone through
     doubts: Mapping[str, Sequence[str]] = {}  # by role, the topics among which one was guessed
     unused: Sequence[tuple[str, str]] = ()  # a file, and what of it is not read, to no harm
+    has_two_clocks = False  # once gone through: no fix lies within the span of the IMU's samples
     has_date = True  # False where the stamps are only times of day
 
     @property

@@ -187,7 +187,7 @@ def one_day(is_learned):
     car = scenario(duration=86399.9, imu_rate=50, gnss_rate=1)
     parameters = {**car.imu, "gnss.lever_arm": car.lever_arm} if is_learned else car.parameters()
     navigator, parts, megabytes = (
-        offline_navigator(Parameters({**parameters, "output.rate": 1}), False),
+        offline_navigator(Parameters({**parameters, "output.rate": 1}), ["imu"]),
         [],
         [],
     )

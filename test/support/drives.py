@@ -80,7 +80,7 @@ class Drive:
 
     def arrivals(self, delays=None):
         """Single samples and measurements as a live node gets them; `delays` by table name."""
-        timed = [(row[0], 1, ImuSamples(row[None])) for row in self.imu]
+        timed = [(row[0], 1, ImuSamples(row[None])) for row in getattr(self, "imu", ())]
         for name, chunks in self.tables().items():
             if name != "imu":
                 delay = (delays or {}).get(name, 0.0)

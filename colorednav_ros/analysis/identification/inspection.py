@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array
-from ...messages.kinds import ROLES, needed_roles
+from ...messages.kinds import ROLES
 from ...navigation.health import ERROR, Finding, Health
 from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Record, Velocity
 from ...navigation.sensors.imu.imu_check import axis_name
 from ...parameters import Parameters
+from ...recordings.opening import missing_roles
 from ...recordings.recording import Recording
 from ..running.accounting import Accounts, name_idle_sources, unused_lines
-from ..running.offline import offline_navigator, outputs
+from ..running.offline import NEEDS, offline_navigator, outputs
 from .course_lead import name_offset
 from .learned import settings_of
 from .proposals import Proposals
@@ -34,9 +35,7 @@ _POINTER = " with `colorednav inspect`"  # the node's advice, of no use here
 _GNSS_CLOCKS = [
     (one.subject, "clock") for one in ROLES.values() if one.offset == "gnss.time_offset"
 ]
-_NOT_STARTED = (
-    "the filter did not start. It needs half a second of usable IMU samples, and then a fix"
-)
+_NOT_STARTED = f"the filter did not start. It needs {NEEDS}"
 _OUT_OF_ORDER = (
     "with gnss.time_offset, the GNSS messages lie too far in the bag from the IMU samples of the "
     "same time, and are dropped. That happens when a bag is merged by stamp. Correct the stamps "
@@ -61,12 +60,13 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     proposals = Proposals(survey, parameters)
     check_sources(survey, proposals)
     trial = proposals.parameters.with_values({"output.rate": 1.0})
-    navigator = offline_navigator(trial, "wheel" in recording.chosen)
+    navigator = offline_navigator(trial, recording.chosen)
     health, timing = navigator.health, Timing(recording, survey)
     records = _opening(recording, navigator.parameters, health, Survey(is_thinned=True))
     accounts = Accounts()
     trial_outputs = outputs(navigator, map(accounts.note, records))
     has_run = sum(output.solution is not None for output in trial_outputs) > 0
+    has_run &= not recording.has_two_clocks
     name_idle_sources(unused := accounts.close(navigator), navigator)
 
     readings = survey.readings(trial)
@@ -80,7 +80,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     _reconcile_clocks(survey, proposals, health)
     for loss in recording.losses:
         health.hold("recording", loss, loss)
-    missing = [role for role in needed_roles(parameters) if role not in recording.chosen]
+    missing = missing_roles(recording, parameters)
     for role in missing:
         message = f"the recording has no {role} messages to use"
         health.hold(recording.sensors[role].subject, "missing", message, ERROR)

@@ -17,6 +17,7 @@ _TITLES = {
     "gnss_heading": "GNSS heading",
     "imu_heading": "IMU's compass",
     "wheel_speed": "Wheel odometry",
+    "wheel_turn": "Wheels' turn rate",
     "no_slip": "No sideways slip",
     "zero_velocity": "Zero velocity at rest",
     "zero_rate": "Zero rate at rest",
@@ -43,7 +44,8 @@ def sensors(series: Series) -> list[str]:
     heard = {*summary.get("inputs", ()), *summary["sources"], "gnss_position"}
     chosen = [one.subject for role, one in series.sensors.items() if role in summary["topics"]]
     names = [name for name in chosen if name in heard or name in series.parameters.sources]
-    return [name for name in [*names, *heard & {"imu_heading"}] if name != "imu"]
+    names += sorted(heard & {"imu_heading", "wheel_turn"})  # parts of another input
+    return [name for name in names if name != "imu"]
 
 
 def _name_cell(name: str, series: Series) -> str:
@@ -85,7 +87,8 @@ def _row(name: str, notes: list[Note], series: Series, is_input: bool) -> str:
 def _sensor_table(series: Series, notes: list[Note]) -> str:
     """A constraint, the mounting and the filter have a row only if there is something to say."""
     inputs = sensors(series)
-    names = dict.fromkeys(["imu", *inputs, *(note.subject for note in notes)])
+    has_imu = "imu" in series.summary["topics"]
+    names = dict.fromkeys([*["imu"] * has_imu, *inputs, *(note.subject for note in notes)])
     rows = "".join(
         _row(name, [note for note in notes if note.subject == name], series, name in inputs)
         for name in names

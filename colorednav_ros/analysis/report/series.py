@@ -21,6 +21,7 @@ from .time_axis import TimeAxis
 _AXES = {
     "zero_velocity": axes_in("m/s", *ENU),
     "zero_rate": axes_in("rad/s", *XYZ),
+    "wheel_turn": axes_in("rad/s", "turn rate"),
     "no_slip": axes_in("m/s", "left", "up"),
     "height_hold": axes_in("m/s", "up"),
     "tilt_hold": axes_in("m/s", *ENU),

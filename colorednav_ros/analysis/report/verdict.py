@@ -32,6 +32,7 @@ _CURES = {
     "with `colorednav inspect`.",
     "wheel_speed": "Unless the wheels were slipping, check imu.mount_rpy and raise "
     "wheel.speed_std.",
+    "wheel_turn": "Check that the odometry gives a turn rate, in rad/s and positive to the left.",
     "gnss_heading": "Check heading.offset and heading.compass.",
     "imu_heading": "Check heading.imu_offset, or set heading.from_imu to false.",
     "no_slip": "Check imu.mount_rpy and vehicle.type, and that base_link lies on the axle that "

@@ -9,7 +9,7 @@ from ...navigation.navigator import Navigator
 from ...navigation.records import Measurement, Record
 from ...navigation.sensors.screen import MAX_LEAD, source_of
 
-NO_IMU_YET = "came before the IMU's samples"
+TOO_EARLY = "came before the filter's time began"
 UNTESTED = "not tested, as at the start"  # also a reading that anchors a source's frame
 NOTABLE_SHARE = 0.05  # as for rejections: more is not the odd wild stamp
 _AVERAGED = "wheel_speed"  # several readings make one test
@@ -42,14 +42,14 @@ class Accounts:
             own, switch = unused[source], health.switched_off.get(source)
             # The screen counts nothing of a sensor that is off, or while it has no IMU stamp.
             screened = sum(own[reason] for reason in own if reason not in _NOT_SCREENED)
-            own[f"switched off by {switch}" if switch else NO_IMU_YET] = count - screened
+            own[f"switched off by {switch}" if switch else TOO_EARLY] = count - screened
             own["repeated"] += navigator.estimator.repeats.withheld[source]
             tests = health.sources.get(source)
             tested = tests.accepted + tests.rejected if tests else 0
             admitted = own.pop(ADMITTED, 0)
             if not (source == _AVERAGED and tested):
                 own[UNTESTED] = admitted - tested - own["repeated"]
-            self._name_disorder(source, own[FAR_STAMP] + own[NO_IMU_YET], health)
+            self._name_disorder(source, own[FAR_STAMP] + own[TOO_EARLY], health)
         return {source: dict((+own).most_common()) for source, own in unused.items() if +own}
 
     def _name_disorder(self, source: str, lost: int, health: Health) -> None:

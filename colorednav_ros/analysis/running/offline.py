@@ -1,7 +1,7 @@
 """Navigates a recording, without ROS."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +25,15 @@ from ..report.trace import Trace
 from .accounting import Accounts
 from .smoother import Smoother
 
+NEEDS = "a fix or a given pose, and half a second of usable input"
+
 
 def offline_navigator(
-    parameters: Parameters, has_wheels: bool, tape: Smoother | None = None
+    parameters: Parameters, roles: Collection[str], tape: Smoother | None = None
 ) -> Navigator:
-    if not has_wheels:  # spares the states of wheels and constraints
-        parameters = parameters.with_values({"wheel.enabled": False})
+    """It spares the wait for an IMU, and the states of wheels, if `roles` lack them."""
+    lacking = [role for role in ("imu", "wheel") if role not in roles]
+    parameters = parameters.with_values({f"{role}.enabled": False for role in lacking})
     return Navigator(parameters, batch=True, engine=fastest_engine(), tape=tape)
 
 
@@ -65,7 +68,7 @@ def run(
         staged(Path(output), source.files) as stage,
     ):
         smoother = Smoother(fastest_engine(), stage) if smooth else None
-        navigator = offline_navigator(checked, "wheel" in source.chosen, smoother)
+        navigator = offline_navigator(checked, source.chosen, smoother)
         trace = Trace(time_offsets(checked), list(checked.sources))
         survey, accounts = Survey(is_thinned=True), Accounts()
         with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
@@ -90,7 +93,7 @@ def run(
             for solution in smoother.solutions() if smoother else ():
                 write(solution)
         unused = accounts.close(navigator)
-        if not trace.epochs:
+        if not trace.epochs or source.has_two_clocks:
             raise InputError(f"the filter could not start: {_why_not_started(source, navigator)}")
         name_offset(survey, checked, navigator.health)
         for _, message in source.unused:
@@ -105,5 +108,4 @@ def run(
 def _why_not_started(source: Recording, navigator: Navigator) -> str:
     findings = sorted(navigator.health.history.values(), key=lambda finding: -finding.level)
     reasons = [f"{finding.subject}: {finding.message}" for finding in findings if finding.level]
-    needs = "it needs half a second of IMU samples, and then a fix"
-    return "; ".join(reasons + source.losses) or needs
+    return "; ".join(reasons + source.losses) or f"it needs {NEEDS}"

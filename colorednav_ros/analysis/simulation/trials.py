@@ -36,6 +36,10 @@ class Alarm(NamedTuple):
     message: str
 
 
+def _roles(scenario: Scenario) -> list[str]:
+    return ["imu", *["wheel"] * scenario.has_wheels]
+
+
 def watch_diagnostics(
     scenario: Scenario, seed: int, outage: tuple[float, float]
 ) -> tuple[Errors, list[Alarm]]:
@@ -71,7 +75,7 @@ def with_and_without(scenario: Scenario, seed: int, source: str) -> dict[str, Er
     for word, is_enabled in (("without", False), ("with", True)):
         parameters = given.with_values({f"source.{source}.enabled": is_enabled})
         records = (record for piece in pieces for record in records_of(piece, parameters))
-        results = outputs(offline_navigator(parameters, scenario.has_wheels), records)
+        results = outputs(offline_navigator(parameters, _roles(scenario)), records)
         errors = errors_of((solution.table() for solution, _ in results if solution), truth)
         found[f"{word} the {source}"] = errors._replace(t=errors.t - START_T)
     return found
@@ -90,7 +94,7 @@ def try_filters(
         parameters = Parameters({**scenario.parameters(), "output.rate": TRUTH_RATE, **changes})
         tables, tests = [], list[Innovation]()
         for solution, innovations in outputs(
-            offline_navigator(parameters, scenario.has_wheels), records
+            offline_navigator(parameters, _roles(scenario)), records
         ):
             tables += [solution.table()] if solution else []
             tests += [test for test in innovations if test.source == "gnss_position"]

@@ -1,8 +1,9 @@
 """A stack of filters that differ in heading. Once the heading is known it holds just one."""
 
+import contextlib
 import math
-from collections.abc import Sequence
-from typing import Literal, Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -76,6 +77,14 @@ class Tape(Protocol):
     def begin(self, bank: "Bank", base_b: Vector) -> Track: ...
 
 
+class SetAside(NamedTuple):
+    """An error of the gyro, while its state stands for a rate of the vehicle."""
+
+    value: float
+    variance: float
+    t: float
+
+
 class Bank:
     """States and covariances have one row for each hypothesis.
 
@@ -94,6 +103,8 @@ class Bank:
         self.motions[:, [LAST_MANOEUVRE, LAST_BODY_AID]] = -np.inf
         self.transitions = np.tile(np.eye(self.size), (int(is_taped), 1, 1))
         self.model = np.array([layout.inverse_tau, layout.intensity])
+        self.lacks = 0.0  # as the samples do: see core.kinematics
+        self.set_aside: Mapping[int, SetAside] = {}
         self.log_weights = np.zeros(1)
         self.leader, self.is_aligned = 0, True
         self.heading_shown_t = -math.inf
@@ -143,6 +154,22 @@ class Bank:
         """Of a sensor's error, with its variance."""
         k = self.leader
         return self.states.item(k, index + 1), self.covariances.item(k, index, index)
+
+    def sensor_errors(self) -> tuple[Array, Array]:
+        """The leader's estimates and their stds, by error state."""
+        values, variances = self.state[1:].copy(), self.covariance.diagonal().copy()
+        for index, (value, variance, _) in self.set_aside.items():
+            values[index], variances[index] = value, variance
+        return values, np.sqrt(np.abs(variances))
+
+    @contextlib.contextmanager
+    def between_knots(self) -> Iterator[None]:
+        """For a change of the state that the smoother must not spread over a step."""
+        if self.track:
+            self.track.link()
+        yield
+        if self.track:
+            self.track.link()
 
     def plausible(self) -> list[int]:
         """The hypotheses still in the running, the likeliest first."""

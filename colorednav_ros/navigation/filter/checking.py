@@ -14,9 +14,10 @@ from ..integrity.regression import LONGEST_SPACING, Track
 from ..sensors.delay import plain_delay
 from ..sensors.further.derived import DerivedSource
 from ..sensors.imu.buffer import ImuBuffer
+from ..sensors.imu.gaps import learned_walks
 from ..sensors.imu.motion import WIRINGS, InertialMotion, steps_of
-from ..sensors.imu.outage import ImuOutage
 from ..sensors.source import Moment, Source
+from .process import Process
 from .saved_corrections import LOOK_SPACING, MENDED, VOTES, WiringTest, speed_votes
 from .subfilter import Subfilter
 
@@ -118,7 +119,7 @@ class Checking:
         is_calm = leader.bank.is_aligned and not monitor.has_identified_since(t - 5 * WINDOW)
         return not is_calm or leader.slip_speed > 0
 
-    def run(self, t: float, buffer: ImuBuffer, monitor: Monitor, outage: ImuOutage) -> None:
+    def run(self, t: float, buffer: ImuBuffer, monitor: Monitor, process: Process) -> None:
         leader = monitor.leader
         is_troubled = monitor.has_identified_since(t - WINDOW) or leader.slip_speed > 0
         self._due_t, bank, old = t + STRIDE, leader.bank, self.check
@@ -133,7 +134,7 @@ class Checking:
             self.check = old._replace(heading_error=None)
             return
         steps = steps_of(samples, grid_t, bank.state)
-        outage.learn(steps, GRID_STEP)
+        process.walks = learned_walks(process.walks, steps, GRID_STEP)
         antenna_b = leader.receivers[0].antenna_b
         wired = steps * np.array([[WIRINGS[k].factors] for k in old.open_wirings])
         imu = InertialMotion.of(wired, grid_t, bank.state, antenna_b, bank.engine)

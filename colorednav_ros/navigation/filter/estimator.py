@@ -3,22 +3,21 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ...core import increments as inc
 from ...core.kernel import Array, Engine, floats
 from ...core.propagation import propagate, sample_rate_variance
 from ...core.rotations import yaw_of
-from ...core.state import POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
+from ...core.samples import LACKS, NO_IMU
+from ...core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
 from ...core.strapdown import true_angle
 from ...parameters import Parameters
 from ..integrity.monitor import Monitor
 from ..integrity.repeats import LIMITS, Repeats
 from ..integrity.status import OUTAGE
-from ..records import Fix, Heading, Innovation, LatchedPose, Leap, Velocity
+from ..records import Fix, Heading, Innovation, LatchedPose, Spike, Velocity
 from ..saved_state import SavedPose, SavedSensor, SavedState
+from ..sensors.imu import glitches, marks
 from ..sensors.imu.buffer import ImuBuffer
-from ..sensors.imu.outage import QUIET_RATE, ImuOutage
 from ..sensors.screen import Event
 from ..sensors.source import OWN_MOTION, Moment
 from ..sensors.wheels import rest
@@ -32,9 +31,11 @@ from .copying import shallow_copy
 from .geometry import Geometry
 from .heading_origin import GIVEN_POSE, SAVED_POSE, HeadingOrigin
 from .latched import Latch
+from .manoeuvres import QUIET_RATE
 from .memory import Memory
 from .placing import Placement, place
 from .pose_log import PoseLog
+from .process import Process
 from .start import Starter, inherit, inherit_velocity
 from .subfilter import Subfilter
 
@@ -68,21 +69,20 @@ class Estimator:
         self._geometry, self._engine, self._tape = geometry, engine, tape
         self._timeout, self._yaw = parameters["gate.timeout"], yaw
         self.monitor: Monitor | None = None
-        self.is_placed, self.next_sample = False, 0
+        self.is_placed, self.next_sample, self.glitches = False, 0, 0
         self.starter = Starter(parameters, geometry, engine, tape is not None)
         self.log, self.repeats, self.checking = PoseLog(), Repeats(), Checking()
-        self._ground, self._imu_outage = Ground(parameters), ImuOutage()
+        self._ground, self.process = Ground(parameters), Process(engine)
         self._memory, self._latch = Memory(saved), Latch()
         self._placement: Placement | None = None  # that waits for the filter to start
-        self._integrator, self._history = np.zeros(inc.COLUMNS), inc.NO_HISTORY.copy()
         self._spread, self._renew_t, self._renewed_t = NO_SPREAD, math.inf, -math.inf
         self._heightless_since_t, self._lateness = math.inf, 0.0
 
     def copy(self) -> "Estimator":
         twin = shallow_copy(self)
         twin.monitor = self.monitor.copy() if self.monitor else None
-        twin._integrator, twin._history = self._integrator.copy(), self._history.copy()
-        for name in ("starter", "log", "repeats", "checking", "_ground", "_imu_outage", "_memory"):
+        twin.process = self.process.copy()
+        for name in ("starter", "log", "repeats", "checking", "_ground", "_memory"):
             setattr(twin, name, shallow_copy(getattr(self, name)))
         return twin
 
@@ -111,24 +111,35 @@ class Estimator:
 
     @property
     def is_at_rest(self) -> bool:
-        t, bank = self._integrator.item(inc.TIME), self.bank
+        t, bank = self.process.t, self.bank
         if (is_still := self._ground.wheels_are_still(t)) is not None or bank is None:
             return bool(is_still)
-        rate_b = true_angle(bank.state, vector_at(self._integrator, inc.RATE), 1.0)
+        rate_b = true_angle(bank.state, self.process.raw_rate_b, 1.0)
         is_slow = bank.speed < STILL_SPEED and bank.sure_speed() < ROLLING_SPEED
         return bool(is_slow and abs(rate_b[2]) < QUIET_RATE)
 
     def to_save(self) -> tuple[SavedPose | None, dict[str, SavedSensor]]:
         if self.monitor is None or not self.is_placed:
             return self._memory.pose, self._memory.sensors(None, self.starter, self.checking)
-        t, leader = self._integrator.item(inc.TIME), self.monitor.leader
+        t, leader = self.process.t, self.monitor.leader
         base_b = self._geometry.base_b
         pose = resuming.pose_to_save(t, leader.bank, self._spread, base_b, self.is_at_rest)
-        return pose, self._memory.sensors(leader, self.starter, self.checking)
+        sensors = self._memory.sensors(leader, self.starter, self.checking)
+        if not self.process.has_had_imu:  # its place stays, since the others' are told from there
+            sensors["imu"] = sensors["imu"]._replace(errors={}, factors={})
+        return pose, sensors
+
+    def given_placement(self) -> Placement | None:
+        """The pose, if it rests on one that was given, which a fresh filter would not get."""
+        if not (self.monitor and self.bank and self.monitor.leader.heading.given_by == GIVEN_POSE):
+            return None
+        t, base_b = self.process.t, self._geometry.base_b
+        pose = resuming.pose_to_save(t, self.bank, self._spread, base_b, True)
+        return resuming.placement_from(pose, t, has_stayed=True)
 
     def placement_if_mended(self) -> Placement | None:
         """For a filter without the IMU's saved correction, unless fixes will place that."""
-        t, test = self._integrator.item(inc.TIME), self.checking.wiring_test
+        t, test = self.process.t, self.checking.wiring_test
         if not (test and self.monitor and self.bank) or self.monitor.leader.is_placed_by_fixes(t):
             return None
         spread, base_b = self._spread - test.spread(), self._geometry.base_b
@@ -167,16 +178,25 @@ class Estimator:
     def _propagate(
         self, monitor: Monitor, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
     ) -> list[Solution]:
-        first, self.next_sample = self.next_sample, end
-        stand_in = inc.NO_STAND_IN
-        if buffer.fault_t >= self._integrator[inc.TIME]:
-            stand_in = self._imu_outage.stand_in(monitor.leader.bank)
-            if end > first and self.is_placed:
-                self.log.find(self._imu_outage.findings(buffer.between(first, end)))
-        increments = self._engine[inc.integrate](
-            self._integrator, buffer.storage, first - buffer.first, end - buffer.first, stop_t,
-            schedule, stand_in, self._history,
-        )  # fmt: skip
+        solutions, process = [], self.process
+        while change := process.next_change(buffer, self.next_sample, end, stop_t):
+            solutions += self._propagate_alike(monitor, buffer, *change, schedule)
+            banks = [subfilter.bank for subfilter in monitor.subfilters]
+            process.change(buffer.row(change[0]), banks, self.starter.layout.prior_variance)
+            self._drive(change[1], monitor)
+            if not self.monitor:
+                return solutions
+        return solutions + self._propagate_alike(monitor, buffer, end, stop_t, schedule)
+
+    def _propagate_alike(
+        self, monitor: Monitor, buffer: ImuBuffer, end: int, stop_t: float, schedule: Array
+    ) -> list[Solution]:
+        """Over samples that all lack the same."""
+        first, self.next_sample, process = self.next_sample, end, self.process
+        if buffer.fault_t >= process.t and end > first and self.is_placed:
+            is_standing = process.manoeuvres.is_standing
+            self.log.find(marks.findings(buffer.between(first, end), is_standing))
+        increments = process.increments(buffer, first, end, stop_t, schedule)
         if not len(increments):
             return []
         for subfilter in reversed(
@@ -211,7 +231,7 @@ class Estimator:
         if source == "wheel_speed":
             wheels = scaled(event.measurement, self.checking.factors.get(source, 1.0))
             is_first = not self._ground.has_wheels(event.t)
-            self._ground.add_wheels(event.t, wheels)
+            self._ground.add_wheels(event.t, wheels, self._gyro_turn_rate())
             if is_first and self._has_resumed_in_motion(event.t):
                 self._memory.take_back_rest()
                 self._unplace()
@@ -226,12 +246,15 @@ class Estimator:
                 self._placement, needs_place = self._placement or given, needs_place or bool(given)
                 if self._memory.is_doubted and (given or isinstance(event.measurement, Fix)):
                     self._leave_saved_pose()
-        if isinstance(event.measurement, Fix) and self.checking.has_misled and self.monitor:
+        is_fix = isinstance(event.measurement, Fix)
+        if is_fix and self.checking.has_misled and self.monitor:
             self._give_up()
         if source == "set_pose":
             self._placement = event.measurement
+        elif source == "imu":
+            self._judge_spike(event.measurement)
         elif self.monitor and source == "leap":
-            self._leap(event.measurement, self.monitor)
+            self.process.leap(event.measurement, [one.bank for one in self.monitor.subfilters])
         elif self.monitor and self.is_placed:
             tests = self._test(event, buffer, self.monitor)
         elif self.monitor and not needs_place:
@@ -270,9 +293,26 @@ class Estimator:
         self.log.jumps += self.is_placed
         self._yaw, self.monitor, self.is_placed = self.yaw, None, False
 
-    def _leap(self, leap: Leap, monitor: Monitor) -> None:
-        for subfilter in monitor.subfilters:
-            self._imu_outage.allow_for(leap, subfilter.bank)
+    def _gyro_turn_rate(self) -> float:
+        """NaN if there is no gyro."""
+        if self.monitor is None or self.process.lacks == NO_IMU:
+            return math.nan
+        return self.process.raw_rate_b[2] - self.monitor.leader.bank.estimate(GYRO_BIAS + 2)[0]
+
+    def _judge_spike(self, spike: Spike) -> None:
+        monitor = self.monitor
+        if monitor and not self.process.lacks and glitches.is_knock(spike, monitor.leader.bank):
+            for subfilter in monitor.subfilters:
+                glitches.apply_knock(spike, subfilter.bank)
+        else:
+            self.glitches += spike.samples
+
+    def _drive(self, t: float, monitor: Monitor) -> None:
+        """Set the kinematic model's noise, if that model is in use."""
+        if self.process.lacks:
+            traction, banks = monitor.leader.traction, [one.bank for one in monitor.subfilters]
+            has_grip = traction is None or traction.has_grip
+            self.process.manoeuvres.drive(self.process.step, t, self._ground, has_grip, banks)
 
     def _test(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> list[Innovation]:
         t, leader, checking = event.t, monitor.leader, self.checking
@@ -307,7 +347,7 @@ class Estimator:
         if checking.wiring_test:
             checking.try_wiring(checking.wiring_test, t, buffer, monitor.leader, self.is_at_rest)
         if checking.is_due(t, monitor):
-            checking.run(t, buffer, monitor, self._imu_outage)
+            checking.run(t, buffer, monitor, self.process)
             self.log.find(checking.findings(monitor.leader, t))
         for subfilter in monitor.subfilters:
             subfilter.review(t)
@@ -333,35 +373,42 @@ class Estimator:
         is_still = self._ground.wheels_are_still(t)
         if is_still is None:
             is_still = leader_bank.speed < STILL_SPEED and monitor.is_aided(t, _SHOW_REST)
-        self._imu_outage.follow(buffer.row(self.next_sample), is_still, leader_bank)
+        process = self.process
+        process.manoeuvres.follow(buffer.row(self.next_sample)[3], is_still, leader_bank)
+        self._drive(t, monitor)
         if event.source != "tick":
-            self._imu_outage.hear(t)
+            process.heard_t = t
+        knows_turn = process.lacks != NO_IMU or not math.isnan(self._ground.turn_rate(t))
         for subfilter in monitor.subfilters:
             bank = subfilter.bank
             if bank.track and event.source == "tick":
                 bank.track.link()
             if not bank.is_aligned and (
                 self._ground.wheel_speed(t) > ROLLING_SPEED
-                or bank.swings_antenna(vector_at(self._integrator, inc.RATE))
+                or (knows_turn and bank.swings_antenna(process.raw_rate_b))
             ):
                 bank.heading_shown_t = t
 
     def _measurements(self, event: Event, buffer: ImuBuffer, bank: Bank) -> list[tuple[str, Any]]:
         """The sources that `event` feeds, each with its measurement."""
-        t, ground = event.t, self._ground
+        t, ground, lacks = event.t, self._ground, self.process.lacks
         measurements = [] if event.source == "tick" else [(event.source, event.measurement)]
         if event.source == "tick" and not self.is_placed and not ground.has_wheels(t):
             measurements.append(("tilt_hold", None))
+        turn = ground.turn(t, event.shift) if lacks == NO_IMU else None
+        if turn and event.source == "wheel_speed":
+            measurements.insert(0, ("wheel_turn", turn))
         if isinstance(event.measurement, Fix):
             if not math.isnan(event.measurement.height):
                 self._heightless_since_t = math.inf
             elif self._has_waited_for_height(t):
                 measurements.append(("height_hold", event.measurement))
-        elif event.source in ("tick", "wheel_speed") and ground.is_due(t):
+        elif event.source in ("tick", "wheel_speed") and ground.is_due(t, bool(lacks)):
             if (sideways_speed := ground.sideways_speed(t)) is not None:
                 measurements.append(("no_slip", sideways_speed))
             may_rest = ground.detects_rest(t) and ground.wheels_are_still(t) is not False
-            if may_rest and buffer.is_sound(t, rest.WINDOW):
+            sees_turns = lacks != NO_IMU or turn is not None
+            if may_rest and sees_turns and buffer.is_even(t, rest.WINDOW, lacks):
                 window = buffer.marked_window(t, rest.WINDOW)
                 if stillness := rest.detect_rest(window, ground.wheels_are_still(t), bank):
                     measurements += [("zero_velocity", stillness), ("zero_rate", stillness)]
@@ -372,26 +419,22 @@ class Estimator:
         return t - self._heightless_since_t >= HEIGHT_PATIENCE
 
     def _moment(self, event: Event, subfilter: Subfilter) -> Moment:
-        step, imu_outage = floats(self._integrator), self._imu_outage
-        bank = subfilter.bank
-        rate_variance = sample_rate_variance(bank.model, step, bank.vibration)
-        rate_variance += imu_outage.rate_variance
-        degradation = subfilter.position.errors.degradation
-        rate_b = vector_at(step, inc.RATE)
-        is_blind, shift = imu_outage.is_blind, event.shift
+        step, bank = floats(self.process.step), subfilter.bank
+        rate_b, lacks = vector_at(step, inc.RATE), step[inc.LACKS]
         return Moment(
             event.t,
             rate_b,
-            rate_variance,
-            degradation,
-            is_blind,
-            shift,
+            sample_rate_variance(bank.model, step, bank.vibration),
+            subfilter.position.errors.degradation,
+            lacks,
+            event.shift,
             self._engine,
-            self._history,
+            self.process.history,
             subfilter.is_placed_by_fixes(event.t),
             self._ground.has_wheels(event.t),
             subfilter.has_height(event.t),
             subfilter.receivers[0].veto.stands,
+            -bank.estimate(GYRO_BIAS + 2)[0] if lacks == NO_IMU else rate_b[2],
         )
 
     def _give_up(self) -> None:
@@ -429,7 +472,8 @@ class Estimator:
         if elder:
             inherit(subfilter, elder, self.is_placed, is_moved=placement is not None)
         else:
-            self._integrator, self._history[:] = inc.start_integrator(window, t), 0.0
+            lacks = buffer.row(buffer.number_at(t))[LACKS]
+            self.process.start(window, t, lacks, bank, self.starter.layout.prior_variance)
         if saved and has_stayed:
             resuming.level_at_rest(self._memory.imu, window, bank)
         if placement:
@@ -464,4 +508,5 @@ class Estimator:
         self.monitor = Monitor(
             subfilter, self.starter.faults, t if fix else -math.inf, self._timeout
         )
+        self._drive(t, self.monitor)
         self._renew_spread(self.monitor, t)

@@ -71,7 +71,7 @@ def place(bank: Bank, placement: Placement, base_b: Vector, keeps_height: bool) 
     speed_variance += math.dist(velocity_enu, turned_enu) ** 2
     for index, variance in enumerate((0.0, 0.0, 0.0, speed_variance, speed_variance)):
         bank.forget(index, variance)
-    for index, (bias, variance) in enumerate(placement.gyro_bias, GYRO_BIAS):
+    for index, (bias, variance) in enumerate(() if bank.lacks else placement.gyro_bias, GYRO_BIAS):
         bank.forget(index, variance)
         bank.state[index + 1] = bias
     effect = np.zeros((bank.size, 4))

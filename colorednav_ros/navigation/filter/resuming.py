@@ -24,7 +24,7 @@ from ...core.strapdown import true_delta_v
 from ...declarations import TIME_OFFSETS
 from ...parameters import Parameters
 from ..health import Found
-from ..saved_state import SavedPose, SavedSensor
+from ..saved_state import SavedPose, SavedSensor, SavedState
 from ..sensors.imu.wiring import AXES
 from ..sensors.wheels.rest import quiet_moments
 from .bank import Bank
@@ -78,6 +78,23 @@ def changes(saved: SavedSensor, setup: Mapping[str, Any]) -> list[str]:
     return [key for key, value in setup.items() if not is_same(saved.setup.get(key), value)]
 
 
+def seen_from(saved: SavedState, geometry: Geometry) -> SavedState:
+    """If one of two runs has no IMU, only the other sensors' places can be compared."""
+    if (imu := saved.sensors.get("imu")) is None:
+        return saved
+    sensors, old_b = {}, imu.setup.get("imu.mount_xyz")
+    shift = np.subtract(geometry.base_b, old_b if np.shape(old_b) == (3,) else geometry.base_b)  # type: ignore[arg-type]
+    for name, one in saved.sensors.items():
+        places = {
+            key: (value + shift).tolist()
+            for key, value in one.setup.items()
+            if key.endswith(("lever_arm", "mount_xyz")) and np.shape(value) == (3,)
+        }
+        sensors[name] = one._replace(setup={**one.setup, **places})
+    del sensors["imu"]
+    return saved._replace(sensors=sensors)
+
+
 def change_found(name: str, changed: list[str], t: float) -> Found:
     lost = "the saved pose and " * any(key in GEOMETRY for key in changed)
     sensor = "all the sensors" if name == "imu" else name  # theirs rests on the IMU
@@ -114,9 +131,9 @@ def refusal(name: str, saved: SavedSensor, layout: Layout, t: float) -> Found | 
 
 
 def errors_of(name: str, layout: Layout, bank: Bank) -> dict[str, list[list[float]]]:
-    stds = np.sqrt(np.abs(bank.covariance.diagonal()))
+    values, stds = bank.sensor_errors()
     return {
-        error: [bank.state[1:][span].tolist(), stds[span].tolist()]
+        error: [values[span].tolist(), stds[span].tolist()]
         for error, span in layout.lasting.get(name, {}).items()
     }
 
@@ -137,7 +154,7 @@ def restore_errors(name: str, saved: SavedSensor, layout: Layout, bank: Bank) ->
 
 def level_at_rest(saved: SavedSensor | None, window: Array, bank: Bank) -> None:
     """A vehicle that was left at rest, and whose IMU is quiet, shows its tilt and gyro bias."""
-    if (moments := quiet_moments(window, bank)) is None:
+    if bank.lacks or (moments := quiet_moments(window, bank)) is None:
         return
     means, stds = moments
     variances = stds**2 / len(window) + 1e-10

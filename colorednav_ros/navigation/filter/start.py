@@ -8,6 +8,7 @@ import numpy as np
 from ...core.earth import EARTH_RATE, STANDARD_GRAVITY, displace, llh_from_degrees
 from ...core.kernel import Array, Engine, Vector
 from ...core.rotations import conjugate, quat_from_rpy, rotate, scale, skew, tilt_from_force
+from ...core.samples import LACKS, NO_IMU
 from ...core.state import (
     ACCEL_BIAS,
     GYRO_BIAS,
@@ -38,6 +39,7 @@ from ..sensors.wheels.ground import Ground
 from ..sensors.wheels.no_slip import NoSlip
 from ..sensors.wheels.speed import Wheels
 from ..sensors.wheels.traction import Traction
+from ..sensors.wheels.turn import WheelTurn
 from . import hold
 from .bank import Bank
 from .geometry import Geometry
@@ -50,6 +52,7 @@ MAX_DISTRUST_TIME = 60.0  # s
 VELOCITY_STD = (30.0, 30.0, 10.0)  # m/s
 TILT_STD, MAX_TILT_STD = 0.1, 0.45  # rad; a steady 1 m/s^2 passes for 0.1 rad of tilt
 BIAS_STDS = 3.0
+LEVEL_REST = (0.0, 0.0, 0.0, 0.0, 0.0, STANDARD_GRAVITY)  # rate and force
 NOWHERE_LLH = (0.0, 0.0, 0.0)
 GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
 _FAULTS = (*gnss_faults.FAULTS, *wheel_faults.FAULTS, *heading_faults.FAULTS, *imu_faults.FAULTS)
@@ -68,11 +71,17 @@ class Starter:
 
     def window(self, t: float, buffer: ImuBuffer, is_needed: bool) -> Array | None:
         """The samples to level by, or None if they `is_needed` and not sound."""
-        window = buffer.window(t, imu_check.WINDOW)
+        marked = buffer.marked_window(t, imu_check.WINDOW)
+        if not len(marked):
+            return None
+        others = np.flatnonzero(marked[:, LACKS] != (lacks := marked[-1, LACKS]))
+        window = marked[others.max(initial=-1) + 1 :, :7]
         if not is_needed:
             return window
         if len(window) < 3 or t - window[0, 0] < MIN_WINDOW:
             return None
+        if lacks == NO_IMU:  # frozen samples must not pass for a tilt or a bias
+            return np.column_stack([window[:, 0], np.tile(LEVEL_REST, (len(window), 1))])
         if imu_check.looks_like_degrees(window):  # motion can hide it again for a while
             self._degree_signs += 1
             self._sound_from_t = t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
@@ -99,7 +108,7 @@ class Starter:
         if parameters["wheel.enabled"] or ground.may_constrain or ground.may_rest:
             traction = Traction(parameters["vehicle.type"], layout)
         if parameters["wheel.enabled"]:
-            sources.append(Wheels(parameters, layout, base_b))
+            sources += [Wheels(parameters, layout, base_b), WheelTurn(parameters, layout)]
         if ground.may_constrain:
             sources.append(NoSlip(parameters, layout, base_b))
         if ground.may_rest:
@@ -132,6 +141,7 @@ def inherit(subfilter: Subfilter, elder: Bank, was_placed: bool, is_moved: bool)
     bank, first = subfilter.bank, POSITION if is_moved else PSI
     llh, velocity_enu, attitude = pose_of(bank.state.tolist())
     bank.states[0], bank.unseen_variance = elder.state, elder.unseen_variance
+    bank.lacks, bank.set_aside = elder.lacks, elder.set_aside
     bank.covariances[0, first:, first:] = elder.covariance[first:, first:]
     if not is_moved:
         antenna_llh = displace(llh, rotate(attitude, bank.antenna_b))

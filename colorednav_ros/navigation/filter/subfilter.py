@@ -221,7 +221,8 @@ class Subfilter:
         """After the measurements of one event."""
         self.bank.review()
         if t - self.noise.t >= LEARNING_SPACING:
-            self.noise, self.bias = self.noise.after(t, self.bank), self.bias.after(t, self.bank)
+            self.noise = self.noise.after(t, self.bank)
+            self.bias = self.bias if self.bank.lacks else self.bias.after(t, self.bank)
             for receiver in self.receivers:
                 if receiver.review_clock(self.bank, t):
                     self.noise = self.noise.forgotten(self.bank)

@@ -89,6 +89,8 @@ def _rate_of_change(
         motion = bank.motions[bank.leader]
         acceleration = math.hypot(*motion[SMOOTH_ACCELERATION : SMOOTH_ACCELERATION + 2])
         return acceleration - 2 * math.sqrt(abs(motion[ACCELERATION_VARIANCE]))
+    if moment.lacks:  # the filter's speed is then only a memory of the readings
+        return odometer_speed * (not subfilter.slip_speed)
     # Without the readings the speed's std grows, which must not pass for having stopped.
     sure_speed = bank.speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY]) * (not has_moved)
     return max(sure_speed, 0.0 if subfilter.slip_speed else odometer_speed)

@@ -36,7 +36,7 @@ def observe_delayed(
     source: Source[Any], measurement: Any, moment: Moment, noise: Array, state: Array, motion: Array
 ) -> tuple[Array, Array]:
     """As `source.observe`."""
-    if source.delay is None:
+    if source.delay is None or (moment.lacks and source.is_odometer):
         return source.observe(measurement, moment, state, motion)
     delay, engine = state.item(source.delay + 1) + moment.shift, moment.engine
     is_steady = source.is_steady(moment, motion, delay)
@@ -50,7 +50,7 @@ def observe_delayed(
 
     innovation, jacobian = observe(1)
     if age := rows[1][0]:
-        engine[refer_to_now](jacobian, state, states[1], age)
+        engine[refer_to_now](jacobian, state, states[1], age, moment.lacks)
     if is_steady:
         return innovation, jacobian
     by_delay, change = np.zeros(len(noise)), source.difference(observe(0)[0], observe(2)[0])

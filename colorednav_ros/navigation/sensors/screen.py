@@ -1,4 +1,4 @@
-"""Drops unusable measurements, cleans the rest, and gives each its place on the IMU's timeline."""
+"""Drops unusable measurements, cleans the rest, and gives each its place on the timeline."""
 
 import bisect
 import math
@@ -28,7 +28,7 @@ from ..records import (
 from .further import kinds
 from .gnss.rounding import Rounding
 from .gnss.track_check import TrackCheck
-from .wheels.averaging import Averager
+from .wheels.averaging import RECKONING_SPACING, SPACING, Averager
 from .wheels.speed import scaled
 
 MAX_LEAD = 2.0  # s by which a measurement may run ahead of the IMU
@@ -44,8 +44,9 @@ MAX_STRAYS = 8192
 NAMED_OUTAGE = 10.0  # s
 REMEMBERED_STAMPS = 128
 # The order of measurements that share a stamp. The further sources follow the wheels.
-RANKS = {"leap": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3, "imu_heading": 4,
-         "wheel_speed": 5, "set_pose": 6 + MAX_SOURCES, "tick": 7 + MAX_SOURCES}  # fmt: skip
+RANKS = {"leap": 0, "imu": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3,
+         "imu_heading": 4, "wheel_speed": 5, "set_pose": 6 + MAX_SOURCES,
+         "tick": 7 + MAX_SOURCES}  # fmt: skip
 
 
 class Event(NamedTuple):
@@ -99,6 +100,10 @@ class MeasurementScreen:
         self._spacings = MIN_SPACING | {name: kind.spacing for name, kind in further.items()}
         self._waits = {name: kind.wait for name, kind in further.items()}
         self.learned_offset = 0.0
+        self.lacks_imu = (
+            False  # a whole one, so that nothing else carries the pose between readings
+        )
+        self._applied_t: dict[str, float] = {}
         self._velocity_lag = parameters["gnss.velocity.lag"] or 0.0
         self._track_check, self._averager = TrackCheck(health), Averager()
         self._arrivals: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=FAST_COUNT))
@@ -133,8 +138,14 @@ class MeasurementScreen:
         """Before the filter counts as dead reckoning."""
         return max(2.0, 2.5 * min(self._fix_spacings, default=0.0))
 
+    def time_of(self, measurement: Measurement) -> tuple[str, float]:
+        """Its source, and its time on the common clock. NaN if it is switched off."""
+        source = source_of(measurement)
+        is_used = source in self._time_offsets and source not in self._health.switched_off
+        return source, measurement.t + self._time_offsets[source] if is_used else math.nan
+
     def admit(self, measurement: Measurement, imu_t: float) -> Event | None:
-        """`imu_t` is the newest IMU stamp."""
+        """`imu_t` is how far time has come."""
         source = source_of(measurement)
         cleaned = self._clean(measurement, source)
         if cleaned is None:
@@ -174,23 +185,30 @@ class MeasurementScreen:
                 return None
             t -= self._velocity_lag
         elif isinstance(cleaned, WheelSpeed):
-            averaged = self._averager.add(cleaned)
+            averaged = self._averager.add(cleaned, RECKONING_SPACING if self.lacks_imu else SPACING)
             return averaged and Event(t, self._ranks[source], source, *averaged)
         is_gnss = self._offset_names.get(source) == "gnss.time_offset"
         shift = self.learned_offset if is_gnss else self._waits.get(source, 0.0)
+        if source in self._waits:
+            if self.lacks_imu:  # no samples will come to look back through. The order is kept
+                shift = min(max(self._applied_t.get(source, -math.inf) + shift / 2 - t, 0.0), shift)
+            self._applied_t[source] = t + shift
         return Event(t + shift, self._ranks[source], source, cleaned, shift)
 
-    def restart(self, imu_t: float) -> list[Measurement]:
-        """Begin a new timeline. Returns the measurements that had come ahead of it."""
+    def restart(self, first_t: float, last_t: float) -> list[tuple[float, Measurement]]:
+        """Begin a new timeline over these times. Returns what had come ahead, as `release` does."""
         self._stamps.clear()
+        self._applied_t.clear()
         self._averager = Averager()
         self.newest_fix_t, self.learned_offset = math.inf, 0.0
-        start_t, latched, self._latched = imu_t - self._max_delay, self._latched, {}
-        old = [pose for t, pose in latched.values() if t < start_t]
-        return old + [stray for _, stray in self.release(start_t, imu_t)]
+        start_t, latched, self._latched = first_t - self._max_delay, self._latched, {}
+        early = [one for one in latched.values() if one[0] < start_t] + self.release(
+            start_t, last_t
+        )
+        return [(min(max(t, first_t), last_t), measurement) for t, measurement in early]
 
     def release(self, start_t: float, imu_t: float) -> list[tuple[float, Measurement]]:
-        """The IMU is back after a gap from `start_t`: what came meanwhile, each with its time."""
+        """Time has leapt over a gap from `start_t`: what came meanwhile, each with its time."""
         end_t = imu_t + MAX_LEAD
         self._early = deque(
             (one for one in self._early if not start_t <= one[1] + one[2] <= end_t), MAX_STRAYS
@@ -334,5 +352,6 @@ class MeasurementScreen:
         if -10 < lead < 0:
             cures.append("raise input.max_delay if they are only delivered late")
         side = "ahead of" if lead > 0 else "behind"
-        message = f"the stamps run {abs(lead):.2f} s {side} the IMU's. {', or '.join(cures)}"
+        others = "the other sensors'" if self.lacks_imu else "the IMU's"
+        message = f"the stamps run {abs(lead):.2f} s {side} {others}. {', or '.join(cures)}"
         self._health.hold(source, "clock", message, ERROR)

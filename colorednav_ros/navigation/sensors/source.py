@@ -32,7 +32,7 @@ class Moment(NamedTuple):
     raw_rate_b: Vector
     rate_variance: float  # of one gyro sample
     fix_degradation: float  # the variance that the fixes report, over its usual level
-    is_blind: bool = False  # a stand-in has taken the IMU's place
+    lacks: float = 0.0  # as the IMU's samples do
     shift: float = 0.0  # s of the estimated time offset that `t` already holds
     engine: Engine = PLAIN
     history: Array = NO_HISTORY  # the last increments
@@ -40,6 +40,7 @@ class Moment(NamedTuple):
     has_wheels: bool = False
     has_height: bool = False  # a source of the height alone bears the filter out
     is_height_outvoted: bool = False  # that of the fixes
+    turn_rate: float = 0.0  # about z: the gyro's reading, or without one the filter's own
 
     def at_rate(self, raw_rate_b: Vector) -> "Moment":
         return Moment(self.t, raw_rate_b, *self[2:])

@@ -3,6 +3,7 @@
 import functools
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -70,13 +71,15 @@ def raw_messages_of(
     """
     offsets_s = offsets_s or {}
     heap: list[tuple[float, bool, int, RawMessage]] = []
-    serials = itertools.count()
+    serials, last_t = itertools.count(), -math.inf
     for record in records:
         type_name = message_type_of(record)
         for stamp_t, role, fields in sensor_messages(record, time_shift):
             t = stamp_t + offsets_s.get(role, 0.0)
             message = RawMessage(round(t * 1e6) * 1000, role, type_name, encode(type_name, fields))
-            while role == "imu" and heap and heap[0][0] < t - REORDER_TIME:
+            # One wild stamp must not let go of all. The IMU's are screened by their blocks.
+            passed_t, last_t = t if role == "imu" else min(t, last_t) - REORDER_TIME, t
+            while heap and heap[0][0] < passed_t - REORDER_TIME:
                 yield heapq.heappop(heap)[-1]
             heapq.heappush(heap, (t, role == "imu", next(serials), message))
     for *_, message in sorted(heap):

@@ -21,6 +21,7 @@ from ..logs.receiver_log import ReceiverLog
 from ..recording import RawMessage, Recording, Topic
 from ..times import Span, is_near
 from .csv_reader import CsvFile
+from .imu_table import open_imu, with_imu_samples
 from .ordering import in_time_order
 from .tables import SENSOR_TABLES, merge_tables, open_table
 from .unused import unused_columns, unused_files
@@ -116,6 +117,8 @@ class CsvFolder(Recording):
         self._remarks: dict[Path, list[str]] = {}
 
     def _open(self, sensor: Sensor, path: Path) -> CsvFile | ReceiverLog:
+        if sensor.record is ImuSamples:
+            return open_imu(path)
         if not sensor.takes_logs:
             return open_table(sensor.table, path)
         imu = self._files.get("imu")
@@ -148,6 +151,9 @@ class CsvFolder(Recording):
         return (record for record in records if role_of(record) in self.chosen)
 
     def records(self, parameters: Parameters, health: Health) -> Iterator[Record]:
+        return with_imu_samples(self._checked_records(parameters, health), parameters, health)
+
+    def _checked_records(self, parameters: Parameters, health: Health) -> Iterator[Record]:
         firsts: dict[str, list[float]] = defaultdict(list)
         lasts: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=END_STAMPS))
         for record in self._records(parameters):
@@ -161,7 +167,7 @@ class CsvFolder(Recording):
             role: Span(_sound_span(firsts[role]).first_t, _sound_span(lasts[role]).last_t)
             for role in firsts
         }
-        _name_missed_clocks(spans, parameters, health)
+        self.has_two_clocks = "fix" in _name_missed_clocks(spans, parameters, health)
 
     def raw_messages(
         self, encode: Encoder = serialize, parameters: Parameters | None = None
@@ -184,8 +190,11 @@ class CsvFolder(Recording):
         return raw_messages_of(self._records(parameters), time_shift, encode, offsets)
 
 
-def _name_missed_clocks(spans: Mapping[str, Span], parameters: Parameters, health: Health) -> None:
-    """Files have no time of arrival, so only a total miss shows that the clocks differ."""
+def _name_missed_clocks(
+    spans: Mapping[str, Span], parameters: Parameters, health: Health
+) -> list[str]:
+    """Returns their roles. Files have no time of arrival, so only a total miss shows it."""
+    missed = []
     imu, seen = spans.get("imu", Span(math.nan, math.nan)), {""}
     for role, sensor in sensors_of(parameters).items():
         name, noun = sensor.offset, "fixes" if role == "fix" else f"{role} readings"
@@ -201,3 +210,5 @@ def _name_missed_clocks(spans: Mapping[str, Span], parameters: Parameters, healt
                 f"set {name}: {parameters[name] - lead:.2f}"
             )
             health.hold(sensor.subject, "clock", message, ERROR)
+            missed.append(role)
+    return missed

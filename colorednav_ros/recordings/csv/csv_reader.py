@@ -43,12 +43,12 @@ class CsvFile:
         with open_text(path) as file:
             lines = (file.readline(MAX_LINE_CHARACTERS + 1) for _ in range(HEADER_SEARCH_LINES))
             head = list(itertools.takewhile(lambda line: len(line) <= MAX_LINE_CHARACTERS, lines))
-        self._header_lines, self._delimiter, headings = _find_header(head, columns[:required])
+        self._header_lines, self._delimiter, headings = _find_header(head, columns)
         names = with_synonyms(headings)
         self._width = len(names)
         self._places = {name: names.index(name) for name in columns if name in names}
         self.unread = [name for name in dict.fromkeys(names) if name and name not in columns]
-        absent = [name for name in columns if name not in names]
+        self.absent = absent = [name for name in columns if name not in names]
         self.misnamed = {name: own for name in self.unread if (own := nearest(name, absent))}
         if missing := [name for name in columns[:required] if name in absent]:
             if len(head) < HEADER_SEARCH_LINES and not headings:

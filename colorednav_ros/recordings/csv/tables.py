@@ -22,6 +22,7 @@ RUN = 0.9  # s of IMU samples in a block
 LOOKAHEAD, LOOKAHEAD_RUNS = 2000, 30
 JUMP = 1.0  # s
 MAX_IMU_SPACING = 1.5  # s
+STEP = 0.09  # s by which the files take turns where no IMU paces them: less than any may be late
 
 _POSE_DECIMALS = (6, 9, 9, 4, 4, 4, 4, 5, 5, 5)
 TABLES = {
@@ -56,6 +57,7 @@ class _Queue:
         self._ahead = deque(itertools.islice(measurements, LOOKAHEAD))
         self._released_t = -math.inf
         self._awaited: Measurement | None = None
+        self._first_wild_t = math.nan  # of the wild stamps in a row, until they have been paused
 
     def until(self, imu_t: float, will_loop: bool) -> Iterator[Measurement]:
         """`will_loop`: the IMU's stamps are about to start over."""
@@ -71,7 +73,12 @@ class _Queue:
             if will_loop and head_t < min(self._released_t, t - RUN) - JUMP:
                 return
             if t - 2 * RUN < head_t <= t:
-                self._released_t = head_t
+                self._released_t, self._first_wild_t = head_t, math.nan
+            elif head_t > t and math.isnan(self._first_wild_t):
+                self._first_wild_t = head_t
+            elif head_t > t and head_t > self._first_wild_t + JUMP:
+                self._first_wild_t, self._awaited = math.inf, None
+                return  # or they would seem to show that time goes on while the IMU is silent
             yield self._pop()
 
     def _pop(self) -> Measurement:
@@ -90,8 +97,16 @@ class _Queue:
                 return later.t > self._released_t - JUMP
         return False
 
-    def rest(self) -> Iterator[Measurement]:
-        return itertools.chain(self._ahead, self._measurements)
+    @property
+    def next_t(self) -> float:
+        return self._ahead[0].t + self._time_offset if self._ahead else math.inf
+
+
+def _by_turns(queues: list[_Queue], t: float, end_t: float) -> Iterator[Measurement]:
+    """What the files hold from `t` to `end_t`, in the order of time."""
+    while (t := max(t + STEP, min((one.next_t for one in queues), default=math.inf))) < end_t:
+        for queue in queues:
+            yield from queue.until(t, will_loop=False)
 
 
 def _runs(chunks: Iterable[Array]) -> Iterator[tuple[float, Array]]:
@@ -130,13 +145,21 @@ def merge_tables(
         if name in tables
     ]
     runs = _runs(tables.get("imu", ()))
-    ahead = deque(itertools.islice(runs, LOOKAHEAD_RUNS))
+    ahead, t = deque(itertools.islice(runs, LOOKAHEAD_RUNS)), -math.inf
     while ahead:
         middle_t, run = ahead.popleft()
         ahead.extend(itertools.islice(runs, 1))
         will_loop = any(later_t < middle_t - JUMP for later_t, _ in ahead)
+        old_t, t = t, middle_t + 0.5 * RUN + 0.05
+        if (
+            t > old_t + 2 * RUN
+            and any(t > one.next_t + 2 * RUN for one in queues)
+            and not will_loop
+        ):
+            yield from _by_turns(queues, old_t, t)
         for queue in queues:
-            yield from queue.until(middle_t + 0.5 * RUN + 0.05, will_loop)
+            yield from queue.until(t, will_loop)
         yield ImuSamples(run)
+    yield from _by_turns(queues, t if math.isfinite(t) else -math.inf, math.inf)
     for queue in queues:
-        yield from queue.rest()
+        yield from queue.until(math.inf, will_loop=False)

@@ -80,7 +80,10 @@ class Track(DerivedSource[SourcePose]):
             reading, moment, bank
         ):
             return None
-        rate, (position, rotation) = math.hypot(*moment.raw_rate_b), self._white
+        rate, (position, rotation) = (
+            math.hypot(*moment.raw_rate_b[:2], moment.turn_rate),
+            self._white,
+        )
         shift = position.factor * (POSITION_STD**2 + (JITTER * bank.speed) ** 2)
         turn = rotation.factor * (ROTATION_STD**2 + (JITTER * rate) ** 2)
         return np.array([shift, shift, shift, turn, turn, turn])

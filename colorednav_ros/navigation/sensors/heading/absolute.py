@@ -93,7 +93,7 @@ class AbsoluteHeading(Source[Heading]):
         return np.array([wrap(innovation)]), jacobian
 
     def is_steady(self, moment: Moment, motion: Array, delay: float) -> bool:
-        return delay < HALF_SPAN and abs(moment.raw_rate_b[2]) < STEADY_RATE
+        return delay < HALF_SPAN and abs(moment.turn_rate) < STEADY_RATE
 
     def track_point(self, measurement: Heading) -> Vector:
         return math.nan, math.nan, self._yaw(measurement)

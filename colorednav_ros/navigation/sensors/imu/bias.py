@@ -75,6 +75,8 @@ class BiasWatch(NamedTuple):
         return _change(*self.before, bank, PLAIN_STEP) if self.before else 0.0
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
+        if bank.lacks:
+            return []
         is_step = self.aligned_t + STEP_TIME < self.suspected_t < t - NAMED_TIME  # not the start-up
         verb, change = "stepped", self.step(bank) if is_step else 0.0
         if change < NAMED_STEP and t - self.drifted_t > NAMED_TIME:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ....core.kernel import Array
-from ....core.samples import GYRO_CLIPPED, SAMPLE_COLUMNS
+from ....core.samples import GYRO_CLIPPED, LACKS, NO_IMU, SAMPLE_COLUMNS
 
 
 class ImuBuffer:
@@ -33,6 +33,29 @@ class ImuBuffer:
         self.newest_t = self._times[-1]
         if np.count_nonzero(rows[:, GYRO_CLIPPED:]):
             self.fault_t = self.newest_t
+
+    def cut(self, t: float) -> None:
+        """Take back the samples after `t`."""
+        self.end = self.number_after(t)
+        del self._times[self.end - self.first :]
+        self.newest_t = self._times[-1]
+
+    @property
+    def lacks(self) -> float:
+        """What the newest sample does."""
+        return self.storage.item(self.end - 1 - self.first, LACKS) if self.end else NO_IMU
+
+    def number_unlike(self, first: int, end: int, lacks: float) -> int | None:
+        """Of the first of these samples that lacks something else."""
+        others = np.flatnonzero(self.between(first, min(end, self.end))[:, LACKS] != lacks)
+        return first + int(others[0]) if len(others) else None
+
+    def is_even(self, t: float, duration: float, lacks: float) -> bool:
+        """Whether all samples in the window lack just that, and none is clipped or bridged."""
+        if not lacks:
+            return self.is_sound(t, duration)
+        window = self.marked_window(t, duration)
+        return bool((window[:, LACKS] == lacks).all() and not window[:, GYRO_CLIPPED].any())
 
     def row(self, number: int) -> list[float]:
         return self.storage[min(number, self.end - 1) - self.first].tolist()  # type: ignore[no-any-return]

@@ -13,7 +13,7 @@ from ...integrity.hypotheses import Fault, Symptom
 MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
 LOST_TURN, LOST_GYRO_STD = 1.5, 0.005  # rad, rad/s
 BIAS_STEP_STD, BIAS_STEP_TIME = 0.015, 5.0  # rad/s, and the s for which one goes unnoticed
-_DRIFT = "the inertial solution had drifted from {}, and was corrected to match it"
+_DRIFT = "the pose had drifted from {}, and was corrected to match it"
 
 
 def loosen(symptom: Symptom, subfilter: Subfilter) -> float:
@@ -88,9 +88,8 @@ class BiasStep(Drift):
     lead_margin = 2.0  # three free biases also fit a receiver's wander a little better
 
     def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        return (
-            -6.0 if symptom.has_witness and symptom.is_level and subfilter.bank.is_aligned else None
-        )
+        is_shown = symptom.has_witness and symptom.is_level and subfilter.bank.is_aligned
+        return -6.0 if is_shown and not subfilter.bank.lacks else None
 
     def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
         symptom.reset_to_source(subfilter)

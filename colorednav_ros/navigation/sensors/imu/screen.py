@@ -1,4 +1,4 @@
-"""Sorts IMU samples into those that continue the timeline, those that start one, and junk."""
+"""Sorts IMU samples into runs that follow one another, steps in their stamps, and junk."""
 
 import math
 from collections.abc import Iterator
@@ -7,19 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core import samples
+from ....core.earth import STANDARD_GRAVITY
 from ....core.kernel import Array, Engine
 from ....parameters import Parameters
 from ...health import Health
-from ...records import Leap
+from ...records import Leap, Spike
+from .axes import Axes
+from .glitches import SpikeScreen
 
 # A step forward is a gap if it is this many periods, and must be borne out by the next sample.
 GAP_PERIODS, GAP_TIMES = 6.0, (0.08, 0.25)  # -, s
 MAX_GAP = 1.0  # s; a longer one is a fault, and no mere event
-MAX_BRIDGED = 2.0  # s across which samples are joined by a straight line
-MAX_SILENCE = 120.0  # s; a longer jump, or one back by more than MAX_GAP, starts a new timeline
+MAX_SILENCE = 120.0  # s of no sensor at all; a longer jump starts a new timeline, as one back does
 WITNESSES = 5  # samples in order that it takes to believe a jump
 STALE_WITNESSES = 3  # likewise, a small step back
-MADE_UP_SPACING = 0.1  # s
 LEAST_RATE_RANGE, LEAST_FORCE_RANGE = 1.0, 12.0  # rad/s, m/s^2
 
 
@@ -27,8 +28,8 @@ class Run(NamedTuple):
     """Good samples in order."""
 
     rows: Array
-    jump: float = 0.0  # in time, if they start a new timeline
-    leap: Leap | None = None
+    leap: Leap | None = None  # before the first. Its length is negative for a jump back
+    spike: Spike | None = None  # that was cut out of them
 
 
 class ImuScreen:
@@ -38,23 +39,49 @@ class ImuScreen:
             LEAST_RATE_RANGE / parameters["imu.gyro_multiplier"],
             LEAST_FORCE_RANGE / parameters["imu.accel_multiplier"],
         )
-        self._watch = np.zeros(samples.WATCH_SHAPE)
-        self._last_t, self._last_row = -math.inf, np.zeros(samples.SAMPLE_COLUMNS)
-        self._first_t, self._count = -math.inf, 0
+        self._axes, self._spikes = Axes(health), SpikeScreen(engine)
+        self._watch, self._lacks = np.zeros(samples.WATCH_SHAPE), 0.0
+        self._last_t, self._duration, self._count = -math.inf, 0.0, 0
         self._suspects: list[list[float]] = []
         self._stale_times: list[float] = []
 
+    @property
+    def period(self) -> float:
+        return self._duration / max(self._count, 1)
+
     def sort(self, raw_rows: Array, transform: Array | None) -> Iterator[Run]:
         """`transform` takes marked samples into SI units and body axes."""
-        rows = self._engine[samples.mark_faults](raw_rows, self._watch, *self._least_ranges)
+        for part, lacks in self._axes.split(raw_rows, transform):
+            for rows, leap, _ in self._in_order(self._marked(part, lacks, transform)):
+                if leap:
+                    yield from self.flush()
+                for smooth, spike in self._spikes.sort(rows):
+                    yield Run(smooth, leap, spike)
+                    leap = None
+
+    def flush(self) -> Iterator[Run]:
+        """The samples that were held back as a spike."""
+        if (held := self._spikes.flush()) is not None:
+            yield Run(held)
+
+    def _marked(self, raw_rows: Array, lacks: float, transform: Array | None) -> Array:
+        if lacks != self._lacks:
+            self._watch[:], self._lacks = 0.0, lacks
+        rows: Array = self._engine[samples.mark_faults](raw_rows, self._watch, *self._least_ranges)
         if transform is not None:
-            with np.errstate(all="ignore"):  # NaN and infinity are dropped below
+            with np.errstate(all="ignore"):  # NaN and infinity are dropped later
                 rows = rows @ transform
+        if lacks:
+            rows[:, 1:3], rows[:, 6] = 0.0, STANDARD_GRAVITY
+            rows[:, samples.LACKS] = np.maximum(rows[:, samples.LACKS], lacks)
+        return rows
+
+    def _in_order(self, rows: Array) -> Iterator[Run]:
         while len(rows):
             count = self._engine[samples.count_regular](rows, self._last_t, self._longest_spacing())
             if count:
                 self._drop_suspects()
-                yield self._taken(Run(rows[:count], 0.0, self._step_back(rows.item(0))))
+                yield self._taken(Run(rows[:count], self._step_back(rows.item(0))))
             if count == len(rows):
                 return
             yield from map(self._taken, self._sort_irregular(rows[count].tolist()))
@@ -63,14 +90,14 @@ class ImuScreen:
     def _longest_spacing(self) -> float:
         if self._count < 100:
             return GAP_TIMES[1]
-        period = (self._last_t - self._first_t) / self._count
-        return min(max(GAP_PERIODS * period, GAP_TIMES[0]), GAP_TIMES[1])
+        return min(max(GAP_PERIODS * self.period, GAP_TIMES[0]), GAP_TIMES[1])
 
     def _taken(self, run: Run) -> Run:
-        if run.jump:
-            self._first_t, self._count = float(run.rows[0, 0]), 0
-        self._last_row, self._count = run.rows[-1], self._count + len(run.rows)
-        self._last_t, self._stale_times = float(self._last_row[0]), []
+        is_after_outage = run.leap and not 0 < run.leap.length <= MAX_GAP
+        since_t = run.rows.item(0) if is_after_outage else self._last_t
+        self._last_t, self._stale_times = run.rows.item(-1, 0), []
+        self._duration += self._last_t - since_t
+        self._count += len(run.rows)
         return run
 
     def _step_back(self, t: float) -> Leap | None:
@@ -102,24 +129,7 @@ class ImuScreen:
         jump = self._suspects[0][0] - self._last_t
         if len(self._suspects) >= (2 if 0 < jump <= MAX_GAP else WITNESSES):
             rows, self._suspects = np.array(self._suspects), []
-            yield self._bridge(rows, jump) if 0 < jump <= MAX_SILENCE else Run(rows, jump)
-
-    def _bridge(self, rows: Array, gap: float) -> Run:
-        leap = Leap(float(rows[0, 0]), gap, is_gap=True)
-        if gap > GAP_TIMES[1]:
-            message = f"a gap of {gap:.2f} s was bridged, and the covariance grew to cover it"
-            if gap > MAX_GAP:
-                self._health.note("imu", "gap", message)
-            else:
-                self._health.meet("imu", "short gap", message)
-        if gap > MAX_BRIDGED:
-            ages = np.linspace(0, gap, math.ceil(gap / MADE_UP_SPACING) + 1)[1:-1]
-            made_up = np.tile(self._last_row, (len(ages), 1))
-            made_up[:, 0] += ages
-            made_up[:, samples.GYRO_CLIPPED :] = 0.0, 0.0, 0.0, 1.0
-            made_up[:, samples.BLIND] = ages
-            rows = np.vstack([made_up, rows])
-        return Run(rows, leap=leap)
+            yield Run(rows, Leap(rows.item(0), jump, is_gap=True))
 
     def _drop_suspects(self) -> None:
         for sample in self._suspects:

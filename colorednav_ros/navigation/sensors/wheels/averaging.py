@@ -1,11 +1,11 @@
-"""Turns fast odometry into one mean speed for each fifth of a second: the distance covered."""
+"""Turns fast odometry into mean speeds, which keep the distance covered."""
 
 import math
 from typing import NamedTuple
 
 from ...records import WheelSpeed
 
-SPACING = 0.19  # s
+SPACING, RECKONING_SPACING = 0.19, 0.045  # s, with an IMU and without
 INDEPENDENT_TIME = 0.05  # s; readings that come faster share their errors
 LONGEST_PAUSE = 0.3  # s
 
@@ -26,13 +26,13 @@ class Averager:
         self._readings: list[WheelSpeed] = []
         self._sent_t = -math.inf
 
-    def add(self, reading: WheelSpeed) -> tuple[MeanSpeed, float] | None:
+    def add(self, reading: WheelSpeed, spacing: float = SPACING) -> tuple[MeanSpeed, float] | None:
         """Once a mean is due, with the s by which it is older than its stamp."""
         t, readings = reading.t, self._readings
         if readings and not abs(t - readings[-1].t) < LONGEST_PAUSE:
             readings.clear()
         readings.append(reading)
-        if abs(t - self._sent_t) < SPACING:
+        if abs(t - self._sent_t) < spacing:
             return None
         times, speeds, _, _, turn_rates = zip(*readings, strict=True)
         self._readings, self._sent_t, count = [], t, len(times)

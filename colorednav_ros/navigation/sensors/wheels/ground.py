@@ -4,7 +4,8 @@ import math
 
 from ....parameters import Parameters
 from . import rest
-from .averaging import SPACING, MeanSpeed
+from .averaging import RECKONING_SPACING, SPACING, MeanSpeed
+from .turn import Turn, TurnFit
 
 STILL_WHEEL_SPEED, STILL_TURN_RATE = 0.005, 0.03  # m/s, rad/s
 
@@ -21,13 +22,17 @@ class Ground:
         self.may_rest = self._always_rests or (is_auto and detect_rest is None)
         self._wheel_t = self._moving_t = self._used_t = -math.inf
         self._speed, self._sideways, self._has_moved_sideways = 0.0, 0.0, False
+        self._wheels, self._turn_fit = MeanSpeed(-math.inf, 0.0, 0.0, 0.0, math.nan), TurnFit()
 
     def needs_tick(self, t: float) -> bool:
         """While wheel readings come, the constraints go with those."""
         return (self._always_constrains or self._always_rests) and not self.has_wheels(t)
 
-    def add_wheels(self, t: float, wheels: MeanSpeed) -> None:
-        self._wheel_t = t
+    def add_wheels(self, t: float, wheels: MeanSpeed, gyro_rate: float) -> None:
+        """`gyro_rate` is NaN if there is no gyro."""
+        if self.has_wheels(t) and not math.isnan(gyro_rate + wheels.turn_rate):
+            self._turn_fit = self._turn_fit.after(wheels.turn_rate, gyro_rate, t - self._wheel_t)
+        self._wheel_t, self._wheels = t, wheels
         self._sideways = 0.0 if math.isnan(wheels.sideways) else wheels.sideways
         self._has_moved_sideways |= self._sideways != 0
         self._speed = math.hypot(wheels.speed, self._sideways)
@@ -37,9 +42,19 @@ class Ground:
     def wheel_speed(self, t: float) -> float:
         return self._speed * self.has_wheels(t)
 
-    def is_due(self, t: float) -> bool:
+    def turn_rate(self, t: float) -> float:
+        """NaN unless the wheels give one that the gyro has not refuted."""
+        is_given = self.has_wheels(t) and not self._turn_fit.refutes
+        return self._wheels.turn_rate if is_given else math.nan
+
+    def turn(self, t: float, age: float) -> Turn | None:
+        rate = self.turn_rate(t)
+        return None if math.isnan(rate) else Turn(rate, self._wheels.speed, age, self._turn_fit)
+
+    def is_due(self, t: float, lacks_imu: bool) -> bool:
         """Whether to apply the constraints now: at wheel readings, or without any at ticks."""
-        if t - self._used_t < SPACING or (self.has_wheels(t) and t != self._wheel_t):
+        spacing = RECKONING_SPACING if lacks_imu else SPACING
+        if t - self._used_t < spacing or (self.has_wheels(t) and t != self._wheel_t):
             return False
         self._used_t = t
         return True

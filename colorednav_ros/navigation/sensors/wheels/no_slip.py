@@ -28,13 +28,14 @@ PIVOT_STD = 0.5  # m by which the point that does not swing out in a turn lies o
 def _observe(
     state: Row,
     raw_rate_b: Vector,
+    yaw_rate: float,
     base_b: Vector,
     sideways: float,
     indices: tuple[int, int, int, int],
 ) -> tuple[Array, Array]:
     (forward, left, up), jacobian = body_velocity(state, raw_rate_b, base_b)
     angles, pivot, crab, slip = indices
-    rows, yaw_rate = jacobian[1:], raw_rate_b[2]
+    rows = jacobian[1:]
     for axis in range(2):
         add_to(rows[axis], jacobian[0], -state[angles + 1 + axis])
         rows[axis, angles + axis] = forward
@@ -82,5 +83,5 @@ class NoSlip(Source[float]):
         self, measurement: float, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
         return moment.engine[_observe](  # type: ignore[no-any-return]
-            state, moment.raw_rate_b, self._base_b, measurement, self._indices
+            state, moment.raw_rate_b, moment.turn_rate, self._base_b, measurement, self._indices
         )

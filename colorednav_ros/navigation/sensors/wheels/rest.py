@@ -9,6 +9,7 @@ from ....core.earth import earth_rate_enu
 from ....core.kernel import Array, Matrix, entry
 from ....core.propagation import SMOOTH_ACCELERATION
 from ....core.rotations import conjugate, matrix_rows, rotate, skew
+from ....core.samples import NO_IMU
 from ....core.state import GYRO_BIAS, PSI, VELOCITY, pose_of, vector_at
 from ....core.strapdown import true_angle
 from ...filter.bank import Bank
@@ -47,7 +48,11 @@ def quiet_moments(window: Array, bank: Bank) -> tuple[Array, Array] | None:
 
 def detect_rest(window: Array, wheels_are_still: bool | None, bank: Bank) -> Stillness | None:
     """A quiet IMU cannot tell rest from cruising, so the speed must be known to be small too."""
-    if len(window) < 5 or (moments := quiet_moments(window, bank)) is None:
+    if len(window) < 5 or (bank.lacks and not wheels_are_still):
+        return None
+    if bank.lacks == NO_IMU:  # the samples may be frozen
+        return Stillness(window[-1, 0], np.zeros(3), np.full(3, RATE_FLOOR_STD**2))
+    if (moments := quiet_moments(window, bank)) is None:
         return None
     means, stds = moments
     variances = np.diag(bank.covariance)

@@ -7,6 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from ....core.kernel import Array, Row, Vector, entry
+from ....core.rotations import rotate
+from ....core.state import VELOCITY, pose_of
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
@@ -20,6 +22,7 @@ from ..roughness import Roughness
 from ..source import Moment, Residual, Source
 from . import traction
 from .averaging import MeanSpeed
+from .reckoning import Trend, change_of
 
 FLOOR_STD = 0.05  # m/s
 SCALE_TIME = 36000.0  # s
@@ -65,7 +68,7 @@ class Wheels(Source[MeanSpeed]):
     name, shows = "wheel_speed", "travel"
     is_body_velocity = is_odometer = True
     jitter = 0.1
-    _roughness = Roughness()
+    _roughness, _trend = Roughness(), Trend()
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b, self._given_std = base_b, parameters["wheel.speed_std"]
@@ -111,6 +114,8 @@ class Wheels(Source[MeanSpeed]):
         return found
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
+        if bank.lacks:  # the state then also takes up the vehicle's response to its wheels
+            return []
         delay = plain_delay(self, bank)
         # Odometry that is smoothed seems a little late at any offset, so the advice would not end.
         if abs(delay) <= (DELAY_STD if self._offset else 0.0):
@@ -119,10 +124,26 @@ class Wheels(Source[MeanSpeed]):
         return [Found(self.name, "late", message, t, OK)]
 
     def noise(self, measurement: MeanSpeed, moment: Moment, bank: Bank) -> Array:
+        if moment.lacks:
+            self._follow_trend(measurement.speed, moment.t, bank)
         std = self._given_std or (measurement.std if measurement.std > FLOOR_STD else FLOOR_STD)
         variance = std * std / measurement.readings
         variance = variance if self._given_std else self._roughness.variances([variance])[0]
         return np.array([variance + swing_variance(moment, self._base_b)])
+
+    def _follow_trend(self, speed: float, t: float, bank: Bank) -> None:
+        old, self._trend = self._trend, self._trend.after(t, speed)
+        if self.delay is None or not self._trend.follows(old):
+            return
+        gain = 1 + bank.estimate(self._scale)[0]
+        changes = {
+            self._scale: (speed - old.value) / gain,
+            self.delay: old.slope - self._trend.slope,
+        }
+        change = change_of(bank.size, changes) / gain
+        for k, state in enumerate(bank.states):
+            forward_enu = rotate(pose_of(state.tolist())[2], (1.0, 0.0, 0.0))
+            bank.couple(k, VELOCITY, np.outer(forward_enu, change))
 
     def learn(self, residual: Residual) -> None:
         self._roughness = self._roughness.after(residual)
@@ -130,9 +151,14 @@ class Wheels(Source[MeanSpeed]):
     def observe(
         self, measurement: MeanSpeed, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
-        return moment.engine[_observe](  # type: ignore[no-any-return]
+        innovation, jacobian = moment.engine[_observe](
             state, moment.raw_rate_b, self._base_b, measurement.speed, self._scale, self._slip
         )
+        if moment.lacks and self.delay:  # only the readings themselves show how the speed changes
+            innovation -= (state.item(self.delay + 1) + moment.shift) * self._trend.slope
+            jacobian[0, self._scale] = -measurement.speed / (1 + state.item(self._scale + 1))
+            jacobian[0, self.delay] = self._trend.slope
+        return innovation, jacobian
 
     def describe(self, bank: Bank) -> dict[str, str]:
         return {

@@ -103,7 +103,7 @@ class Traction(Part):
             self._slip = self._slip.after(moment.t, bank, _least_plain(bank))
         bank.engine[_drive](
             bank.model, bank.state, bank.motions[bank.leader], self.start,
-            moment.raw_rate_b[2], self._skid_length,
+            moment.turn_rate, self._skid_length,
             self._slip.held,
         )  # fmt: skip
 
