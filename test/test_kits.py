@@ -87,6 +87,16 @@ def test_fixes_alone_give_no_yaw(name):
     assert "heading unknown" in result.status("filter").message
 
 
+@pytest.mark.parametrize("kit", ["none", "gyro"])
+def test_with_no_accelerometer_the_fixes_are_the_clock(kit):
+    """Which of two sensors is late cannot be told without a third that feels the motion."""
+    drive = cut_down(yard(skid=0.08), kit)
+    drive.wheel[:, 0] -= 0.15
+    result = drive.navigate()
+    assert result.worst_level(30) < 0.1 and not warnings(result)
+    assert abs(result.navigator.estimates()["gnss_time_offset"][0]) < 1e-3
+
+
 def test_wheels_alone_reckon_from_a_given_pose():
     drive = cut_down(yard(duration=60), "none")
     drive.gnss, start = drive.gnss[:0], drive.truth[0]

@@ -52,6 +52,7 @@ class LateStamps(Fault):
         is_fine = not (position.errors.is_coarse or position.has_sharpened)
         is_free = position.is_clock_on_demand and (symptom.recent or not position.lateness(bank))
         shows_clock = symptom.shows in ("position", "velocity") and symptom.is_level
+        shows_clock = shows_clock and not bank.lacks
         return (
             -3.0
             if is_fine and is_free and shows_clock and bank.has_heading_evidence(symptom.t)

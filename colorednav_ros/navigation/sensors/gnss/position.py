@@ -113,10 +113,13 @@ class GnssPosition(GnssSource[Fix]):
     def observe(
         self, measurement: Fix, moment: Moment, state: Array, motion: Array
     ) -> tuple[Array, Array]:
-        return moment.engine[_observe](  # type: ignore[no-any-return]
+        innovation, jacobian = moment.engine[_observe](
             state, motion, moment.raw_rate_b, self.antenna_b, measurement[1:4], moment.shift,
             self.indices,
         )  # fmt: skip
+        if moment.lacks and self.clock is not None:  # only an IMU shows when the vehicle was where
+            jacobian[:, self.clock] = 0.0
+        return innovation, jacobian
 
     def trimmed(
         self, measurement: Fix, residual: Residual, moment: Moment, bank: Bank
@@ -187,7 +190,7 @@ class GnssPosition(GnssSource[Fix]):
 
     def review_clock(self, bank: Bank, t: float) -> bool:
         """The offset is held at 0 unless the stamps are plainly late. True when that is found."""
-        if not self.is_clock_on_demand or self.clock is None:
+        if not self.is_clock_on_demand or self.clock is None or bank.lacks:
             return False
         offset, variance = bank.estimate(self.clock)
         if variance > 2 * DORMANT_STD**2:

@@ -18,6 +18,9 @@ from ..source import Moment, Part, Source
 
 STATES = "slip"  # in body axes and m/s, as what the wheels read less the true velocity
 GRIP_TIME = 1.5  # s of correlation
+# With no accelerometer to show a skid begin or end, the same drift comes without warning. The time
+# is fitted on a skid-steered robot in a physics engine.
+UNFELT_GRIP_TIME = 0.5  # s
 STILL_STD = 0.002  # m/s
 ROLLING_VARIANCE = 0.015**2  # for each m/s: small slips add up with the distance
 SKID_LENGTH = {"car": 0.03}  # m; times the yaw rate, the skid in a turn
@@ -45,6 +48,7 @@ def _drive(
     yaw_rate: float,
     skid_length: float,
     lasting_variances: Vector,
+    grip_time: float,
 ) -> None:
     _, velocity_enu, attitude = pose_of(floats(state))
     forward, left, _ = rotate(conjugate(attitude), velocity_enu)
@@ -60,11 +64,11 @@ def _drive(
     )
     is_loose = max(lasting_variances) > 0
     for axis in range(3):
-        intensity = 2 * passing_variance / GRIP_TIME if axis < 2 else 0.0
+        intensity = 2 * passing_variance * GRIP_TIME / grip_time**2 if axis < 2 else 0.0
         if is_loose:
             intensity += 2 * lasting_variances[axis] / CORRELATION_TIME
             intensity += LOOSE_TIME * missed * change * change
-        model[INVERSE_TAU, start + axis] = 1 / (CORRELATION_TIME if is_loose else GRIP_TIME)
+        model[INVERSE_TAU, start + axis] = 1 / (CORRELATION_TIME if is_loose else grip_time)
         model[INTENSITY, start + axis] = intensity
 
 
@@ -104,7 +108,7 @@ class Traction(Part):
         bank.engine[_drive](
             bank.model, bank.state, bank.motions[bank.leader], self.start,
             moment.turn_rate, self._skid_length,
-            self._slip.held,
+            self._slip.held, UNFELT_GRIP_TIME if moment.lacks else GRIP_TIME,
         )  # fmt: skip
 
     def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
