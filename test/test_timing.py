@@ -111,7 +111,7 @@ def test_one_wild_stamp_is_dropped_with_no_reset(table, shift):
     result = drive.navigate()
     assert result.status("filter").values["resets"] == "0"
     assert "1 dropped" in result.findings
-    assert result.status("gnss_position").values["accepted"] >= "190"
+    assert int(result.status("gnss_position").values["accepted"]) >= 190
     assert result.worst_sigma(1) < 4
 
 
