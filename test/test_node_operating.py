@@ -114,12 +114,15 @@ def test_sensors_are_switched_at_run_time_and_the_rest_is_refused(probe):
     for name, value, words in (
         ("gate.sigma", 4.0, "read only at the start"),
         ("limits.yaw_std", -1.0, "allowed range"),
+        ("limits.yaw_std", None, "cannot be deleted"),  # what `ros2 param delete` sends
+        ("datum", None, "cannot be deleted"),
         ("wheel.enabled", 1, "true or false"),
         ("source.loop.enabled", True, "own output"),
     ):
         is_done, reason = set_parameter(probe, name, value)
         assert (is_done, words in reason) == (False, True)
     assert set_parameter(probe, "gate.sigma", 3.0)[0]  # as `ros2 param load` does
+    assert set_parameter(probe, "limits.yaw_std", 0.2)[0]
 
 
 def test_the_datum_service_moves_the_map_and_not_the_robot(probe):

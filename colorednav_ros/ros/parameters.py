@@ -71,6 +71,9 @@ def allow_changes(
     present = given
 
     def changed(requests: list[Any]) -> Parameters:
+        for one in requests:
+            if one.value is None:  # rclpy would undeclare it, for good
+                raise InputError(f"{one.name} cannot be deleted: set it to the value that you want")
         values = {one.name: one.value for one in requests if one.name in given.declarations}
         wanted = present.with_values(values)
         for name, value in values.items():
