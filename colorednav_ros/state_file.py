@@ -2,12 +2,13 @@
 
 import contextlib
 import errno
+import fcntl
 import itertools
 import json
 import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class StateFile:
     def __init__(self, name: str) -> None:
         self.path = Path(os.path.realpath(os.path.expanduser(name)))
         self._found = b""  # at the start, until that is copied
+        self._lock: BinaryIO | None = None
 
     def load(self) -> SavedState | None:
         try:
@@ -40,6 +42,28 @@ class StateFile:
         except OSError as error:
             raise UnusableStateError(f"cannot be read ({error.strerror})", False) from None
         return decode(self._found)
+
+    def claim(self) -> None:
+        """Until `release`, or the end of the process. Raises BlockingIOError if another has it.
+
+        The lock is on a file of its own, since each save puts a new file in this one's place.
+        """
+        if self._lock:
+            return
+        # Where there can be no lock, either saving fails and says why, or it works without one.
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self._lock = self.path.with_name(f".{self.path.name}.lock").open("ab")
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            self.release()
+            if isinstance(error, BlockingIOError):
+                raise BlockingIOError(error.errno, "another node is using it") from None
+
+    def release(self) -> None:
+        if self._lock:
+            self._lock.close()
+            self._lock = None
 
     def keep_copy(self) -> Path | None:
         """Of the file as it was found, once. Raises OSError."""

@@ -106,7 +106,30 @@ def test_twenty_kills_never_leave_an_unreadable_file(probe, tmp_path):
         assert StateFile(str(path)).load().datum == pytest.approx(decode(SAMPLE).datum)
         versions.add(path.read_bytes())
     assert len(versions) > 8
-    assert {one.name for one in tmp_path.iterdir()} <= {"state.json", ".state.json.partial"}
+    names = {one.name for one in tmp_path.iterdir()}
+    assert names <= {"state.json", ".state.json.partial", ".state.json.lock"}
+
+
+def test_a_second_node_neither_reads_nor_writes_the_first_ones_file(probe, tmp_path):
+    (path := tmp_path / "state.json").write_bytes(SAMPLE)
+    (link := tmp_path / "link.json").symlink_to(path)
+    first = probe.start_node({"state.file": str(path)}, "-r", "__ns:=/first")
+    probe.wait_for_message("first/colorednav: state_file", "was read from")
+    second = probe.start_node({"state.file": str(link)})
+    probe.wait(lambda: "is in use by another node" in second.log)
+    assert "datum:" in first.log and "datum:" not in second.log
+    first.popen.send_signal(signal.SIGSTOP)  # so that any write is the second's
+    try:
+        probe.idle(0.1)
+        found = path.stat().st_mtime_ns, path.read_bytes()
+        probe.reconnect("imu", "fix")
+        probe.wait_for_odometry(probe.send(to_dock(imu_rate=25, duration=2).arrivals()))
+        assert second.stop() == 0
+        assert (path.stat().st_mtime_ns, path.read_bytes()) == found
+    finally:
+        first.stop(signal.SIGKILL)
+    third = probe.start_node({"state.file": str(path)})
+    probe.wait(lambda: "the state was read from" in third.log)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,12 @@ class StateKeeper:
             self.saved = self._file.load()
         except UnusableStateError as problem:
             self._problem = problem
+        try:
+            if self._problem is None or self._problem.may_replace:
+                self._file.claim()
+        except BlockingIOError:  # what it holds is then another robot's
+            self.saved = None
+            self._problem = UnusableStateError("is in use by another node", may_replace=False)
         if self.saved and (pose := self.saved.pose):
             try:
                 self._file.save(self.saved)
@@ -78,6 +84,8 @@ class StateKeeper:
         self._is_closing = True
         self._wake.set()
         self._thread.join(LAST_WAIT)
+        if not self._thread.is_alive():
+            self._file.release()
 
     def _write_on(self) -> None:
         is_last = False
@@ -88,6 +96,7 @@ class StateKeeper:
             if state is None:
                 continue
             try:
+                self._file.claim()  # the disk may not have allowed it at the start
                 if self._needs_copy and (copy := self._file.keep_copy()):
                     self._copy = str(copy)
                 self._file.save(state)
