@@ -6,6 +6,7 @@ from ..core.kernel import Array
 
 CLEAR_SHARE = 0.8  # of both limits, under which the pose is back at once
 CLEAR_TIME = 5.0  # s under the limits, after which it is back anyway
+MAX_AGE = 0.5  # s; cmd_vel commonly times out after as long
 NO_POSE = "there is no pose"
 
 
@@ -22,14 +23,21 @@ class PoseWatch:
         self._over_t = -math.inf
 
     def follow(
-        self, t: float, covariance: Array | None, position_limit: float, yaw_limit: float
+        self,
+        t: float,
+        covariance: Array | None,
+        position_limit: float,
+        yaw_limit: float,
+        age: float = 0.0,
     ) -> None:
-        """`covariance` is None while there is no pose."""
+        """`covariance` is None while there is no pose. `age` is since its last input was sent."""
         if covariance is None:
             self.cause = NO_POSE
             return
         position, yaw = stds_of(covariance)
-        if not position <= position_limit:
+        if age > MAX_AGE:
+            self.cause = f"the pose is {age:.1f} s old"
+        elif not position <= position_limit:
             limit = f"limits.position_std is {position_limit:g} m"
             self.cause, self._over_t = f"the position's std is {position:.2f} m, and {limit}", t
         elif not yaw <= yaw_limit:

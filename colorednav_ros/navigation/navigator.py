@@ -181,6 +181,16 @@ class Navigator:
         self._mount(self._mounting)
         self._begin_timeline(is_start=False)
 
+    def recover(self) -> None:
+        """As `reset`, after an exception that can leave the state half changed. For the node."""
+        self._past_jumps += self.estimator.is_placed
+        self._health.resets += 1
+        self._health.note("filter", "reset", f"reset {self._health.resets}: the filter failed")
+        self._solutions, self._tests, self._motions = [], [], []
+        self._pose = self._saved = None
+        self.origin.is_first_fix = False
+        self._begin_timeline(is_start=False, yaw=0.0)
+
     def switch(self, parameters: Parameters) -> None:
         """Use the sensors that these parameters enable. For the node."""
         self._screen.switch(parameters)
@@ -538,12 +548,15 @@ class Navigator:
         self._geometry = Geometry.of(mounting, self.parameters, *self._source_mountings.values())
         self._transform = self._geometry.sample_transform(self.parameters, self._wiring.factors)
 
-    def _begin_timeline(self, is_start: bool, saved: SavedState | None = None) -> None:
+    def _begin_timeline(
+        self, is_start: bool, saved: SavedState | None = None, yaw: float | None = None
+    ) -> None:
         """`is_start`: the vehicle is where it was switched on."""
         is_unknown = is_start and not (saved and saved.pose)
         pose = self.parameters["initial_pose"] if is_unknown else None
         self._initial_pose: Pose | None = pose and Pose(math.nan, *pose)
-        yaw = 0.0 if is_start else self._timeline.estimator.yaw
+        if yaw is None:
+            yaw = 0.0 if is_start else self._timeline.estimator.yaw
         estimator = Estimator(self.parameters, self._geometry, self._engine, self._tape, yaw, saved)
         if self._wiring.is_untested:
             estimator.checking.wiring_test = WiringTest(1 / self._wiring.factors)

@@ -4,8 +4,6 @@ import math
 from collections import deque
 from collections.abc import Iterator
 
-from rclpy.node import Node
-
 from ..messages.corrections import Corrections
 from ..messages.frames import StaticTree, Transform, frame_name
 from ..messages.outgoing import Stamp
@@ -15,6 +13,7 @@ from ..messages.transforms import Link, pack_links, unpack_links
 from ..navigation.health import ERROR, Health
 from ..parameters import Parameters
 from .conversion import interface
+from .guard import GuardedNode
 from .inputs import best_effort
 from .odom_frame import MAX_STEP, OdomHistory
 from .polling import Poller
@@ -30,7 +29,7 @@ POLLING_SHARE, LONGEST_POLLING = 0.25, 0.1  # -, s
 
 class Broadcaster:
     def __init__(
-        self, node: Node, parameters: Parameters, health: Health, tree: StaticTree
+        self, node: GuardedNode, parameters: Parameters, health: Health, tree: StaticTree
     ) -> None:
         self._mode, self._health, self._tree = parameters["tf.mode"], health, tree
         self._map, self._odom, self._base = (
@@ -61,9 +60,7 @@ class Broadcaster:
             patience = 1.5 * self._period
             self._poller = Poller(node, message_class, "/tf", qos, self._on_tf, patience)
         else:
-            node.create_subscription(
-                message_class, "/tf", lambda data: self._on_tf([data]), qos, raw=True
-            )
+            Poller(node, message_class, "/tf", qos, self._on_tf, patience=0.0)
 
     def add(self, stamp: Stamp, local: Epoch, in_map: Epoch | None) -> None:
         if 0 <= local.t - self._last_t < MIN_SPACING:

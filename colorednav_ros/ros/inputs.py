@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -18,6 +17,7 @@ from ..messages.kinds import ROLES, Sensor, refuse_own_outputs, sensors_of
 from ..navigation.health import ERROR, OK, WARN, Health
 from ..parameters import Parameters, refuse_main_receiver
 from .conversion import interface
+from .inbox import Inbox, Queue
 
 QUEUE_DEPTH = 2000
 DISCOVERY_PERIOD = 0.2  # s
@@ -64,53 +64,45 @@ def input_topics(node: Node, parameters: Parameters) -> dict[str, str]:
     return names
 
 
-def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
-    """Runs while /clock is absent or paused."""
-    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
-
-
 class Input:
     """While a topic is silent, it takes its publisher's type.
 
     An essential one is subscribed to at once in its usual type, so as to lose no first messages.
-    Those of a sensor that can unpack them come as CDR bytes. If it `is_expected`, a topic that
-    nothing publishes is a fault.
+    If it `is_expected`, a topic that nothing publishes is a fault.
     """
 
     def __init__(
-        self,
-        node: Node,
-        role: str,
-        sensor: Sensor,
-        is_expected: bool,
-        deliver: Callable[[str, Any], None],
+        self, node: Node, role: str, sensor: Sensor, is_expected: bool, inbox: Inbox
     ) -> None:
         self.subject, self.count = sensor.subject, 0
-        self._node, self._role, self._deliver = node, role, deliver
+        self._node, self._role, self._inbox = node, role, inbox
         self._sensor, self._name, self._types = sensor, sensor.topic, sensor.types
         self.topic = node.resolve_topic_name(self._name)
         self._heard_at = time.monotonic()
-        self._subscription: Any = None
-        self._type, self._is_latched, self._is_expected = "", False, is_expected
+        self._queues: list[Queue] = []  # the second is for latched messages
+        self._recent: dict[bytes, Queue] = {}  # by which each came, the oldest first
+        self._type, self._is_expected = "", is_expected
         self._suggestion, self._looked_at = "", -math.inf
         if len(self._types) == 1 or role in ESSENTIAL:
-            self._subscribe(self._types[0])
+            self._subscribe(self._types[0], best_effort(QUEUE_DEPTH))
 
-    def _subscribe(self, type_name: str, is_latched: bool = False) -> None:
-        self._subscription = self._node.create_subscription(
-            interface(type_name),
-            self._name,
-            self._receive,
-            latched(QUEUE_DEPTH) if is_latched else best_effort(QUEUE_DEPTH),
-            raw=self._sensor.unpack is not None,
+    def _subscribe(self, type_name: str, qos: QoSProfile) -> None:
+        self._queues.append(
+            self._inbox.subscribe(self._role, interface(type_name), self._name, qos, self._receive)
         )
-        self._type, self._is_latched = type_name, is_latched
+        self._type = type_name
 
-    def _receive(self, message: Any) -> None:
+    def _receive(self, queue: Queue, data: bytes) -> bool:
+        """False for a message that has already come by the other subscription."""
+        if self._sensor.is_sporadic:
+            if self._recent.setdefault(data, queue) is not queue:
+                return False
+            if len(self._recent) > QUEUE_DEPTH:
+                del self._recent[next(iter(self._recent))]
         if not self.count:
             self._node.get_logger().info(f"{self.subject}: first data on {self.topic}")
         self.count, self._heard_at = self.count + 1, time.monotonic()
-        self._deliver(self._role, message)
+        return True
 
     def _publishers(self) -> list[Any]:
         # rclpy remaps the name that it is asked for, so that must not be the resolved one.
@@ -124,18 +116,20 @@ class Input:
         publishers = self._publishers()
         published = [info.topic_type for info in publishers]
         fitting = [name for name in self._types if name in published and interface(name)]
-        # A localizer is silent at rest, and only a latched subscription gets its last pose.
-        is_latched = self._sensor.is_sporadic and all(
-            _is_latched(info.qos_profile) for info in publishers
-        )
-        if not fitting or (self._type in fitting and is_latched == self._is_latched):
+        if not fitting:
             return
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
-            self._subscription, self._type = None, ""
         # DDS refuses a second type for a topic until the first is let go: try again next time.
         with contextlib.suppress(RuntimeError):
-            self._subscribe(fitting[0], is_latched)
+            if self._type not in fitting:
+                while self._queues:
+                    self._inbox.unsubscribe(self._queues.pop())
+                self._type = ""
+                self._subscribe(fitting[0], best_effort(QUEUE_DEPTH))
+            # A localizer is silent at rest. Only a latched subscription gets its last pose, but
+            # that hears no volatile publisher.
+            is_latched = any(_is_latched(info.qos_profile) for info in publishers)
+            if self._sensor.is_sporadic and is_latched and len(self._queues) == 1:
+                self._subscribe(self._type, latched(QUEUE_DEPTH))
 
     def excuse(self, stall: float) -> None:
         """The node itself has not listened for so long."""

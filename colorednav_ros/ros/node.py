@@ -1,5 +1,6 @@
 """The navigator node: messages in, the filter in the callbacks, Odometry and diagnostics out."""
 
+import contextlib
 import functools
 import math
 import sys
@@ -18,26 +19,29 @@ from ..messages.feed import Feed
 from ..messages.kinds import needed_roles, sensors_of
 from ..messages.pose_lost import PoseWatch
 from ..navigation.health import ERROR, OK, Status
-from ..navigation.navigator import Navigator
-from ..navigation.records import ImuSamples
+from ..navigation.navigator import Navigator, Output
+from ..navigation.records import ImuSamples, Record
 from ..parameters import Parameters
+from . import stalls
 from .broadcaster import Broadcaster
 from .conversion import interface
-from .inputs import Input, input_topics, latched, steady_timer
+from .inbox import Arrival, Inbox, Queue
+from .inputs import Input, input_topics, latched
 from .journal import Journal
 from .outputs import Outputs
 from .parameters import allow_changes, declare_parameters, refuse_empty_values, usable_sensors
-from .polling import PollingNode
+from .polling import PollingNode, steady_timer
 from .services import serve_datum
 from .session import Session
 from .speedup import speed_up
 from .state_keeper import StateKeeper
 
-WATCH_PERIOD = 0.125  # s
 WHEEL_WAIT = 0.21  # s; readings are averaged over about that long, and cost less in a batch
-# In s of wall time: the IMU's silence for pose_lost and for the diagnostics, the node's own that
-# counts as a stall, and for how long the inputs may seem late after that.
-LOST_TIME, STALLED_TIME, OWN_STALL, CATCHING_UP = 0.5, 1.5, 0.3, 3.0
+# These are in s of wall time.
+STALLED_TIME = 1.5  # without a pose, before the diagnostics say so
+BEHIND = 0.3  # that input may wait before work is shed; short of the age at which a pose is lost
+CATCHING_UP = 3.0  # for which work is then shed, and the inputs may seem late
+BACKLOG_PERIOD = 0.001  # between batches, so that the timers and services get their turn
 _MOVING_MAP = (
     "neither datum nor state.file is set, so the map's origin is the first fix, and the map will "
     "move at the next start. To keep it, set datum: [latitude, longitude, height] or state.file"
@@ -62,8 +66,10 @@ class NavigatorNode(PollingNode):
         )
         self._health, self._keeper = self._navigator.health, keeper
         self._journal, self._watch = Journal(self.get_logger(), self._health), PoseWatch()
+        self._stalls = stalls.StallWatch()
+        self._inbox = Inbox(self, self._stalls, self._on_message)
         self._set_up_tf(usable)
-        self._wheels: list[bytes] = []
+        self._wheels: list[Arrival] = []
         self._wheels_t, self._wheel_wait = math.inf, min(WHEEL_WAIT, given["input.max_delay"] / 4)
         self._outputs = Outputs(self, self._navigator, engine, self._broadcaster, self._now)
         self._pose_lost = self.create_publisher(Bool, topics.POSE_LOST, 10)
@@ -71,20 +77,16 @@ class NavigatorNode(PollingNode):
         self.create_service(Trigger, "~/reset", self._on_reset)
         serve_datum(self, self._on_datum)
         allow_changes(self, given, usable, self._on_parameters)
-        self.create_subscription(
-            PoseWithCovarianceStamped,
-            topics.SET_POSE,
-            lambda pose: self._on_message(topics.SET_POSE, pose),
-            10,
-        )
-        self._sensors, names = sensors_of(usable), input_topics(self, usable)
+        self._inbox.subscribe(topics.SET_POSE, PoseWithCovarianceStamped, topics.SET_POSE, 10)
+        sensors, names = sensors_of(usable), input_topics(self, usable)
         expected = (*needed_roles(given), *usable.sources)
         self._inputs = [
-            Input(self, role, one._replace(topic=names[role]), role in expected, self._on_message)
-            for role, one in self._sensors.items()
+            Input(self, role, one._replace(topic=names[role]), role in expected, self._inbox)
+            for role, one in sensors.items()
             if role != "tf_static"
         ]
-        steady_timer(self, WATCH_PERIOD, self._on_watch)
+        self._backlog_timer = steady_timer(self, BACKLOG_PERIOD, self._on_backlog)
+        steady_timer(self, stalls.PERIOD, self._on_watch)
         steady_timer(self, 1.0, self._diagnose)
 
         self.get_logger().info(f"listening on {', '.join(each.topic for each in self._inputs)}")
@@ -93,7 +95,10 @@ class NavigatorNode(PollingNode):
         elif self._navigator.datum is None:
             self.get_logger().warning(_MOVING_MAP)
         self._filter_t, self._advanced_at = self._health.t, time.monotonic()
-        self._watched_at, self._stalled_at = math.inf, -math.inf
+        # When the newest input was sent: of all that the feed has, and of all in the filter's pose.
+        self._input_sent_at = self._pose_sent_at = -math.inf
+        self._behind_at = self._stalled_at = -math.inf
+        self._sheds, self._delay, self._skipped = False, 0.0, 0
         self._may_load = speed_up(engine, self.get_logger().info)
 
     def _set_up_tf(self, settings: Parameters) -> None:
@@ -103,62 +108,117 @@ class NavigatorNode(PollingNode):
         if tf_message is None:
             self._health.hold("tf", "off", "TF is off: tf2_msgs is not installed", OK)
             return
-        self.create_subscription(
-            tf_message,
-            "/tf_static",
-            lambda message: self._on_message("tf_static", message),
-            latched(100),
-        )
+        self.create_subscription(tf_message, "/tf_static", self._on_static, latched(100))
         if settings["tf.mode"] != "none":
             self._broadcaster = Broadcaster(self, settings, self._health, self._feed.tree)
 
     def destroy_node(self) -> Any:
         if self._keeper:
-            self._keeper.close(self._navigator)
+            with self.guard("saving the state"):
+                self._keeper.close(self._navigator)
             self._keeper = None
         return super().destroy_node()
 
-    def _on_message(self, role: str, message: Any) -> None:
-        if role == "wheel" and self._navigator.estimator.is_placed:
-            self._wheels.append(message)
-            return
-        now = self._note_own_stall()
-        self._add(role, message)
-        imu_t = self._feed.last_imu.row[0] if self._feed.last_imu else math.nan
-        # With any other measurement, so that one replay serves both.
-        if role != "imu" or not 0 <= imu_t - self._wheels_t < self._wheel_wait:
-            self._wheels_t = imu_t
-            self._add_wheels()
-        if not self._navigator.can_wait(imu_t):
-            self._navigate(now)
+    def _on_message(self, queue: Queue, data: bytes) -> None:
+        self._collect(queue, data)
+        if self._inbox.waiting and not self._sheds:
+            self._handle_batch()
+        self._plan_backlog()
 
-    def _add(self, role: str, message: Any) -> None:
-        if not isinstance(message, bytes):
-            self._feed.add(role, message)
-        elif not self._feed.add_packed(role, message):
-            message_class = interface(self._sensors[role].types[0])
-            self._feed.add(role, deserialize_message(message, message_class))
+    def _on_static(self, message: Any) -> None:
+        with self.guard("a message on /tf_static"):
+            self._feed.add("tf_static", message)
+
+    def _on_backlog(self) -> None:
+        self._collect()
+        if self._inbox.waiting:
+            self._handle_batch()
+            self._skip_ahead()  # only now, so that a mere pause costs no message
+        if not self._inbox.waiting:
+            self._backlog_timer.cancel()
+
+    def _plan_backlog(self) -> None:
+        if self._inbox.waiting and self._backlog_timer.is_canceled():
+            self._backlog_timer.reset()
+
+    def _collect(self, woken: Queue | None = None, data: bytes = b"") -> float:
+        """Returns the time."""
+        now = self._note_own_stall()
+        self._inbox.collect(woken, data)
+        if self._inbox.waiting:
+            delay = now - self._inbox.waiting[0].sent_at
+            self._delay = max(self._delay, delay)
+            self._behind_at = now if delay > BEHIND else self._behind_at
+        self._sheds = now - self._behind_at < CATCHING_UP
+        self._health.is_catching_up = self._sheds or now - self._stalled_at < CATCHING_UP
+        return now
+
+    def _skip_ahead(self) -> None:
+        if skipped := self._inbox.skip_ahead(time.monotonic()):
+            self._skipped += skipped
+            message = (
+                f"the node could not catch up, and has skipped {self._skipped} messages. The "
+                "sensors are not at fault"
+            )
+            self._health.note("filter", "skipped", message)
+
+    def _handle_batch(self) -> None:
+        """A node that sheds work runs the filter once for it, and publishes one pose."""
+        for arrival in self._inbox.next_batch():
+            self._input_sent_at, role = arrival.sent_at, arrival.queue.role
+            if role == "wheel" and self._navigator.estimator.is_placed:
+                self._wheels.append(arrival)
+                continue
+            self._add(arrival)
+            imu_t = self._feed.last_imu.row[0] if self._feed.last_imu else math.nan
+            # With any other measurement, so that one replay serves both.
+            if role != "imu" or not 0 <= imu_t - self._wheels_t < self._wheel_wait:
+                self._wheels_t = imu_t
+                self._add_wheels()
+            if not (self._sheds or self._navigator.can_wait(imu_t)):
+                self._navigate()
+        if self._sheds:
+            self._navigate()
+
+    def _add(self, arrival: Arrival) -> None:
+        role, data = arrival.queue.role, arrival.data
+        with self.guard(f"a message of {role}"):
+            if role == topics.SET_POSE or not self._feed.add_packed(role, data):
+                self._feed.add(role, deserialize_message(data, arrival.queue.message_class))
 
     def _add_wheels(self) -> None:
-        for message in self._wheels:
-            self._add("wheel", message)
+        for arrival in self._wheels:
+            self._add(arrival)
         self._wheels.clear()
 
-    def _navigate(self, now: float) -> None:
+    def _guard_filter(self) -> contextlib.AbstractContextManager[None]:
+        return self.guard("the filter", self._navigator.recover)
+
+    def _navigate(self) -> None:
         self._may_load.clear()
-        navigator, outputs, reading = self._navigator, self._outputs, self._feed.last_imu
+        navigator, outputs = self._navigator, self._outputs
         for record in self._feed.take():
-            outputs.note(record)
-            outputs.publish(navigator.add(record), reading)
-            if isinstance(record, ImuSamples) and (output := navigator.catch_up()):
-                outputs.publish(output, reading)
+            with self._guard_filter():
+                self._publish(navigator.add(record), record)
+                if isinstance(record, ImuSamples) and (output := navigator.catch_up()):
+                    self._publish(output)
+        with self.guard("publishing", outputs.forget):
+            outputs.flush()
         self._may_load.set()
         if self._health.t != self._filter_t:
-            self._filter_t, self._advanced_at = self._health.t, now
+            self._filter_t, self._advanced_at = self._health.t, time.monotonic()
+            self._pose_sent_at = self._input_sent_at
+
+    def _publish(self, output: Output, record: Record | None = None) -> None:
+        with self.guard("publishing", self._outputs.forget):
+            if record:
+                self._outputs.note(record)
+            self._outputs.publish(output, self._feed.last_imu, self._sheds)
 
     def _on_reset(self, request: Any, response: Any) -> Any:
-        self._navigate(time.monotonic())
-        self._navigator.reset()
+        self._navigate()
+        with self._guard_filter():
+            self._navigator.reset()
         response.success, response.message = True, "aligning from scratch; the datum is kept"
         return response
 
@@ -183,13 +243,14 @@ class NavigatorNode(PollingNode):
         return sec, nanosec
 
     def _note_own_stall(self) -> float:
-        """The watch timer is overdue if the process was held up. Returns the time."""
+        """Returns the time."""
         now = time.monotonic()
-        if (stall := now - self._watched_at - WATCH_PERIOD) > OWN_STALL:
-            self._watched_at = self._stalled_at = now
-            self._advanced_at, self._health.is_catching_up = self._advanced_at + stall, True
+        if stall := self._stalls.check(now):
+            self._publish_pose_lost(now)  # of the pose that the robot has had meanwhile
+            self._stalled_at, self._health.is_catching_up = now, True
+            self._advanced_at += stall
             for each in self._inputs:
-                each.excuse(stall + WATCH_PERIOD)
+                each.excuse(stall + stalls.PERIOD)
             message = (
                 f"the node itself was held up for {stall:.1f} s and may have missed input. The "
                 "computer was probably busy or suspended. The sensors are not at fault"
@@ -198,12 +259,12 @@ class NavigatorNode(PollingNode):
         return now
 
     def _on_watch(self) -> None:
-        self._watched_at = now = self._note_own_stall()
-        self._health.is_catching_up = now - self._stalled_at < CATCHING_UP
-        if now - self._advanced_at > WATCH_PERIOD:
+        self._stalls.tick(now := self._collect())
+        self._plan_backlog()
+        if now - self._advanced_at > stalls.PERIOD:
             self._add_wheels()
-            self._navigate(now)
-        self._publish_pose_lost(now)
+            self._navigate()
+        self._publish_pose_lost(time.monotonic())
         for each in self._inputs:
             each.discover(now)
         if self._keeper:
@@ -211,10 +272,10 @@ class NavigatorNode(PollingNode):
 
     def _publish_pose_lost(self, now: float) -> None:
         epoch, old_cause, settings = self._outputs.epoch, self._watch.cause, self._settings
-        is_fresh = now - self._advanced_at < LOST_TIME and self._navigator.estimator.is_placed
-        covariance = epoch.covariances.pose if epoch and is_fresh else None
+        is_placed = self._navigator.estimator.is_placed
+        covariance = epoch.covariances.pose if epoch and is_placed else None
         limits = settings["limits.position_std"], settings["limits.yaw_std"]
-        self._watch.follow(now, covariance, *limits)
+        self._watch.follow(now, covariance, *limits, age=now - self._pose_sent_at)
         self._pose_lost.publish(Bool(data=bool(self._watch.cause)))
         self._journal.follow_pose(old_cause, self._watch.cause)
 
@@ -227,12 +288,32 @@ class NavigatorNode(PollingNode):
             self._broadcaster.check()
         if self._keeper:
             self._keeper.report(self._health)
-        statuses = [self._allow_for_silence(one, now) for one in self._navigator.statuses()]
+        self._report_delay()
+        statuses = [self._allow_for_silence(one, now) for one in self._statuses()]
         values = {status.name: status.values for status in statuses}
+        values["filter"].update(
+            delay_s=f"{self._delay:.2f}", skipped=str(self._skipped), errors=str(self.errors)
+        )
+        self._delay = 0.0
         for each in self._inputs:
             values.get(each.subject, {}).update(topic=each.topic, received=str(each.count))
         self._outputs.publish_statuses(statuses, bool(self._watch.cause))
         self._journal.follow(statuses)
+
+    def _statuses(self) -> list[Status]:
+        with self._guard_filter():
+            return self._navigator.statuses()
+        return self._navigator.statuses()  # of the new filter
+
+    def _report_delay(self) -> None:
+        if self._delay > BEHIND:
+            message = (
+                f"the node is up to {self._delay:.1f} s behind its input, so it publishes fewer "
+                "poses. The computer is too busy, or a replay too fast"
+            )
+            self._health.hold("filter", "behind", message)
+        elif not self._sheds:
+            self._health.clear("filter", "behind")
 
     def _needs_fixes(self) -> bool:
         """Not if a given or saved pose has placed a robot that is not known to have a receiver."""
@@ -258,8 +339,7 @@ class NavigatorNode(PollingNode):
 def main() -> int:
     try:
         with Session() as session:
-            session.add(NavigatorNode())
-            session.spin()
+            session.spin(session.add(NavigatorNode()).report)
     except InputError as error:
         print(f"navigator_node: {error}", file=sys.stderr)
         return 2

@@ -47,6 +47,7 @@ class Outputs:
         self._origin_llh: Vector | None = None
         self._scene: Scene | None = None
         self.epoch: Epoch | None = None  # the last, unless that had no place
+        self._unsent: tuple[outgoing.Stamp, Epoch] | None = None  # its counterpart in odom
 
         publisher = node.create_publisher
         self._odometry = publisher(Odometry, topics.ODOMETRY_OUT, OUTPUT_DEPTH)
@@ -63,8 +64,8 @@ class Outputs:
         if self._scene:
             self._scene.add_record(record)
 
-    def publish(self, output: Output, reading: ImuReading | None) -> None:
-        """`reading` is the IMU's last."""
+    def publish(self, output: Output, reading: ImuReading | None, sheds: bool) -> None:
+        """`reading` is the IMU's last. If it `sheds` work, only the last pose goes, at `flush`."""
         if self._navigator.origin.llh is not self._origin_llh:
             self.follow_datum()
         for solution in self._navigator.motions:
@@ -74,7 +75,9 @@ class Outputs:
                 is_last = reading and reading.row[0] == epoch.t
                 stamp = reading[:2] if reading and is_last else outgoing.stamp_of(epoch.t)
                 self.epoch = epoch if is_placed else None
-                self._publish_epoch(stamp, epoch)
+                self._unsent = stamp, self._reckoning.advance(epoch)
+                if not sheds:
+                    self.flush()
         if output.innovations and self._innovations.get_subscription_count():
             for test in output.innovations:
                 fields = outgoing.innovation(test, self._label, self._settings["gate.sigma"])
@@ -82,9 +85,11 @@ class Outputs:
         if self._scene:
             self._scene.add(output.innovations, self.epoch)
 
-    def _publish_epoch(self, stamp: outgoing.Stamp, epoch: Epoch) -> None:
-        local = self._reckoning.advance(epoch)
-        if self.epoch:
+    def flush(self) -> None:
+        if self._unsent is None:
+            return
+        (stamp, local), self._unsent = self._unsent, None
+        if epoch := self.epoch:
             self._odometry.publish(self._packer.odometry(stamp, epoch))
             if self._fix.get_subscription_count():
                 self._fix.publish(self._packer.fix(stamp, epoch))
@@ -93,6 +98,10 @@ class Outputs:
             self._local.publish(self._local_packer.odometry(stamp, drifting))
         if self._broadcaster:
             self._broadcaster.add(stamp, local, self.epoch)
+
+    def forget(self) -> None:
+        """The last pose may not have gone out."""
+        self.epoch = self._unsent = None
 
     def follow_datum(self) -> None:
         self._origin_llh, logger = self._navigator.origin.llh, self._node.get_logger()

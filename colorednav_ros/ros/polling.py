@@ -1,50 +1,66 @@
-"""Subscriptions that never wake the node. To wake costs more than to handle most messages."""
+"""Takes messages without the executor. To wake the node costs more than to handle most of them."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from .inputs import steady_timer
+from .guard import GuardedNode
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """Runs while /clock is absent or paused."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def take_all(subscription: Any) -> list[tuple[bytes, dict[str, Any]]]:
+    """The CDR bytes that have gathered, each with rmw's message info."""
+    messages: list[tuple[bytes, dict[str, Any]]] = []
+    with (handle := subscription.handle):
+        while taken := handle.take_message(subscription.msg_type, True):
+            messages.append(taken)
+            if len(messages) >= subscription.qos_profile.depth:
+                break
+    return messages
 
 
 class Poller:
-    """Hands over the CDR bytes that have gathered, at each `poll` or else after `patience` s."""
+    """Hands over all that has gathered, at each `poll` or else after `patience` s.
+
+    With no patience, each message wakes the node.
+    """
 
     def __init__(
         self,
-        node: Node,
+        node: GuardedNode,
         message_class: Any,
         topic: str,
         qos: QoSProfile,
         deliver: Callable[[list[bytes]], None],
         patience: float,
     ) -> None:
-        self._class, self._deliver, self._depth = message_class, deliver, qos.depth
-        self._handle = node.create_subscription(message_class, topic, self, qos, raw=True).handle
-        self._timer = steady_timer(node, patience, self._take)
+        self.wakes = not patience
+        self._node, self._task, self._deliver = node, f"a message on {topic}", deliver
+        self._subscription = node.create_subscription(message_class, topic, self, qos, raw=True)
+        if patience:
+            self._timer = steady_timer(node, patience, self._take)
 
     def __call__(self, data: bytes) -> None:
-        """The callback, should an executor serve the subscription after all."""
-        self._deliver([data])
+        self._take(data)
 
     def poll(self) -> None:
         self._timer.reset()
         self._take()
 
-    def _take(self) -> None:
-        messages: list[bytes] = []
-        with self._handle:
-            while len(messages) < self._depth and (
-                taken := self._handle.take_message(self._class, True)
-            ):
-                messages.append(taken[0])
-        self._deliver(messages)
+    def _take(self, *first: bytes) -> None:
+        with self._node.guard(self._task):
+            self._deliver([*first, *(data for data, _ in take_all(self._subscription))])
 
 
-class PollingNode(Node):
+class PollingNode(GuardedNode):
     @property
     def subscriptions(self) -> Iterator[Any]:
         """Those that an executor is to wait on."""
-        return (one for one in super().subscriptions if not isinstance(one.callback, Poller))
+        return (one for one in super().subscriptions if getattr(one.callback, "wakes", True))

@@ -1,7 +1,7 @@
 """The life of an rclpy process: start, spin, and a clean end on SIGINT or SIGTERM."""
 
 import signal
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import rclpy
@@ -51,10 +51,22 @@ class Session:
     def spin_once(self, timeout: float = PATIENCE) -> None:
         self._executor.spin_once(timeout)
 
-    def spin(self) -> None:
-        """Until a signal. It costs less than a call of `spin_once` for each message."""
+    def spin(self, report: Callable[[Exception], None] | None = None) -> None:
+        """Until a signal.
+
+        With `report`, it outlives any exception, such as rclpy's own for a negative /clock.
+        """
         while self.is_running:
-            self._executor.spin_until_future_complete(Future(), PATIENCE)
+            try:
+                if Executor is SingleThreadedExecutor:
+                    # New arguments would restart its round, and a busy timer starve the rest.
+                    self.spin_once()
+                else:  # this costs less than a call for each message
+                    self._executor.spin_until_future_complete(Future(), PATIENCE)
+            except Exception as error:
+                if report is None or not rclpy.ok():
+                    raise
+                report(error)
 
     def __exit__(self, *_: Any) -> None:
         self._executor.shutdown()

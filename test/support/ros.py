@@ -26,6 +26,13 @@ from colorednav_ros.ros.inputs import latched
 from .shared import ROOT
 
 PATIENCE = 30.0
+# Preludes. Humble has no events executor, so the node falls back on the single-threaded one.
+EXECUTORS = {"humble": "import sys; sys.modules['rclpy.experimental'] = None\n", "default": ""}
+# Most tests play far faster than real time, and count on every pose however busy the machine is.
+UNHURRIED = """
+from colorednav_ros.ros import inbox, node
+node.BEHIND = inbox.LONGEST_WAIT = float("inf")
+"""
 
 
 class Process:
@@ -54,12 +61,15 @@ class Process:
             self.popen.kill()
 
 
-def node_command(parameters=None, *ros_arguments):
+def node_command(parameters=None, *ros_arguments, prelude=""):
+    """`prelude` is Python that runs first, in the node's process."""
     settings = [
         ("-p", f"{name}:={json.dumps(value)}") for name, value in (parameters or {}).items()
     ]
     words = [word for setting in settings for word in setting]
-    return [sys.executable, "-m", "colorednav_ros.ros.node", "--ros-args", *words, *ros_arguments]
+    code = f"{prelude}\nfrom colorednav_ros.ros.node import main\nraise SystemExit(main())"
+    program = ["-c", code] if prelude else ["-m", "colorednav_ros.ros.node"]
+    return [sys.executable, *program, "--ros-args", *words, *ros_arguments]
 
 
 class Probe(contextlib.ExitStack):
@@ -68,21 +78,25 @@ class Probe(contextlib.ExitStack):
         self.context = rclpy.Context()
         rclpy.init(context=self.context, args=[])
         self.callback(self.context.try_shutdown)
-        self.node = rclpy.create_node("probe", context=self.context)
-        self.callback(self.node.destroy_node)
+        self.node = self.create_node("probe")
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
         self.processes, self.publishers = [], {}
         self.diagnostics = self.collect(DiagnosticArray, "/diagnostics")
         self.odometry = self.collect(Odometry, "odometry/filtered")
 
+    def create_node(self, name):
+        node = rclpy.create_node(name, context=self.context)
+        self.callback(node.destroy_node)
+        return node
+
     def start(self, command, environment=None):
         self.processes.append(Process(command, environment))
         self.callback(self.processes[-1].stop)
         return self.processes[-1]
 
-    def start_node(self, parameters=None, *ros_arguments, environment=None):
-        return self.start(node_command(parameters, *ros_arguments), environment)
+    def start_node(self, parameters=None, *ros_arguments, environment=None, prelude=UNHURRIED):
+        return self.start(node_command(parameters, *ros_arguments, prelude=prelude), environment)
 
     def collect(self, message_class, topic, qos=5000):
         messages = []
