@@ -144,6 +144,8 @@ def test_the_datum_service_moves_the_map_and_not_the_robot(probe):
     from_ll = interface("robot_localization/srv/FromLL")
     place = probe.call(from_ll, "fromLL", from_ll.Request(ll_point=point)).map_point
     assert xyz(place) == pytest.approx((0, 0, 0), abs=1e-6)
+    point.altitude = 1e308  # which counts as no height
+    assert probe.call(from_ll, "fromLL", from_ll.Request(ll_point=point)).map_point == place
     assert "is not a valid latitude" in node.log
 
 

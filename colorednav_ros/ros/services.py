@@ -11,6 +11,7 @@ from ..core.kernel import Vector
 from ..core.map_frame import MapFrame
 from ..core.rotations import is_rotation, yaw_of
 from ..messages.incoming import xyz, xyzw
+from ..navigation.sensors.screen import MAX_HEIGHT
 from .conversion import interface
 
 
@@ -18,7 +19,7 @@ def serve_datum(node: Node, move: Callable[[Vector], None]) -> None:
     def on_datum(request: Any, response: Any) -> Any:
         point, turn = request.geo_pose.position, xyzw(request.geo_pose.orientation)
         latitude, longitude, height = point.latitude, point.longitude, point.altitude
-        if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) < 1e5):
+        if not (abs(latitude) <= 90 and abs(longitude) <= 360 and abs(height) < MAX_HEIGHT):
             node.get_logger().error(
                 f"datum: {latitude}, {longitude}, {height} is not a valid latitude, longitude and "
                 "height, so the request is ignored"
@@ -41,8 +42,9 @@ def serve_conversions(node: Node, frame: Callable[[], MapFrame], is_planar: bool
 
     def on_from_ll(request: Any, response: Any) -> Any:
         point, (x, y, z) = request.ll_point, (math.nan,) * 3
+        response.map_point.x = response.map_point.y = math.nan  # a failure must not give the origin
         # Waypoints seldom carry a height, and far from the datum a wrong one moves x and y.
-        has_height = math.isfinite(point.altitude) and point.altitude != 0 and not is_planar
+        has_height = 0 < abs(point.altitude) < MAX_HEIGHT and not is_planar
         height = point.altitude if has_height else frame().datum_llh[2]
         if abs(point.latitude) <= 90 and abs(point.longitude) <= 360:
             x, y, z = frame().position(llh_from_degrees(point.latitude, point.longitude, height))
