@@ -1,5 +1,6 @@
 """Further sources on their way into the node, over DDS."""
 
+import math
 import sys
 
 import pytest
@@ -7,8 +8,13 @@ from support.drives import Drive
 
 pytest.importorskip("rclpy", reason="no ROS 2: source one, or install the [ros] extra")
 
+from std_msgs.msg import Bool
+from support.ros import EXECUTORS
+
+from colorednav_ros.core.rotations import yaw_of
 from colorednav_ros.messages import outgoing, topics
 from colorednav_ros.messages.frames import Transform
+from colorednav_ros.messages.incoming import xyz, xyzw
 from colorednav_ros.navigation.health import ERROR, OK, WARN
 from colorednav_ros.ros.conversion import interface, to_message
 from colorednav_ros.ros.inputs import best_effort, latched
@@ -39,6 +45,55 @@ def test_each_publisher_is_heard_and_each_silence_judged(probe):
     ):
         status = probe.wait_for_message(name, words)
         assert (status[0], status[2]["received"]) == (level, count), name
+
+
+@pytest.mark.parametrize("executor", EXECUTORS)
+def test_a_latched_pose_comes_once_beside_a_volatile_publisher(probe, executor):
+    """AMCL latches its pose, and slam_toolbox does not."""
+
+    def publish(publisher, sec):
+        publisher.publish(to_message(topics.POSE, {"header": outgoing.header((sec, 0))}))
+
+    amcl = probe.node.create_publisher(interface(topics.POSE), "slam", latched(1))
+    toolbox = probe.node.create_publisher(interface(topics.POSE), "slam", 10)
+    publish(amcl, 5)
+    probe.start_node({**INDOORS, "source.slam.type": "pose"}, prelude=EXECUTORS[executor])
+    wait_for_count(probe, "slam", 1)
+    publish(toolbox, 6), publish(amcl, 7)
+    wait_for_count(probe, "slam", 3)
+    probe.node.destroy_publisher(toolbox)  # the latched pose must not come again
+    probe.wait_for_message("slam", "has been silent")
+    assert probe.status("slam")[2]["received"] == "3"
+
+
+@pytest.mark.parametrize(("executor", "imu_lead"), [("humble", 0), ("default", 0), ("default", 2)])
+def test_a_pose_that_was_latched_before_the_start_places_the_robot(probe, executor, imu_lead):
+    """With a lead, the IMU has run for so long by the time that DDS finds the localizer."""
+    records = Drive("static", duration=6, imu_rate=25).arrivals()
+    samples = [one for one in records if hasattr(one, "rows")]
+    pose = {"position": {"x": 3.0, "y": -2.0}, "orientation": {"z": 0.6, "w": 0.8}}
+    fields = {"header": outgoing.header((5, 0), "map"), "pose": {"pose": pose}}
+
+    def latch():
+        amcl = probe.node.create_publisher(interface(topics.POSE), "/amcl_pose", latched(1))
+        amcl.publish(to_message(topics.POSE, fields))
+
+    source = {"type": "pose", "topic": "/amcl_pose", "datum": INDOORS["datum"], "datum_yaw": 0.0}
+    given = {f"source.amcl.{key}": value for key, value in source.items()}
+    flags = probe.collect(Bool, "pose_lost")
+    if not imu_lead:
+        latch()
+    probe.start_node({**given, "vehicle.detect_rest": True}, prelude=EXECUTORS[executor])
+    probe.connect("imu")
+    if imu_lead:
+        probe.send(samples[: 25 * imu_lead])
+        latch()
+    wait_for_count(probe, "amcl", 1)
+    t = probe.send(samples[25 * imu_lead :], on_sample=lambda _: probe.idle(0.015))
+    last = probe.wait_for_odometry(t).pose.pose
+    assert xyz(last.position)[:2] == pytest.approx((3, -2), abs=0.2)
+    assert yaw_of(xyzw(last.orientation)) == pytest.approx(2 * math.atan2(0.6, 0.8), abs=0.05)
+    assert not all(flag.data for flag in flags)
 
 
 def test_a_robot_that_set_pose_has_placed_needs_no_receiver(probe):
