@@ -1,11 +1,17 @@
 """On vehicles that nobody tuned it for, the filter is honest, calm, and blames the right sensor."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support import fleet
 
 from colorednav_ros.analysis.scoring.evaluation import Errors
 from colorednav_ros.analysis.simulation.simulator import START_T
+from colorednav_ros.compiler import can_compile
 from colorednav_ros.navigation.health import WARN, Status
 
 VEHICLES = [fleet.draw(number) for number in range(28)]
@@ -15,6 +21,16 @@ VEHICLES = [fleet.draw(number) for number in range(28)]
 def test_a_vehicle(vehicle):
     complaints = fleet.navigate(vehicle).complaints()
     assert not complaints, f"{complaints} of {vehicle}"
+
+
+@pytest.mark.skipif(not can_compile(), reason="uncompiled, NumPy checks every index itself")
+def test_no_kernel_reaches_out_of_bounds():
+    """In a process of its own, since Numba reads the setting as it is imported."""
+    path = os.pathsep.join([str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")])
+    environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "PYTHONPATH": path}
+    command = [sys.executable, "-m", "support.bounds"]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout.split()) == (0, [v.name for v in VEHICLES]), done.stderr
 
 
 def test_the_fleet_has_every_fault_and_every_kind_of_vehicle():

@@ -18,6 +18,7 @@ from colorednav_ros.analysis.running.smoother import Smoother
 from colorednav_ros.analysis.scoring.evaluation import errors_of, pooled, score
 from colorednav_ros.analysis.simulation.files import write_simulation
 from colorednav_ros.compiler import fastest_engine
+from colorednav_ros.core.kernel import PLAIN
 from colorednav_ros.recordings.csv.tables import open_table
 
 
@@ -235,6 +236,17 @@ def smoothed(drive, **changes):
     return forward, forward._replace(
         table=np.vstack([solution.table() for solution in smoother.solutions()])
     )
+
+
+def test_the_smoother_takes_a_first_fix_that_comes_after_the_heading_is_lost():
+    """Uncompiled, since a kernel that writes past an array may get away with it."""
+    drive = robot(duration=65, imu_rate=20, has_wheels=False)
+    drive.gnss = drive.gnss[during(drive.gnss, 60)]
+    smoother = Smoother(PLAIN)
+    forward = drive.navigate(engine=PLAIN, tape=smoother)
+    smooth = forward._replace(table=np.vstack([one.table() for one in smoother.solutions()]))
+    assert len(smooth.table) == len(forward.table) > 40
+    assert smooth.worst_sigma(axes=slice(2)) < 4
 
 
 def test_the_smoother_bridges_outages_with_an_honest_covariance():

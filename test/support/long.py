@@ -9,6 +9,7 @@ WHOLE = re.compile(
     r"test_recordings\.py|_real_(bag|car|drive|receiver|track)|two_hours_parked|twenty_kills"
     r"|a_day_of_fixes|cut_the_drift_and_stay_honest|stated_uncertainties|good_gyro_is_left_alone"
     r"|white_is_not\[(?!outages)|smoother_bridges_outages|blunders_are_caught|gps_time_is_found"
+    r"|reaches_out_of_bounds"
 )
 # Families whose cases take one path with other seeds, sizes or sensors. The first case stays.
 FAMILIES = re.compile(
