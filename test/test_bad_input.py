@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.drives import Drive, during, motion
 
-from colorednav_ros import Fix, Velocity
+from colorednav_ros import Fix, Mounting, Pose, SourceMounting, SourcePose, Velocity
 from colorednav_ros.analysis.simulation.simulator import START_T
 
 NAN = math.nan
@@ -178,3 +178,26 @@ def test_awkward_places(origin, heading):
     assert np.abs(np.diff(values[:, :3], axis=0)).max() < 0.5
     assert result.worst_sigma(1) < 4
     assert np.abs(result.table[:, 2]).max() <= 180
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [1e308, -math.inf, 1e12])
+@pytest.mark.parametrize(
+    ("subject", "make"),
+    [
+        ("set_pose", lambda big: Pose(0, 1, 1, 0, covariance=np.diag([big, 1, 1, 1]))),
+        ("set_pose", lambda big: Pose(0, 1, 1, 0, covariance=np.diag([1, 1, 1, big]))),
+        ("set_pose", lambda big: Pose(0, 1, 1, 0, z=max(-abs(big), -6.4e6))),
+        ("tf", lambda big: Mounting(imu_position=(big, 0, 0))),
+        ("tf", lambda big: Mounting(antenna_position=(0, 0, big))),
+        ("tf", lambda big: Mounting(imu_orientation=(0, 0, 0, big))),
+        ("map", lambda big: SourceMounting("map", (0, big, 0))),
+        ("map", lambda big: SourcePose(START_T + 2, "map", (big, 0, 0), (0, 0, 0, 1))),
+    ],
+)
+def test_a_value_of_absurd_size_is_counted_and_changes_nothing(subject, make, size):
+    drive, source = Drive(duration=3, imu_rate=25), {"source.map.type": "pose"}
+    records = drive.arrivals()
+    result = drive.navigate(source, [*records[:-25], make(size), *records[-25:]])
+    assert result.status(subject).message.startswith("1 dropped: ")
+    assert np.array_equal(result.table, drive.navigate(source, records).table)

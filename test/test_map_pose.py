@@ -124,11 +124,9 @@ def test_a_relocation_with_a_turn_is_followed_while_driving(drive):
     assert result.accepted("wheel_speed") > 0.98
 
 
-def speaks_once(stamp, arrival, **changes):
+def speaks_once(stamp, arrival, speed=0.0):
     """At rest indoors, for 6 s. The times are since the first sample."""
-    drive = rover(
-        AMCL, duration=6, has_wheels=True, **{"motion": legs([(60, 0, 0)], 0.7), **changes}
-    )
+    drive = rover(AMCL, duration=6, has_wheels=True, motion=legs([(60, speed, 0)], 0.7))
     pose = SourcePose(START_T + stamp, "amcl", drive.amcl[0, 1:4], drive.amcl[0, 4:])
     drive.gnss, drive.amcl = drive.gnss[:0], drive.amcl[:0]
     records = drive.arrivals()
@@ -151,7 +149,7 @@ def test_one_latched_pose_starts_the_filter(stamp, arrival, batch):
 
 
 def test_an_old_pose_does_not_place_a_robot_that_drives():
-    drive, records = speaks_once(-600, 0, motion=legs([(60, 1, 0)], 0.7))
+    drive, records = speaks_once(-600, 0, speed=1.0)
     assert not len(drive.navigate(surveyed(drive), records).table)
 
 
