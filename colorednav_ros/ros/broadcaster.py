@@ -13,10 +13,9 @@ from ..messages.transforms import Link, pack_links, unpack_links
 from ..navigation.health import ERROR, Health
 from ..parameters import Parameters
 from .conversion import interface
-from .guard import GuardedNode
 from .inputs import best_effort
 from .odom_frame import MAX_STEP, OdomHistory
-from .polling import Poller
+from .polling import Poller, PollingNode
 
 MIN_SPACING = 0.018  # s; TF gains nothing above 50 Hz
 ODOM_PATIENCE = 1.5  # s that a pose waits for the odometry to reach its stamp
@@ -29,7 +28,7 @@ POLLING_SHARE, LONGEST_POLLING = 0.25, 0.1  # -, s
 
 class Broadcaster:
     def __init__(
-        self, node: GuardedNode, parameters: Parameters, health: Health, tree: StaticTree
+        self, node: PollingNode, parameters: Parameters, health: Health, tree: StaticTree
     ) -> None:
         self._mode, self._health, self._tree = parameters["tf.mode"], health, tree
         self._map, self._odom, self._base = (

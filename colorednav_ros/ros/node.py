@@ -98,7 +98,7 @@ class NavigatorNode(PollingNode):
         # When the newest input was sent: of all that the feed has, and of all in the filter's pose.
         self._input_sent_at = self._pose_sent_at = -math.inf
         self._behind_at = self._stalled_at = -math.inf
-        self._sheds, self._delay, self._skipped = False, 0.0, 0
+        self._delay, self._skipped = 0.0, 0
         self._may_load = speed_up(engine, self.get_logger().info)
 
     def _set_up_tf(self, settings: Parameters) -> None:
@@ -121,7 +121,7 @@ class NavigatorNode(PollingNode):
 
     def _on_message(self, queue: Queue, data: bytes) -> None:
         self._collect(queue, data)
-        if self._inbox.waiting and not self._sheds:
+        if self._inbox.waiting and not self.sheds:
             self._handle_batch()
         self._plan_backlog()
 
@@ -149,8 +149,8 @@ class NavigatorNode(PollingNode):
             delay = now - self._inbox.waiting[0].sent_at
             self._delay = max(self._delay, delay)
             self._behind_at = now if delay > BEHIND else self._behind_at
-        self._sheds = now - self._behind_at < CATCHING_UP
-        self._health.is_catching_up = self._sheds or now - self._stalled_at < CATCHING_UP
+        self.sheds = now - self._behind_at < CATCHING_UP
+        self._health.is_catching_up = self.sheds or now - self._stalled_at < CATCHING_UP
         return now
 
     def _skip_ahead(self) -> None:
@@ -175,9 +175,9 @@ class NavigatorNode(PollingNode):
             if role != "imu" or not 0 <= imu_t - self._wheels_t < self._wheel_wait:
                 self._wheels_t = imu_t
                 self._add_wheels()
-            if not (self._sheds or self._navigator.can_wait(imu_t)):
+            if not (self.sheds or self._navigator.can_wait(imu_t)):
                 self._navigate()
-        if self._sheds:
+        if self.sheds:
             self._navigate()
 
     def _add(self, arrival: Arrival) -> None:
@@ -213,7 +213,7 @@ class NavigatorNode(PollingNode):
         with self.guard("publishing", self._outputs.forget):
             if record:
                 self._outputs.note(record)
-            self._outputs.publish(output, self._feed.last_imu, self._sheds)
+            self._outputs.publish(output, self._feed.last_imu, self.sheds)
 
     def _on_reset(self, request: Any, response: Any) -> Any:
         self._navigate()
@@ -312,7 +312,7 @@ class NavigatorNode(PollingNode):
                 "poses. The computer is too busy, or a replay too fast"
             )
             self._health.hold("filter", "behind", message)
-        elif not self._sheds:
+        elif not self.sheds:
             self._health.clear("filter", "behind")
 
     def _needs_fixes(self) -> bool:

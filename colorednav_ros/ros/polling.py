@@ -26,6 +26,15 @@ def take_all(subscription: Any) -> list[tuple[bytes, dict[str, Any]]]:
     return messages
 
 
+class PollingNode(GuardedNode):
+    sheds = False  # work, because it is behind its input
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Those that an executor is to wait on."""
+        return (one for one in super().subscriptions if getattr(one.callback, "wakes", True))
+
+
 class Poller:
     """Hands over all that has gathered, at each `poll` or else after `patience` s.
 
@@ -34,7 +43,7 @@ class Poller:
 
     def __init__(
         self,
-        node: GuardedNode,
+        node: PollingNode,
         message_class: Any,
         topic: str,
         qos: QoSProfile,
@@ -48,7 +57,11 @@ class Poller:
             self._timer = steady_timer(node, patience, self._take)
 
     def __call__(self, data: bytes) -> None:
-        self._take(data)
+        if self._node.sheds:
+            self._take(data)
+            return
+        with self._node.guard(self._task):  # one at a time, or this topic would overtake the others
+            self._deliver([data])
 
     def poll(self) -> None:
         self._timer.reset()
@@ -57,10 +70,3 @@ class Poller:
     def _take(self, *first: bytes) -> None:
         with self._node.guard(self._task):
             self._deliver([*first, *(data for data, _ in take_all(self._subscription))])
-
-
-class PollingNode(GuardedNode):
-    @property
-    def subscriptions(self) -> Iterator[Any]:
-        """Those that an executor is to wait on."""
-        return (one for one in super().subscriptions if getattr(one.callback, "wakes", True))
