@@ -34,7 +34,7 @@ EXCESS_WHITE = 0.5
 
 SIZE_RATE = SHAPE_RATE = 0.07  # per fix
 TREND_MEMORY = 0.7
-LEAST_SHARE = 0.03
+LEAST_SHARE, FIRST_WHITE_SHARE = 0.03, 0.2
 RESTING_FALL = 0.1
 # The bounds on what is learned, without which it would swallow the faults of other sensors. Only
 # the receiver can make its fixes jump, so jumps show what its error can be. One is a step, and
@@ -46,7 +46,7 @@ CARRIER_VARIANCE, MOST_CARRIER_SHOWN, MOST_SHOWN = 0.1**2, 9.0, 100.0
 
 
 class _Shape(NamedTuple):
-    white_share: float = 0.2  # of the total
+    white_share: float = FIRST_WHITE_SHARE  # of the total
     multipath_share: float = 0.05  # of the base
     trend: float = 0.0  # a unit-variance mean of the recent normalized innovations
     jumps: tuple[float, float] = (0.0, 0.0)  # the squares of the two largest, fading with time
@@ -71,10 +71,11 @@ class LearnedPositionModel(ErrorModel):
         self._least_variance, self._claim_t = math.inf, math.inf
         self._multipath_time, self._may_rest = MULTIPATH_TIMES[1], True
         self._last_residual: Residual | None = None
+        self._is_motion_unfelt = False
 
     def white_variance(self, total: Vector, moment: Moment, bank: Bank) -> Array:
         elapsed, self._t = min(moment.t - self._t, 2.0), moment.t
-        self._elapsed = elapsed
+        self._elapsed, self._is_motion_unfelt = elapsed, bool(moment.lacks)
         if self._is_proven(total[0] + total[1], moment.t):
             self.total = total
             self._choose_mode(total[0] + total[1])
@@ -146,7 +147,11 @@ class LearnedPositionModel(ErrorModel):
             room = min(second, total * (MOST_CARRIER_SHOWN if is_carrier else MOST_SHOWN))
             size, shape = SIZE_RATE * excess, SHAPE_RATE * z * old.trend
             growth = (size + shape) * (RESTING_FALL if is_resting and size + shape < 0 else 1.0)
-            white_limits = LEAST_SHARE, CALM_WHITE + JUMP_WHITE * room / total
+            # The kinematic model's noise is a bound, so small innovations do not vouch for a fix.
+            least = (
+                min(old.white_share, FIRST_WHITE_SHARE) if self._is_motion_unfelt else LEAST_SHARE
+            )
+            white_limits = least, CALM_WHITE + JUMP_WHITE * room / total
             multipath_limits = LEAST_SHARE, CALM_MULTIPATH + room / axis.base
             shapes.append(
                 _Shape(
