@@ -128,9 +128,14 @@ class Navigator:
         """Whether the other sensors move time, for want of samples. For the node."""
         return self._clock.is_coasting
 
+    @property
+    def heard_t(self) -> float:
+        """The newest stamp of a measurement that was on time. For the node."""
+        return self._clock.heard_t
+
     def can_wait(self, imu_t: float) -> bool:
         """Whether input up to this sample brings no output, and may come with the next."""
-        return not self.is_coasting and self._health.t <= imu_t < self._timeline.due_t
+        return self._health.t <= imu_t < self._timeline.due_t
 
     def add(self, record: Record) -> Output:
         record = plain(record)

@@ -90,7 +90,8 @@ class Timeline:
             self._next_event += event[:2] <= self.position
 
     def _awaits_fix(self) -> bool:
-        return self.buffer.newest_t < self._expected_t + self._hold_time
+        """Without a whole IMU, the pose cannot do without the other sensors meanwhile."""
+        return self.buffer.newest_t < self._expected_t + self._hold_time and not self.buffer.lacks
 
     def _release(self) -> None:
         held, self._held = self._held, []

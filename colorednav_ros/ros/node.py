@@ -31,6 +31,7 @@ from .journal import Journal
 from .outputs import Outputs
 from .parameters import allow_changes, declare_parameters, refuse_empty_values, usable_sensors
 from .polling import PollingNode, steady_timer
+from .predictor import Predictor
 from .services import serve_datum
 from .session import Session
 from .speedup import speed_up
@@ -39,6 +40,7 @@ from .state_keeper import StateKeeper
 WHEEL_WAIT = 0.21  # s; readings are averaged over about that long, and cost less in a batch
 # These are in s of wall time.
 STALLED_TIME = 1.5  # without a pose, before the diagnostics say so
+IMU_PAUSE = 0.1  # without a sample, after which no other input waits for the next
 BEHIND = 0.3  # that input may wait before work is shed; short of the age at which a pose is lost
 CATCHING_UP = 3.0  # for which work is then shed, and the inputs may seem late
 BACKLOG_PERIOD = 0.001  # between batches, so that the timers and services get their turn
@@ -79,13 +81,14 @@ class NavigatorNode(PollingNode):
         allow_changes(self, given, usable, self._on_parameters)
         self._inbox.subscribe(topics.SET_POSE, PoseWithCovarianceStamped, topics.SET_POSE, 10)
         sensors, names = sensors_of(usable), input_topics(self, usable)
-        expected = (*needed_roles(given), *usable.sources)
+        expected = ("imu", *needed_roles(given), *usable.sources)
         self._inputs = [
             Input(self, role, one._replace(topic=names[role]), role in expected, self._inbox)
             for role, one in sensors.items()
             if role != "tf_static"
         ]
         self._backlog_timer = steady_timer(self, BACKLOG_PERIOD, self._on_backlog)
+        self._predictor = Predictor(self, self._navigator, self._predict)
         steady_timer(self, stalls.PERIOD, self._on_watch)
         steady_timer(self, 1.0, self._diagnose)
 
@@ -96,7 +99,7 @@ class NavigatorNode(PollingNode):
             self.get_logger().warning(_MOVING_MAP)
         self._filter_t, self._advanced_at = self._health.t, time.monotonic()
         # When the newest input was sent: of all that the feed has, and of all in the filter's pose.
-        self._input_sent_at = self._pose_sent_at = -math.inf
+        self._input_sent_at = self._pose_sent_at = self._imu_sent_at = -math.inf
         self._behind_at = self._stalled_at = -math.inf
         self._delay, self._skipped = 0.0, 0
         self._may_load = speed_up(engine, self.get_logger().info)
@@ -166,16 +169,23 @@ class NavigatorNode(PollingNode):
         """A node that sheds work runs the filter once for it, and publishes one pose."""
         for arrival in self._inbox.next_batch():
             self._input_sent_at, role = arrival.sent_at, arrival.queue.role
-            if role == "wheel" and self._navigator.estimator.is_placed:
+            self._imu_sent_at = arrival.sent_at if role == "imu" else self._imu_sent_at
+            estimator = self._navigator.estimator
+            has_imu = (
+                arrival.sent_at - self._imu_sent_at < IMU_PAUSE and not estimator.process.lacks
+            )
+            if role == "wheel" and has_imu and estimator.is_placed:
                 self._wheels.append(arrival)
                 continue
+            if not has_imu:  # they are older
+                self._add_wheels()
             self._add(arrival)
             imu_t = self._feed.last_imu.row[0] if self._feed.last_imu else math.nan
             # With any other measurement, so that one replay serves both.
             if role != "imu" or not 0 <= imu_t - self._wheels_t < self._wheel_wait:
                 self._wheels_t = imu_t
                 self._add_wheels()
-            if not (self.sheds or self._navigator.can_wait(imu_t)):
+            if not (self.sheds or (has_imu and self._navigator.can_wait(imu_t))):
                 self._navigate()
         if self.sheds:
             self._navigate()
@@ -200,14 +210,27 @@ class NavigatorNode(PollingNode):
         for record in self._feed.take():
             with self._guard_filter():
                 self._publish(navigator.add(record), record)
-                if isinstance(record, ImuSamples) and (output := navigator.catch_up()):
+                has_moved_on = isinstance(record, ImuSamples) or navigator.is_coasting
+                if has_moved_on and (output := navigator.catch_up()):
                     self._publish(output)
         with self.guard("publishing", outputs.forget):
             outputs.flush()
         self._may_load.set()
+        self._predictor.follow()
+        self._note_advance(self._input_sent_at)
+
+    def _predict(self, t: float) -> None:
+        now = self._collect()
+        self._plan_backlog()
+        if not (self._inbox.waiting or self.sheds):
+            with self._guard_filter():
+                self._publish(self._navigator.predict(t))
+            self._note_advance(now)
+
+    def _note_advance(self, sent_at: float) -> None:
         if self._health.t != self._filter_t:
             self._filter_t, self._advanced_at = self._health.t, time.monotonic()
-            self._pose_sent_at = self._input_sent_at
+            self._pose_sent_at = sent_at
 
     def _publish(self, output: Output, record: Record | None = None) -> None:
         with self.guard("publishing", self._outputs.forget):
@@ -327,11 +350,11 @@ class NavigatorNode(PollingNode):
         return {name: types for name, types in self.get_topic_names_and_types() if name not in own}
 
     def _allow_for_silence(self, status: Status, now: float) -> Status:
-        """The Navigator has no clock but the IMU's, so it cannot know that this has stopped."""
+        """The Navigator has no clock but the stamps, so it cannot know that these have stopped."""
         stall = now - self._advanced_at
         if status.name != "filter" or stall < STALLED_TIME or status.values["navigation"] == "none":
             return status
-        message = f"no pose for {stall:.0f} s, since no IMU sample reaches the filter"
+        message = f"no pose for {stall:.0f} s, since no sensor's data reaches the filter"
         values = {**status.values, "alignment": "waiting", "navigation": "none"}
         return Status(status.name, ERROR, f"{message}; before that: {status.message}", values)
 

@@ -15,7 +15,7 @@ WHOLE = re.compile(
 FAMILIES = re.compile(
     r"test_(alignment|faults|fleet|imu_learning|nav2|recovery|timing|trust)\.py|mangled_"
     r"|agrees_with_the_offline_run|tape_measure_survives|shows_any_mounting|logs_calibrate"
-    r"|the_relay_leaves_out|does_not_grow|the_drift_is_learned|is_wired_wrongly|a_wrong_pose"
+    r"|unplugged|the_relay_leaves_out|does_not_grow|the_drift_is_learned|is_wired_wrongly|a_wrong_pose"
     r"|without_turns_cannot_show|the_smoother_knows|datum_that_is_offered"
     r"|as_long_as_its_fault|test_node_overload\.py"
 )
