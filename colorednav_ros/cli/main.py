@@ -63,7 +63,7 @@ def _add_input(command: argparse.ArgumentParser) -> None:
         help="set one parameter, as in --set output.rate=10; may be repeated",
     )
     for role, what in ROLES.items():
-        optional = "" if role in ("imu", "fix") else ", or none to leave it out"
+        optional = "" if role == "fix" else ", or none to leave it out"
         text = f"the bag's topic of {what}{optional}; overrides the parameter topics.{role}"
         command.add_argument(f"--{role}-topic", metavar="TOPIC", help=text)
 
@@ -170,6 +170,12 @@ def _parser() -> argparse.ArgumentParser:
         default=0.0,
         metavar="M",
         help="add outliers of this many metres to the fixes",
+    )
+    command.add_argument(
+        "--imu",
+        choices=("full", "gyro_only", "gravity_removed", "none"),
+        default="full",
+        help="what the IMU gives (default: full)",
     )
     command.add_argument("--wheels", action="store_true", help="add wheel odometry")
     command.add_argument("--heading", action="store_true", help="add a dual-antenna heading")

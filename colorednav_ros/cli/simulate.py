@@ -18,6 +18,7 @@ def execute(arguments: Namespace) -> None:
     scenario = dataclasses.replace(
         base,
         duration=arguments.duration or base.duration,
+        imu_kit=arguments.imu,
         has_outages=arguments.outages,
         has_wheels=arguments.wheels or base.has_wheels,
         has_heading=arguments.heading,

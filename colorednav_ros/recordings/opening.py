@@ -32,16 +32,17 @@ def open_recording(
         raise InputError(f"there is no input called {unknown[0]}: they are {', '.join(ROLES)}")
     parameters = Parameters.of(parameters)
     refuse_own_outputs(parameters, lambda topic: topic.lstrip("/"))
-    with contextlib.closing(_open(path, topics or {}, may_guess, parameters)) as recording:
+    topics = {**(topics or {}), **({} if parameters["imu.enabled"] else {"imu": "none"})}
+    with contextlib.closing(_open(path, topics, may_guess, parameters)) as recording:
         for role in missing_roles(recording, parameters) if needs is None else needs:
             if role not in recording.chosen:
-                raise InputError(_lack_of(role, recording))
+                raise InputError(lack_of(role, recording))
         yield recording
 
 
 def missing_roles(recording: Recording, parameters: Parameters) -> list[str]:
     """An IMU is optional, but not one that was asked for by name."""
-    roles = ["imu"] * (parameters["imu.enabled"] and _is_named("imu", recording))
+    roles = ["imu"] * _is_named("imu", recording)
     return [role for role in (*roles, *needed_roles(parameters)) if role not in recording.chosen]
 
 
@@ -50,7 +51,7 @@ def _is_named(role: str, recording: Recording) -> bool:
     return any(loss.startswith(f"topics.{role} ") for loss in recording.losses)
 
 
-def _lack_of(role: str, recording: Recording) -> str:
+def lack_of(role: str, recording: Recording) -> str:
     path, is_csv = recording.path, isinstance(recording, CsvFolder)
     if _is_named(role, recording):
         return ". ".join(recording.losses)

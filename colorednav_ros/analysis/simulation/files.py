@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ...messages.kinds import sensors_of
+from ...messages.rows import ANY_IMU
 from ...navigation.records import Record
 from ...parameter_file import format_parameter_file
 from ...parameters import Parameters
@@ -12,7 +13,7 @@ from ...recordings.bags.serializing import raw_messages_of
 from ...recordings.csv.csv_writer import CsvWriter
 from ...recordings.csv.tables import SENSOR_TABLES, TABLES
 from .scenarios import SCENARIOS, Scenario
-from .simulator import START_T, Simulation, Tables, records_of
+from .simulator import PIECE, Simulation, Tables, records_of
 
 PARAMETERS, TRUTH = "params.yaml", "truth.csv"
 _SOURCES = sorted({source.name for one in SCENARIOS.values() for source in one.sources})
@@ -36,19 +37,21 @@ def write_simulation(
     title = f"{_TITLE} (seed {seed})."
     (folder / PARAMETERS).write_text(format_parameter_file(scenario.parameters(), {}, title))
     parameters = Parameters(scenario.parameters())
-    forms = {one.file: one.table for one in sensors_of(parameters).values() if not as_bag}
-    forms["truth"] = TABLES["truth"]
+    forms = {one.file: one.table for one in sensors_of(parameters).values()}
+    if scenario.imu_kit == "gravity_removed":
+        forms["imu"] = ANY_IMU
+    forms = {"truth": TABLES["truth"], **({} if as_bag else forms)}
     with contextlib.ExitStack() as stack:
         writers: dict[str, CsvWriter] = {}
 
         def written_pieces() -> Iterator[Tables]:
-            for tables in Simulation(scenario, seed):
+            for number, tables in enumerate(Simulation(scenario, seed), 1):
                 for name in tables.keys() & forms.keys():
                     if name not in writers:
                         file = stack.enter_context((folder / f"{name}.csv").open("wb"))
                         writers[name] = CsvWriter(file, forms[name].columns, forms[name].decimals)
                     writers[name].write(tables[name])
-                on_progress((tables["imu"][-1, 0] - START_T) / scenario.duration)
+                on_progress(min(number * PIECE / scenario.duration, 1.0))
                 yield tables
 
         if as_bag:

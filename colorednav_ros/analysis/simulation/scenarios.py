@@ -77,6 +77,7 @@ class Slip(NamedTuple):
 @dataclass(frozen=True)
 class Scenario:
     imu: Mapping[str, float] = field(default_factory=lambda: MEMS_IMU)
+    imu_kit: str = "full"  # or gyro_only, gravity_removed or none
     gnss: Mapping[str, Vector] = field(default_factory=lambda: PAPER_RECEIVER)
     duration: float = 1800.0
     imu_rate: int = 100
@@ -98,16 +99,22 @@ class Scenario:
 
     def parameters(self) -> dict[str, Any]:
         """What the filter should be told."""
-        given = {name: value for name, value in self.imu.items() if name.startswith("imu.")}
-        if limit := self.imu.get("scale_limit"):  # the filter knows only scale errors that wander
-            for name in ("imu.gyro_scale_std", "imu.accel_scale_std"):
-                given[name] = math.hypot(given[name], limit / math.sqrt(3))
+        given = self._imu_parameters()
         for source in self.sources:
             given.update(source.parameters())
         if self.modes:  # no one given model fits, so it is left to be learned
             return {**given, "gnss.lever_arm": self.lever_arm}
         vehicle = {"vehicle.type": "car", "vehicle.detect_rest": True} if self.has_wheels else {}
         return {**given, "gnss.lever_arm": self.lever_arm, **self.gnss, **vehicle}
+
+    def _imu_parameters(self) -> dict[str, Any]:
+        if self.imu_kit == "none":
+            return {"imu.enabled": False}
+        given = {name: value for name, value in self.imu.items() if name.startswith("imu.")}
+        if limit := self.imu.get("scale_limit"):  # the filter knows only scale errors that wander
+            for name in ("imu.gyro_scale_std", "imu.accel_scale_std"):
+                given[name] = math.hypot(given[name], limit / math.sqrt(3))
+        return given
 
 
 SCENARIOS = {

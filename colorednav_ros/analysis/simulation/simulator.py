@@ -94,6 +94,17 @@ def _during(t: Array, span: Mode | Slip) -> Array:
     return (t >= START_T + span.start) & (t < START_T + span.end)
 
 
+def _as_published(readings: Array, path: Path, kit: str) -> Array:
+    """A driver that removes gravity does so by its own orientation, which here is the true one."""
+    if kit == "gyro_only":
+        readings[:, 3:] = np.nan
+    elif kit == "gravity_removed":
+        attitude = path.attitude[:-1]
+        readings[:, 3:] -= attitude.apply([0.0, 0.0, earth.STANDARD_GRAVITY], inverse=True)
+        return np.hstack([readings, attitude.as_quat()])
+    return readings
+
+
 def _in_degrees(llh: Array) -> Array:
     return np.column_stack([np.degrees(llh[:, 0]), np.degrees(wrap(llh[:, 1])), llh[:, 2]])  # type: ignore[arg-type]
 
@@ -153,11 +164,13 @@ class Simulation:
         k = at(TRUTH_RATE)
         rpy_deg = np.degrees(wrap(path.rpy[k]))  # type: ignore[arg-type]
         tables = {
-            "imu": np.column_stack([t, self._imu_readings(path)]),
             "truth": np.column_stack(
                 [t[k], _in_degrees(path.llh[k]), path.velocity_enu[k], rpy_deg]
             ),
         }
+        readings = self._imu_readings(path)  # with any kit, as the receiver's noise is drawn next
+        if scenario.imu_kit != "none":
+            tables["imu"] = np.column_stack([t, _as_published(readings, path, scenario.imu_kit)])
         if len(k := at(scenario.gnss_rate)):
             tables.update(self._gnss_tables(t[k], k, path))
         for source in scenario.sources:

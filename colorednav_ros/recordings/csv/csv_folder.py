@@ -195,18 +195,23 @@ def _name_missed_clocks(
 ) -> list[str]:
     """Returns their roles. Files have no time of arrival, so only a total miss shows it."""
     missed = []
-    imu, seen = spans.get("imu", Span(math.nan, math.nan)), {""}
+    clock, seen = spans.get("imu", Span(math.nan, math.nan)), {""}
+    what, whose = "the IMU's samples", "the IMU's"
+    if "imu" not in spans and "fix" in spans:
+        clock, what = spans["fix"].shifted(parameters["gnss.time_offset"]), "the fixes"
+        whose, seen = "those", {"", "gnss.time_offset"}
+    first_t, last_t = clock
     for role, sensor in sensors_of(parameters).items():
         name, noun = sensor.offset, "fixes" if role == "fix" else f"{role} readings"
         if name in seen or role not in spans or not sensor.is_enabled(parameters):
             continue
         seen.add(name)  # those that share a clock are named once
         own = spans[role].shifted(parameters[name])
-        if own.first_t > imu.last_t >= imu.first_t or own.first_t <= own.last_t < imu.first_t:
-            lead = own.first_t - imu.first_t
+        if own.first_t > last_t >= first_t or own.first_t <= own.last_t < first_t:
+            lead = own.first_t - first_t
             message = (
-                f"the {noun} do not overlap the IMU's samples in time. They span {own}, and the "
-                f"IMU's span {imu}. If both recordings began together, "
+                f"the {noun} do not overlap {what} in time. They span {own}, and {whose} "
+                f"span {clock}. If both recordings began together, "
                 f"set {name}: {parameters[name] - lead:.2f}"
             )
             health.hold(sensor.subject, "clock", message, ERROR)
