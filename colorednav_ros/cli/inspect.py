@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..analysis.identification.inspection import Inspection, inspect
+from ..errors import InputError
 from ..messages.kinds import ROLES
 from ..navigation.health import ERROR
 from ..parameter_file import OutputFile
@@ -61,8 +62,9 @@ def execute(arguments: Namespace) -> None:
             if arguments.params and arguments.params.is_file():
                 target = str(arguments.params)
         command = _command(name, arguments.input, arguments.params, arguments.set, flags, target)
-    if result.can_run:
-        print(f"{advice}:\n  {command}")
+    if result.refusal:
+        raise InputError(result.refusal)
+    print(f"{advice}:\n  {command}")
 
 
 def _guess(role: str, names: Sequence[str]) -> str:
@@ -123,7 +125,7 @@ def _verdict(result: Inspection, written: set[str], kept: set[str]) -> str:
     proposals = result.proposals
     cured = [one for one in proposals.findings if one.code in written]
     uncured = [one for one in proposals.findings if one not in cured]
-    if not result.can_run or any(one.level == ERROR for one in uncured):
+    if result.refusal or any(one.level == ERROR for one in uncured):
         return "will not work as it is"
     if kept or any(one.level for one in result.findings if one not in cured):
         return "will run, but see the warnings above"

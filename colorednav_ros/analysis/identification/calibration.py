@@ -171,8 +171,9 @@ def _calibrate_imu(imu: Array, result: Calibration) -> None:
     """The filter has one figure for three axes, and one correlation time for both sensors."""
     steps = np.diff(imu[:, 0])
     wandering: dict[str, list[Fit]] = {}
-    for sensor, unit, columns in (("gyro", "rad/s", [0, 1, 2, 3]), ("accel", "m/s²", [0, 4, 5, 6])):
-        fits = _fit_axes(f"imu ({sensor})", imu[:, columns], XYZ, result)
+    for sensor, unit, first in (("gyro", "rad/s", 1), ("accel", "m/s²", 4)):
+        axes = {axis: k for k, axis in enumerate(XYZ, first) if np.isfinite(imu[0, k])}
+        fits = _fit_axes(f"imu ({sensor})", imu[:, [0, *axes.values()]], tuple(axes), result)
         if not fits:
             continue
         result.fits[f"{sensor.capitalize()} ({unit})"] = fits

@@ -41,7 +41,7 @@ def turning_leads(readings: Readings, arm: float = LONG_ARM) -> list[float]:
 
 def name_offset(survey: Survey, parameters: Parameters, health: Health) -> None:
     offset = parameters["gnss.time_offset"]
-    if leads := turning_leads(survey.readings(parameters).shifted(offset)):
+    if leads := turning_leads(survey.readings(parameters, may_level=True).shifted(offset)):
         message = "the fixes and the gyro show the same turns at different times. "
         if len(leads) == 1:
             message += f"Their clocks differ: set gnss.time_offset: {offset - leads[0]:.1f}"

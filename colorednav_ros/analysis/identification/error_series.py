@@ -21,11 +21,13 @@ from ...navigation.records import (
     SourceMounting,
     SourceReading,
     Velocity,
+    WheelSpeed,
 )
 from ...navigation.sensors.screen import MeasurementScreen
 from ...parameters import Parameters
 from ...recordings.recording import Recording
 from ..scoring.evaluation import interpolated, is_fixed_point, llh_of, offsets_enu
+from .survey import given_axes
 
 IMU_BIN = 0.1  # s
 MAX_POINTS = 100_000
@@ -33,14 +35,16 @@ MIN_POINTS = 100
 OUTLIER, SPIKE_WINDOW = 6.0, 21
 MOVING_SPEED, MOVING_RATE, MOVING_FORCE = 0.5, 0.02, 0.3  # m/s, rad/s, m/s^2
 MOVING_SHARE = 0.02
+ROLLING_SPEED = 0.05  # m/s; encoders read 0 at rest
 FROZEN_RATE = 0.1  # m/s, or m/s^2
 
 
 class Log(NamedTuple):
-    imu: Array  # means over bins: t, rate, force
+    imu: Array  # means over bins: t, rate, force. An axis that the IMU lacks is NaN
     fixes: Array  # t, lat, lon, alt, horizontal std
     velocities: Array  # t, east, north, up
     geometry: Geometry
+    wheel_speeds: Array
 
 
 class Series(NamedTuple):
@@ -54,7 +58,7 @@ def read_log(recording: Recording, parameters: Parameters) -> Log:
     screen = MeasurementScreen(parameters, health)
     bins, pending = [np.empty((0, 7))], [np.empty((0, 7))]
     fixes, velocities = array("d"), array("d")  # a day of tuples would take five times the room
-    offset = parameters["gnss.time_offset"]
+    offset, speeds = parameters["gnss.time_offset"], array("d")
     for record in recording.records(parameters, health):
         if isinstance(record, Mounting):
             geometry = Geometry.of(record, parameters)
@@ -67,6 +71,8 @@ def read_log(recording: Recording, parameters: Parameters) -> Log:
             continue
         elif isinstance(cleaned := screen.clean(record), Fix):
             fixes.extend((cleaned.t + offset, *cleaned[1:4], cleaned.std_enu[0]))
+        elif isinstance(cleaned, WheelSpeed):
+            speeds.append(cleaned.speed)
         elif isinstance(cleaned, Velocity):
             velocities.extend(
                 (cleaned.t + offset - (parameters["gnss.velocity.lag"] or 0), *cleaned.velocity_enu)
@@ -74,12 +80,21 @@ def read_log(recording: Recording, parameters: Parameters) -> Log:
     imu = np.vstack([*bins, _binned(np.vstack(pending))])
     imu[:, 1:4] *= parameters["imu.gyro_multiplier"]
     imu[:, 4:] *= parameters["imu.accel_multiplier"]
-    return Log(imu, np.array(fixes).reshape(-1, 5), np.array(velocities).reshape(-1, 4), geometry)
+    gnss = np.array(fixes).reshape(-1, 5), np.array(velocities).reshape(-1, 4)
+    return Log(_whole(imu), *gnss, geometry, np.array(speeds))
+
+
+def _whole(rows: Array) -> Array:
+    """Those with every axis that the IMU has."""
+    axes = given_axes(rows)
+    rows = rows[np.isfinite(rows[:, np.append(True, axes)]).all(axis=1) & axes.any()]
+    rows[:, 1:][:, ~axes] = np.nan
+    return rows
 
 
 def _binned(rows: Array) -> Array:
     """Means over a fixed count of samples, which keeps white noise white whatever the stamps do."""
-    rows = rows[np.isfinite(rows).all(axis=1)]
+    rows = _whole(rows)
     steps = np.diff(rows[:, 0])
     steps = steps[(steps >= 0) & (steps < 1.5)]
     if not steps.sum():
@@ -100,16 +115,23 @@ def _strays(values: Array, window: int, limit: float) -> bool:
 
 
 def imu_moves(log: Log) -> bool:
-    return _strays(log.imu[:, 1:4], 10, MOVING_RATE) or _strays(log.imu[:, 4:], 10, MOVING_FORCE)
+    imu = np.nan_to_num(log.imu)
+    return _strays(imu[:, 1:4], 10, MOVING_RATE) or _strays(imu[:, 4:], 10, MOVING_FORCE)
 
 
 def sign_of_motion(log: Log) -> str | None:
     if imu_moves(log):
         return "the IMU turns or accelerates"
+    is_felt = given_axes(log.imu).all()  # or else a slow drive shows only in the wheels or fixes
+    rolling = np.count_nonzero(np.abs(log.wheel_speeds) > ROLLING_SPEED)
+    if not is_felt and rolling > MOVING_SHARE * len(log.wheel_speeds):
+        return "the wheels turn"
     if len(log.velocities) > 10:
         speeds = median_filter(np.hypot(*log.velocities[:, 1:3].T), 5)
-        is_moving = np.mean(speeds > MOVING_SPEED) > MOVING_SHARE
-        return f"its speed reaches {speeds.max():.1f} m/s" if is_moving else None
+        if np.mean(speeds > MOVING_SPEED) > MOVING_SHARE:
+            return f"its speed reaches {speeds.max():.1f} m/s"
+        if is_felt or np.median(speeds) < ROLLING_SPEED:  # parked fixes may wander far
+            return None
     if len(log.fixes) > 10:
         stds = log.fixes[np.isfinite(log.fixes[:, 4]), 4]
         reach = max(8 * (np.median(stds) if len(stds) else 5.0), 1.0)

@@ -11,18 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.kernel import Array
 from ...messages.kinds import ROLES
 from ...navigation.health import ERROR, Finding, Health
 from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Record, Velocity
 from ...navigation.sensors.imu.imu_check import axis_name
 from ...parameters import Parameters
-from ...recordings.opening import missing_roles
+from ...recordings.opening import lack_of, missing_roles
 from ...recordings.recording import Recording
+from ..report.verdict import NO_YAW, capitalized, may_show_yaw
 from ..running.accounting import Accounts, name_idle_sources, unused_lines
-from ..running.offline import NEEDS, offline_navigator, outputs
+from ..running.offline import NEEDS, not_started, offline_navigator, outputs
 from .course_lead import name_offset
+from .kit import imu_switch, kit_facts, name_idle_turn_rate
 from .learned import settings_of
 from .proposals import Proposals
 from .signals import has_gravity
@@ -48,7 +49,7 @@ class Inspection(NamedTuple):
     timing: list[list[str]]
     facts: list[str]
     findings: list[Finding]
-    can_run: bool  # with the proposals
+    refusal: str  # why it gives no pose even with the proposals, or else empty
     proposals: Proposals
     inputs: dict[str, str]  # the topics that are worth saving, by role
 
@@ -59,6 +60,8 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
         pass
     proposals = Proposals(survey, parameters)
     check_sources(survey, proposals)
+    for setting in imu_switch(recording, parameters):
+        proposals.adopt(setting)
     trial = proposals.parameters.with_values({"output.rate": 1.0})
     navigator = offline_navigator(trial, recording.chosen)
     health, timing = navigator.health, Timing(recording, survey)
@@ -69,18 +72,26 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     has_run &= not recording.has_two_clocks
     name_idle_sources(unused := accounts.close(navigator), navigator)
 
-    readings = survey.readings(trial)
-    facts = [*_imu_facts(readings.imu), *(_gnss_facts(survey) * ("fix" in recording.chosen))]
+    readings = survey.readings(trial, may_level=True)
+    facts = _imu_facts(survey, trial, ("imu", "gravity removed") in health.history)
+    facts += kit_facts(survey, parameters, health) * has_run
+    facts += _gnss_facts(survey) * ("fix" in recording.chosen)
     if survey.is_full:
-        facts.append(f"Only the first {np.ptp(readings.imu[:, 0]):.0f} s were examined.")
+        facts.append(f"Only the first {survey.duration():.0f} s were examined.")
     inputs = sound_inputs(recording, survey, readings)
     facts += timing.facts(trial) + candidates(recording, parameters, survey)
-    facts += proposals.facts + (_trial_facts(navigator, bool(proposals.values)) if has_run else [])
+    is_changed = bool(proposals.values.keys() - {"imu.enabled"})
+    facts += proposals.facts
+    facts += _trial_facts(navigator, is_changed, bool(survey.imu_axes().all())) if has_run else []
     facts += unused_lines(unused) + _adopt_learned(navigator, proposals)
     _reconcile_clocks(survey, proposals, health)
+    name_idle_turn_rate(survey, health)
+    missing = missing_roles(recording, parameters)
+    refusal = lack_of(missing[0], recording) if missing else ""
+    if not (has_run or refusal):
+        refusal = not_started(recording, navigator)
     for loss in recording.losses:
         health.hold("recording", loss, loss)
-    missing = missing_roles(recording, parameters)
     for role in missing:
         message = f"the recording has no {role} messages to use"
         health.hold(recording.sensors[role].subject, "missing", message, ERROR)
@@ -89,8 +100,8 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
 
     findings = sorted([*proposals.findings, *health.history.values()], key=lambda one: -one.level)
     findings = [one._replace(message=one.message.replace(_POINTER, "")) for one in findings]
-    table, can_run = _topic_table(recording), has_run and not missing
-    return Inspection(table, timing.table(), facts, findings, can_run, proposals, inputs)
+    table = _topic_table(recording)
+    return Inspection(table, timing.table(), facts, findings, refusal, proposals, inputs)
 
 
 def _opening(
@@ -129,15 +140,18 @@ def _reconcile_clocks(survey: Survey, proposals: Proposals, health: Health) -> N
         name_offset(survey, proposals.parameters, health)
 
 
-def _imu_facts(imu: Array) -> list[str]:
-    if not len(imu):
+def _imu_facts(survey: Survey, parameters: Parameters, is_restored: bool) -> list[str]:
+    if not len(imu := survey.readings(parameters, may_level=True).imu):
         return []
+    gyro = f"The gyro's largest rate is {np.abs(imu[:, 1:4]).max():.2f} rad/s."
+    if not survey.imu_axes().all():
+        return [gyro]
     x, y, z = force = np.median(imu[:, 4:], axis=0)
     return [
-        f"The accelerometer's median is ({x:.2f}, {y:.2f}, {z:.2f}) m/s^2, with a norm of "
-        f"{math.hypot(x, y, z):.2f}"
+        f"{'With gravity added again, the' if is_restored else 'The'} accelerometer's median is "
+        f"({x:.2f}, {y:.2f}, {z:.2f}) m/s^2, with a norm of {math.hypot(x, y, z):.2f}"
         + f", so the IMU's {axis_name(force)} axis points up" * has_gravity(imu)
-        + f". The gyro's largest rate is {np.abs(imu[:, 1:4]).max():.2f} rad/s."
+        + f". {gyro}"
     ]
 
 
@@ -152,15 +166,13 @@ def _gnss_facts(survey: Survey) -> list[str]:
         )
     if len(heights := heights[np.isfinite(heights)]):
         facts.append(f"The heights of the fixes span {np.ptp(heights):.1f} m.")
-    if not any(isinstance(one, Velocity) for one in survey.measurements):
-        facts.append(
-            "There is no GNSS velocity. The filter works without it, but finds the heading later "
-            "and less exactly."
-        )
+    if fixes and not any(isinstance(one, Velocity) for one in survey.measurements):
+        cost = ", but finds the heading later and less exactly" * bool(survey.imu_axes().all())
+        facts.append(f"There is no GNSS velocity. The filter works without it{cost}.")
     return facts
 
 
-def _trial_facts(navigator: Navigator, is_changed: bool) -> list[str]:
+def _trial_facts(navigator: Navigator, is_changed: bool, has_force: bool) -> list[str]:
     shares = [
         f"{source.accepted} of {source.accepted + source.rejected} {name}"
         for name, source in navigator.health.sources.items()
@@ -172,6 +184,9 @@ def _trial_facts(navigator: Navigator, is_changed: bool) -> list[str]:
         f"{', '.join(shares) or 'no'} measurements. "
         f"At its end the heading was {'known' if is_aligned else 'not known'}."
     ]
+    tested = [name for name, source in navigator.health.sources.items() if source.recent]
+    if not (is_aligned or has_force or may_show_yaw(tested, navigator.parameters)):
+        facts.append(capitalized(NO_YAW))
     velocity = navigator.estimator.checking.check.comparisons.get("gnss_velocity")
     if velocity and velocity.misses and ("gnss_velocity", "axes") not in navigator.health.history:
         facts.append("The direction of the GNSS velocity agrees with the fixes.")

@@ -42,7 +42,8 @@ def settings_of(navigator: Navigator) -> Iterator[Setting]:
             value = float(f"{factor * parameters['wheel.multiplier']:.4g}")
             cause = f"the wheels read {1 / factor:.3g} times the true speed"
             yield Setting("wheel.multiplier", value, cause, wheels.name, WARN, "scale")
-        if delay := plain_delay(wheels, leader.bank):
+        # With no accelerometer, that state also holds the vehicle's response to its wheels.
+        if not leader.bank.lacks and (delay := plain_delay(wheels, leader.bank)):
             value = round(parameters["wheel.time_offset"] - delay, 3)
             cause = (
                 f"the wheel speed is stamped {abs(value):.3f} s {'late' if value < 0 else 'early'}"

@@ -25,6 +25,7 @@ from .wheel_delay import wheel_delay
 LEAST_OFFSET_STD = 0.004  # s
 LEAST_OFFSET = 0.025  # s; the sensors' own filters delay them by about as much
 HARMLESS_LAG, HARMLESS_TURN = 0.15, math.radians(3)  # s, rad; less is set, but not warned of
+_DEGREES = "the gyro reads in deg/s, not rad/s"
 _STOPS = "a few minutes of driving forward with brisk starts, stops and turns"
 _PARKED = (
     "The vehicle neither turns nor changes its speed, so this recording cannot show the clock "
@@ -91,6 +92,8 @@ class Proposals:
         self._survey, self._given = survey, given
         self._standing = Geometry.of(survey.mounting, given)
         readings = self._with_signals_mended()
+        if not len(readings.imu):
+            self._check_lone_gyro()
         if not signals.has_gravity(readings.imu):
             return
         self._is_moving = signals.is_moving(readings)
@@ -126,8 +129,9 @@ class Proposals:
             old = self._given[name]
             cause += f", which contradicts the given {list(old) if isinstance(old, tuple) else old}"
         self.values[name], self.comments[name] = value, f"{cause[0].upper()}{cause[1:]}."
+        text = str(value).lower() if isinstance(value, bool) else value
         self.findings.append(
-            Finding(subject, name, f"{cause}. Set {name}: {value}", level, math.inf)
+            Finding(subject, name, f"{cause}. Set {name}: {text}", level, math.inf)
         )
 
     def warn(self, subject: str, message: str) -> None:
@@ -156,16 +160,27 @@ class Proposals:
             )
             self._set(name, round(-delay, 2), "wheel_speed", cause, OK)
 
+    def _rescale(self, sensor: str, factor: float, cause: str) -> None:
+        name = f"imu.{sensor}_multiplier"
+        self._set(name, float(f"{factor * self._given[name]:.6g}"), "imu", cause, ERROR)
+
+    def _check_lone_gyro(self) -> None:
+        readings = self._survey.readings(self._given, may_level=True)
+        if not len(readings.imu):
+            return
+        if (factor := signals.gyro_factor(readings.imu, has_force=False)) != 1:
+            self._rescale("gyro", factor, _DEGREES)
+        self._propose_wheel_clock(readings)
+
     def _with_signals_mended(self) -> Readings:
         readings = self._survey.readings(self._given)
         for sensor, columns, factor_of, cause in (
             ("accel", slice(4, 7), signals.accel_factor, "gravity does not read as 9.8 m/s^2"),
-            ("gyro", slice(1, 4), signals.gyro_factor, "the gyro reads in deg/s, not rad/s"),
+            ("gyro", slice(1, 4), signals.gyro_factor, _DEGREES),
         ):
             if (factor := factor_of(readings.imu)) != 1:
                 readings.imu[:, columns] *= factor
-                name = f"imu.{sensor}_multiplier"
-                self._set(name, float(f"{factor * self._given[name]:.6g}"), "imu", cause, ERROR)
+                self._rescale(sensor, factor, cause)
         if signals.has_swapped_velocity(readings):
             other = "ned" if self._given["gnss.velocity.axes"] == "enu" else "enu"
             cause = "the velocity has east and north swapped, compared with the fixes"

@@ -53,11 +53,11 @@ def has_gravity(imu: Array) -> bool:
     return bool(norms and low < np.median(norms) / STANDARD_GRAVITY < high)
 
 
-def gyro_factor(imu: Array) -> float:
+def gyro_factor(imu: Array, has_force: bool = True) -> float:
     """Likewise the rates, given accelerations in m/s^2."""
     windows = _windows(imu)
     wild = sum(np.linalg.norm(window[:, 1:4].mean(axis=0)) > WILD_RATE for window in windows)
-    odd = sum(map(imu_check.looks_like_degrees, windows))
+    odd = sum(map(imu_check.looks_like_degrees, windows)) if has_force else 0
     return math.radians(1) if wild > 0.05 * len(windows) or odd > 0.5 * len(windows) else 1.0
 
 

@@ -52,12 +52,13 @@ class Timing:
                     f"The table leaves out {count} of the {role} stamps, which are missing or "
                     "more than a day from the others."
                 )
-        if abs(latency := self._usual.get("imu", 0.0)) > OTHER_CLOCK:
+        clock, whose = ("imu", "the IMU's") if "imu" in self._usual else ("fix", "the fixes'")
+        if abs(latency := self._usual.get(clock, 0.0)) > OTHER_CLOCK:
             span = (
                 f"{abs(latency) / DAY:.1f} days" if abs(latency) > DAY else f"{abs(latency):.0f} s"
             )
             facts.append(
-                f"The bag was written {span} {'after' if latency > 0 else 'before'} the IMU's "
+                f"The bag was written {span} {'after' if latency > 0 else 'before'} {whose} "
                 "stamps, as when a bag is played and recorded again. The filter goes by the stamps."
             )
         delay = self._usual.get("fix", -np.inf) - self._usual.get("imu", np.inf)
@@ -66,13 +67,14 @@ class Timing:
                 f"Fixes arrive {delay:.2f} s after the IMU samples with the same stamp. The filter "
                 f"allows for a delay of up to input.max_delay, which is {limit:g} s."
             )
+        others = "the IMU's samples" if clock == "imu" else "the other sensors' messages"
         for role, latencies in self._latencies.items():
             excess = latencies[is_near(latencies)] - self._usual[role]
             if role != "imu" and (count := int((excess > limit).sum())):
                 facts.append(
                     f"The recorder got {count} of the {role} messages late, by up to "
                     f"{excess.max():.0f} s. Those that come more than input.max_delay "
-                    f"({limit:g} s) after the IMU's samples are dropped, as on the node."
+                    f"({limit:g} s) after {others} are dropped, as on the node."
                 )
         return facts
 

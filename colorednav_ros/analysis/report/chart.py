@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 from ...core.kernel import Array
-from .events import EXCLUSION, ISOLATION, OUTAGE, PRESENCE, RESET
+from .events import EXCLUSION, ISOLATION, OUTAGE, PRESENCE, RESET, SILENCE
 
 BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#c1272d", "#8a8f98"
 PINK, SKY, SLATE, OLIVE, INK = "#cc79a7", "#56b4e9", "#4a5568", "#8c8a1e", "#1c2024"
@@ -23,6 +23,7 @@ LOOKS = {
     PRESENCE: Look("measurements", "#b9d9ec", is_notable=False),
     ISOLATION: Look("fault isolation", "#7fb0d1", is_notable=False),
     OUTAGE: Look("outage", "#7d8590"),
+    SILENCE: Look("silence", "#a0522d"),
     EXCLUSION: Look("exclusion", ORANGE),
     RESET: Look("reset", "#7b2fbe"),
 }

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array
+from ...navigation.sensors.imu.screen import MAX_GAP
 from ...navigation.sensors.screen import NAMED_OUTAGE
 
 # summary.json has released "dispute" for a fault isolation, and "recovery" for a reset.
 OUTAGE, ISOLATION, RESET = RELEASED_KINDS = "outage", "dispute", "recovery"
 EXCLUSION, PRESENCE = "exclusion", "presence"  # of tests that all fail, and of any tests
+SILENCE = "silence"  # of the IMU; a released "outage" is the receiver's
 MAX_SPANS = 500  # of one kind and source
 MIN_SILENCE, SILENT_SPACINGS = 2.0, 2.5  # s, and spacings; as the diagnostics' dead reckoning
 # Chance rejects a test or two in a row, and that is no event.
@@ -97,6 +99,24 @@ class _SourceLog:
 
         start = max(first[-1], len(t) - MAX_TAIL) if tests.is_rejected[-1] else len(t) - 1
         self.tail = Outcomes(*(column[start:].copy() for column in tests))
+
+
+class ImuLog:
+    """When its samples came. Two in a row count, since any one stamp may be wild."""
+
+    def __init__(self) -> None:
+        self._presence = _Spans()
+
+    def add(self, t: Array) -> None:
+        first, last = _runs(np.ones(len(t), bool), np.abs(np.diff(t)) <= MAX_GAP)
+        self._presence.add(t[first[last > first]], t[last[last > first]])
+
+    def events(self, start_t: float, end_t: float) -> list[Event]:
+        """None, unless it fell silent within a solution that spans these times."""
+        spans = self._presence.spans
+        edges = np.concatenate([[start_t], np.ravel(spans), [end_t]]).reshape(-1, 2).tolist()
+        events = [Event(SILENCE, "imu", *gap) for gap in edges if gap[1] - gap[0] > MIN_SILENCE]
+        return (events + [Event(PRESENCE, "imu", *span) for span in spans]) * bool(events and spans)
 
 
 class EventLog:

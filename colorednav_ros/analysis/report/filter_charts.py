@@ -22,6 +22,7 @@ _ESTIMATES = {
     "gnss_multipath": ("GNSS multipath (m)", 1.0, ENU),
     "gnss_velocity": ("GNSS velocity error (m/s)", 1.0, ENU),
     "wheel_scale": ("Wheel scale error (%)", 100.0, ("",)),
+    "wheel_turn_scale": ("Correction of the wheels' turn rate (%)", 100.0, ("",)),
     "slip": ("Slip (m/s)", 1.0, ("forward", "left")),
     "gnss_time_offset": ("Remaining GNSS time offset (s)", 1.0, ("",)),
 }
@@ -107,15 +108,17 @@ def estimates(series: Series) -> list[Section]:
     charts = []
     for name, (title, gain, axes) in _ESTIMATES.items():
         rows = series.timed("estimates", name, width=1 + len(axes))
-        if np.any(np.abs(rows[:, 1:]) > _NEGLIGIBLE):
+        is_tested = name != "wheel_turn_scale" or "wheel_turn" in series.summary["sources"]
+        if is_tested and np.any(np.abs(rows[:, 1:]) > _NEGLIGIBLE):
             layers = [
                 Layer("line", rows[:, 0], gain * rows[:, 1 + i], AXIS_COLORS[i], axis or "estimate")
                 for i, axis in enumerate(axes)
             ]
             charts.append(Chart(title, layers))
+    axes_used = "The IMU's are in the axes of `base_link`. " * ("imu" in series.summary["topics"])
     reading = (
         "These are the errors that the filter has estimated and corrects for, taken every 10 s "
-        "before any smoothing. The IMU's are in the axes of `base_link`. A bias or a scale error "
-        "should settle: one that follows the manoeuvres points to a wrong mounting or time offset."
+        f"before any smoothing. {axes_used}A bias or a scale error should settle: one that follows "
+        "the manoeuvres points to a wrong mounting or time offset."
     )
     return [Section("Estimated sensor errors", reading, charts + _source_estimates(series))]

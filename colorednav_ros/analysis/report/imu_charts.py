@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ...core.kernel import Array
 from ...messages.kinds import XYZ
 from .chart import AXIS_COLORS, BLUE, Chart, Layer, Section
@@ -24,9 +26,26 @@ def _envelope(signals: Array, column: int, gain: float, color: str, label: str) 
     return Layer("envelope", signals[:, 0], high, color, label, low=low)
 
 
+def _broken(rows: Array, series: Series) -> Array:
+    """With a row of NaN in each silence, so that no line crosses it."""
+    for event in series.silences:
+        middle_t = 0.5 * (event.start + event.end)
+        blank = [middle_t, *[math.nan] * (rows.shape[1] - 1)]
+        rows = np.insert(rows, np.searchsorted(rows[:, 0], middle_t), blank, axis=0)
+    return rows
+
+
+def _gravity_reading(series: Series) -> str:
+    if not series.has_force:
+        return ""
+    if any(one.get("code") == "gravity removed" for one in series.summary["findings"]):
+        return "The acceleration is shown with gravity added again. "
+    return "At rest, the axis that points up reads +9.8 m/s². "
+
+
 def imu(series: Series) -> list[Section]:
-    signals = series.timed("imu", "signals", width=1 + 2 * _CHANNELS)
-    vibration = series.timed("imu", "vibration", width=7)
+    signals = _broken(series.timed("imu", "signals", width=1 + 2 * _CHANNELS), series)
+    vibration = _broken(series.timed("imu", "vibration", width=7), series)
     spectrum = series.table("imu", "spectrum", width=7)
     raw, shaking = [], []
     for name, first, gain, unit in _TRIADS:
@@ -39,8 +58,8 @@ def imu(series: Series) -> list[Section]:
     intervals = _envelope(signals, _CHANNELS, 1e3, BLUE, "interval")
     raw.append(Chart("Interval between stamps (ms)", [intervals], least_span=2.0))
     signal_reading = (
-        "These are the lowest and highest samples, in the IMU's own axes. At rest, the axis that "
-        "points up reads +9.8 m/s². A flat top means that the sensor is clipping. An uneven "
+        "These are the lowest and highest samples, in the IMU's own axes. "
+        f"{_gravity_reading(series)}A flat top means that the sensor is clipping. An uneven "
         "interval means that samples are lost, or are stamped on arrival."
     )
     vibration_reading = (

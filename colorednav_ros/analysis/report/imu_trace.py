@@ -8,6 +8,8 @@ from ...core.kernel import Array, Quaternion
 from ...core.rotations import matrix_rows
 from ...navigation.sensors.imu.screen import MAX_GAP, MAX_SILENCE
 from ...parameters import Parameters
+from ..identification.survey import given_axes
+from .events import ImuLog
 
 MAX_BINS = 2000
 BATCH = 16384  # samples, which stay in the processor's cache
@@ -38,14 +40,19 @@ class _Bins(NamedTuple):
 
 
 def _usable(columns: Array) -> Array:
-    """Less what is not a number, and the zeros that a failed read leaves."""
+    """Less what is not a number, and the zeros that a failed read leaves.
+
+    An axis that most samples lack is one that the IMU lacks, and is NaN throughout.
+    """
     with np.errstate(all="ignore"):
         if (
             columns[6].all()
             and np.vdot(columns[1:], columns[1:]) + abs(columns[0]).max() < _LARGEST
         ):
             return columns  # nearly always, and this is the quicker test
-        size = np.abs(columns[1:]).sum(axis=0)
+        has_axis = given_axes(columns.T)
+        columns[1:][~has_axis] = np.nan
+        size = np.abs(columns[1:][has_axis]).sum(axis=0)
         is_usable = (size > 0) & (size + np.abs(columns[0]) < _LARGEST)
     return columns[:, is_usable]  # type: ignore[no-any-return]
 
@@ -54,6 +61,7 @@ class ImuTrace:
     """Each bin holds the extremes of its samples, so no spike is lost however long the run."""
 
     def __init__(self) -> None:
+        self.log = ImuLog()
         self._blocks: list[Array] = []
         self._waiting = self._received = self._count = 0
         self._size = 1  # samples in a bin
@@ -112,6 +120,7 @@ class ImuTrace:
         columns = _usable(np.concatenate(blocks).T.copy())
         self._last = columns[:, -1:].T.copy()
         if columns.shape[1] > 2:
+            self.log.add(columns[0])
             self._add_bins(columns)
             self._add_spectrum(columns[1:])
 

@@ -37,6 +37,13 @@ _COLORS = {
     "imu_heading": OLIVE,
 }
 _FURTHER_COLORS = (PINK, OLIVE, SKY)
+_TILT_FELT = (
+    "The accelerometer shows the tilt only while the vehicle keeps its speed and direction."
+)
+_TILT_ASSUMED = (
+    "No accelerometer measures the roll and the pitch. The filter assumes that both stay near "
+    "zero, unless the other sensors show a slope."
+)
 
 
 def _color(series: Series, source: str) -> str:
@@ -133,9 +140,9 @@ def drive(series: Series) -> list[Section]:
     )
     if series.measured("pressure_height"):
         reading += " A barometer's height is shifted by a constant to meet the solution."
-    attitude = (
-        "The accelerometer shows the tilt only while the vehicle keeps its speed and direction. "
-        "The GNSS course is the direction of travel, which differs from the yaw in reverse, in a "
+    attitude = _TILT_FELT if series.has_force else _TILT_ASSUMED
+    attitude += (
+        " The GNSS course is the direction of travel, which differs from the yaw in reverse, in a "
         "skid or in a crosswind. Yaw counts counterclockwise, so north is 90 degrees."
     )
     charts = [_track(series), *([_height(series), *_speeds(series)] if has_motion else [])]

@@ -128,7 +128,7 @@ def _small_print(series: Series) -> str:
     ]:
         sentences.append(f"The filter also applied these constraints: {', '.join(held)}.")
     sentences.append(verdict.jumps_of(summary))
-    sentences += [verdict.LIMITS] if "fix" in summary["topics"] else []
+    sentences += verdict.limits(series)
     return f'<p class="aside">{prose(" ".join(sentences))}</p>'
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..scoring.evaluation import Errors, judge, score, score_table
 from . import filter_charts, imu_charts, interactive, motion_charts
 from .chart import LOOKS, RED, Chart, Section
-from .events import EXCLUSION, OUTAGE, RESET, Event
+from .events import EXCLUSION, OUTAGE, RESET, SILENCE, Event
 from .markup import prose, table
 from .overview import overview, sensors
 from .series import Series
@@ -34,9 +34,14 @@ _BUTTONS = {
     "wider": "Zoom out",
     "whole": "All",
 }
-_EVENTS = (
-    "In an outage, no usable fix arrived. In an exclusion, all of a sensor's measurements were "
-    "rejected for a second or more. At a reset, the pose was moved to agree with the sensor. "
+_EVENTS = {
+    OUTAGE: "In an outage, no usable fix arrived.",
+    SILENCE: "In a silence, no usable sample came from the IMU.",
+    EXCLUSION: "In an exclusion, all of a sensor's measurements were rejected for a second or "
+    "more.",
+    RESET: "At a reset, the pose was moved to agree with the sensor.",
+}
+_UNLISTED = (
     "A fault isolation is not listed: in one, the filter tests whether a sensor has failed, and "
     "it often finds that it has not."
 )
@@ -69,7 +74,8 @@ def _has_data(chart: Chart) -> bool:
 
 def _figure(chart: Chart, columns: int, draw: Draw) -> str:
     drawn = [layer for layer in chart.layers if np.isfinite(layer.y).any()]
-    legend = "".join(_key(one.label, one.color, one.kind) for one in drawn if len(drawn) > 1)
+    is_keyed = len(chart.layers) > 1  # also where one axis of three is left
+    legend = "".join(_key(one.label, one.color, one.kind) for one in drawn if is_keyed)
     caption = f"<figcaption><b>{escape(chart.title)}</b>{legend}</figcaption>"
     return f'<figure class="{chart.along}">{caption}{draw(chart, columns)}</figure>'
 
@@ -96,9 +102,10 @@ def _event_list(events: Sequence[Event]) -> str:
         (LOOKS[kind].word, source, f"{start:.1f}", f"{end - start:.1f}" * (kind != RESET))
         for kind, source, start, end in notable
     ]
-    counts = {kind: sum(e.kind == kind for e in notable) for kind in (OUTAGE, EXCLUSION, RESET)}
+    counts = {kind: sum(e.kind == kind for e in notable) for kind in _EVENTS}
     label = ", ".join(f"{n} {LOOKS[kind].word}{'s' * (n > 1)}" for kind, n in counts.items() if n)
-    body = f'<p class="aside">{_EVENTS}</p>{table(rows, "events")}'
+    meanings = " ".join([*(_EVENTS[kind] for kind, n in counts.items() if n), _UNLISTED])
+    body = f'<p class="aside">{meanings}</p>{table(rows, "events")}'
     return f"<details><summary>Events: {label}</summary>{body}</details>"
 
 
@@ -162,7 +169,8 @@ def write_report(
     series = Series(summary) if summary else None
     axis = series.axis if series else TimeAxis(errors.t if errors else np.zeros(1))
     events = series.events if series else []
-    timeline = filter_charts.timeline(series, sensors(series) if series else [])
+    lanes = ["imu"] * bool(series.silences) + sensors(series) if series else []
+    timeline = filter_charts.timeline(series, lanes)
     upper = motion_charts.drive(series) if series else []
     upper += filter_charts.against_truth(errors, axis, series) if errors else []
     upper, lower = _drawable(upper), _drawable(_sections(series) if series else [])

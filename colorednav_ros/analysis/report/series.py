@@ -12,7 +12,7 @@ import numpy as np
 from ...core.kernel import Array
 from ...messages.kinds import ENU, XYZ, Axes, axes_in, sensors_of, time_offsets
 from ...parameters import Parameters
-from .events import MIN_SILENCE, OUTAGE, Event
+from .events import MIN_SILENCE, OUTAGE, SILENCE, Event
 from .packing import unpacked
 from .summary import Summary
 from .time_axis import TimeAxis
@@ -74,6 +74,16 @@ class Series:
         )
         return accepted, rejected
 
+    @functools.cached_property
+    def has_force(self) -> bool:
+        """Whether an accelerometer served the filter at any time."""
+        is_strapdown = self.summary["filter"].get("process_model") != "kinematic"
+        return is_strapdown or bool(np.isfinite(self.table("imu", "tilt", width=2)[:, 1]).any())
+
+    @functools.cached_property
+    def silences(self) -> list[Event]:
+        return [event for event in self.events if event.kind == SILENCE]
+
     def tests(self, source: str, key: str = "tests") -> Array:
         """t, the innovations, and their stds. `key` may be "rejections"."""
         return self.timed(key, source, width=1 + 2 * len(self.axes(source)), source=source)
@@ -95,6 +105,7 @@ class Series:
         events = []
         for event in (*self.summary.get("events", ()), *self._series.get("spans", ())):
             span = self.axis.span(event["start"], event["end"])
-            if span and (event["kind"] != OUTAGE or span[1] - span[0] > MIN_SILENCE):
+            is_lapse = event["kind"] in (OUTAGE, SILENCE)
+            if span and (not is_lapse or span[1] - span[0] > MIN_SILENCE):
                 events.append(Event(event["kind"], event["source"], *span))
         return sorted(events, key=lambda event: event.start)

@@ -63,6 +63,7 @@ def summarize(
     health, statuses = navigator.health, {status.name: status for status in navigator.statuses()}
     counted = ("accepted", "rejected", "recoveries", "dropped", "recent_", "last_")
     trace.flush()
+    inputs = {"imu": trace.imu.tally(), **trace.readings.tallies()}  # completes the IMU's events
     events, sources = trace.events(), sorted(trace.sources.items())
     if "fix" not in recording.chosen:  # with no receiver, nothing went out
         events = [event for event in events if event.kind != OUTAGE]
@@ -97,7 +98,7 @@ def summarize(
             }
             for name, source in sources
         },
-        "inputs": {"imu": trace.imu.tally(), **trace.readings.tallies()},
+        "inputs": inputs,
         "events": [event._asdict() for event in events if event.kind in RELEASED_KINDS],
         "series": series,
     }

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...core.kernel import Array
+from ...core.kinematics import rate_axes
 from ...navigation.records import Fix, ImuSamples, Innovation, Mounting, Record, UnderIsolation
 from .events import Event, EventLog, Outcomes
 from .imu_trace import ImuTrace
 from .readings import Readings
 from .sample import MAX_ROWS, Marks, Sample
 
+Estimates = dict[str, tuple[Array, Array]]  # the values and their stds
 LAGS = 30
 RECENT_FIXES = 4096
 BATCH_TESTS, BATCH_ESTIMATES = 4000, 256  # NumPy's cost for each call would outweigh that of a few
@@ -24,6 +26,16 @@ SOURCE_ESTIMATES: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "scale": ("scale error (%)", lambda state: 100 * np.expm1(-state)),
     "delay": ("remaining delay (s)", lambda state: state),
 }
+
+
+def in_use(estimates: Estimates, lacks: float) -> Estimates:
+    """NaN for the states that nothing measures while the IMU's samples lack that."""
+    idle = {"gyro_bias": rate_axes(lacks), "gyro_scale": rate_axes(lacks)}
+    idle |= dict.fromkeys(("accel_bias", "accel_scale", "gnss_time_offset"), 3 * bool(lacks))
+    for name in idle.keys() & estimates.keys() if lacks else ():
+        for part in estimates[name]:
+            part[: idle[name]] = math.nan
+    return estimates
 
 
 class SourceTrace:
@@ -90,7 +102,7 @@ class Trace:
         self._kept = {prefix + state for prefix in self._prefixes for state in SOURCE_ESTIMATES}
         self._recent_fixes: dict[float, Fix] = {}
         self._waiting_tests: list[Innovation] = []
-        self._waiting_estimates: list[tuple[float, dict[str, tuple[Array, Array]]]] = []
+        self._waiting_estimates: list[tuple[float, Estimates]] = []
 
     def note(self, record: Record) -> Record:
         """Passes the input through, and keeps a sample of it."""
@@ -150,7 +162,7 @@ class Trace:
         for source in self.sources.values():
             self._thin([source.tests, source.rejections])
 
-    def add_estimates(self, t: float, estimates: dict[str, tuple[Array, Array]]) -> None:
+    def add_estimates(self, t: float, estimates: Estimates) -> None:
         self._waiting_estimates.append((t, estimates))
         if len(self._waiting_estimates) >= BATCH_ESTIMATES:
             self._flush_estimates()
@@ -166,7 +178,9 @@ class Trace:
         self._thin(self.estimates.values())
 
     def events(self) -> list[Event]:
-        return self._log.events(float(self.first_row[0]), float(self.last_row[0]))
+        span = float(self.first_row[0]), float(self.last_row[0])
+        events = self._log.events(*span) + self.imu.log.events(*span)
+        return sorted(events, key=lambda event: event.start)
 
     def marks(self) -> Marks:
         rejected_t = [source.rejections.times() for source in self.sources.values()]

@@ -4,11 +4,13 @@ A warning asks the user to act, or to distrust the solution. What the filter met
 information.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...navigation.health import ERROR, LASTING, MEMORY, OK, WARN
+from ...parameters import Parameters
 from .events import OUTAGE
 from .series import Series
 from .summary import Summary
@@ -23,6 +25,19 @@ LIMITS = (
     "fixes. A GNSS clock offset under a second can also pass them: `colorednav inspect` looks "
     "for one."
 )
+_LIMITS_WITHOUT_FORCE = (
+    "These tests cannot show a steady bias in the fixes, nor a steady delay of their stamps."
+)
+NO_YAW = (
+    "these sensors show where the vehicle goes, but not which way it faces, so do not use the yaw. "
+    "That takes wheel odometry, a heading sensor or a full IMU."
+)
+_NO_IMU = (
+    "it ran without an IMU. It assumed that the vehicle stays about level, and that its speed and "
+    "turn rate change smoothly."
+)
+_FACING = ("wheel_speed", "gnss_heading", "imu_heading")  # these can show the yaw
+_POINT_TYPES = ("fix", "pressure")  # and further sources of these types cannot
 _MEASURED = ("gnss_position", "gnss_velocity", "wheel_speed", "gnss_heading")
 _CURES = {
     "gnss_position": "Among buildings or trees, the cause is multipath. In the open, measure "
@@ -37,6 +52,16 @@ _CURES = {
     "imu_heading": "Check heading.imu_offset, or set heading.from_imu to false.",
     "no_slip": "Check imu.mount_rpy and vehicle.type, and that base_link lies on the axle that "
     "does not steer.",
+}
+# The IMU's mounting then plays no part, and `inspect` has nothing to hold the stamps against.
+_CURES_WITHOUT_FORCE = _CURES | {
+    "gnss_position": "Among buildings or trees, the cause is multipath. In the open, measure "
+    "gnss.lever_arm on the vehicle, and then identify the receiver's noise with `colorednav "
+    "calibrate`.",
+    "gnss_velocity": "Unless the vehicle was among buildings, check the velocity's axes with "
+    "`colorednav inspect`.",
+    "wheel_speed": "Unless the wheels were slipping, raise wheel.speed_std.",
+    "no_slip": "Check vehicle.type, and that base_link lies on the axle that does not steer.",
 }
 _PARKED_CURE = (
     "The vehicle stood still, so it is the fixes that moved, as they do while a receiver converges "
@@ -73,11 +98,18 @@ def _is_parked(series: Series) -> bool:
 
 def _cure(name: str, series: Series) -> str:
     if name in series.parameters.sources:
+        means = " with `colorednav inspect`" * series.has_force
         return (
-            f"Measure source.{name}.mount_xyz on the vehicle, and check its axes and stamps with "
-            "`colorednav inspect`."
+            f"Measure source.{name}.mount_xyz on the vehicle, and check its axes and stamps{means}."
         )
-    return _PARKED_CURE if name == "gnss_position" and _is_parked(series) else _CURES.get(name, "")
+    cures = _CURES if series.has_force else _CURES_WITHOUT_FORCE
+    return _PARKED_CURE if name == "gnss_position" and _is_parked(series) else cures.get(name, "")
+
+
+def may_show_yaw(tested: Iterable[str], parameters: Parameters) -> bool:
+    """Whether any of these sources can, without the help of an accelerometer."""
+    further = [name for name, one in parameters.sources.items() if one.type not in _POINT_TYPES]
+    return not {*_FACING, *further}.isdisjoint(tested)
 
 
 def _outage_cost(series: Series) -> str:
@@ -98,6 +130,8 @@ def _finding_note(finding: dict[str, Any], series: Series) -> Note:
     elif ". " not in text:
         cost = _outage_cost(series) if (subject, code) == ("gnss_position", "outage") else ""
         action = _ACTIONS.get(code or "", "") if level > OK else ""
+        if code == "realignment" and "imu" not in series.summary["topics"]:
+            action = ""
         if code == "reset" and series.axis.jumps:
             action = "Set the computer's clock before the drivers start."
         text = " ".join(filter(None, (text, cost, action)))
@@ -116,9 +150,10 @@ def _source_notes(name: str, source: dict[str, Any], series: Series) -> list[Not
             "allows for, so the covariance is likely too small."
         )
     elif size > LARGE_NORMALIZED:
+        noise = "Its noise or the IMU's" if series.has_force else "Its noise"
         symptoms.append(
-            f"its innovations are {size:.1f} times their predicted size. Its noise or the IMU's "
-            "is set too low, so the covariance is likely too small."
+            f"its innovations are {size:.1f} times their predicted size. {noise} is set too low, "
+            "so the covariance is likely too small."
         )
     if source["recoveries"] > max(series.axis.duration / MEMORY, MIN_EVENTS):
         symptoms.append(
@@ -142,14 +177,24 @@ def _source_notes(name: str, source: dict[str, Any], series: Series) -> list[Not
     return notes
 
 
+def _yaw_note(series: Series) -> Note:
+    """It is no warning where nothing that the user does with these sensors can help."""
+    if not (series.has_force or may_show_yaw(series.summary["sources"], series.parameters)):
+        return Note("filter", OK, NO_YAW)
+    motion = "speeds up, brakes or turns" if series.has_force else "drives"
+    text = (
+        "the heading is not known at the end, so do not use the yaw. The filter finds it once "
+        f"the vehicle {motion}, or from a heading sensor."
+    )
+    return Note("filter", WARN, text)
+
+
 def _setup_notes(series: Series) -> list[Note]:
     summary, notes = series.summary, []
+    if "imu" not in summary["topics"]:
+        notes.append(Note("filter", OK, _NO_IMU))
     if summary["filter"]["alignment"] == "aligning":
-        text = (
-            "the heading is not known at the end, so do not use the yaw. The filter finds it once "
-            "the vehicle speeds up, brakes or turns, or from a heading sensor."
-        )
-        notes.append(Note("filter", WARN, text))
+        notes.append(_yaw_note(series))
     if summary["parameters"].get("gnss.model") == "white":
         text = (
             "gnss.model is white, which treats correlated errors as noise. The reported std is "
@@ -194,6 +239,11 @@ def jumps_of(summary: Summary) -> str:
     return f"The pose jumped {_times(jumps)} by more than its std." if jumps else ""
 
 
+def limits(series: Series) -> list[str]:
+    has_fixes = "fix" in series.summary["topics"]
+    return [LIMITS if series.has_force else _LIMITS_WITHOUT_FORCE] * has_fixes
+
+
 def headline(summary: Summary) -> str:
     return headline_of(notes_of(Series(summary)))
 
@@ -205,8 +255,9 @@ def advice(summary: Summary) -> list[str]:
 
 def remarks(summary: Summary) -> list[str]:
     """The information."""
-    lines = [f"Note on {n.subject}: {n.text}" for n in notes_of(Series(summary)) if n.level == OK]
-    return [*lines, LIMITS] if "fix" in summary["topics"] else lines
+    series = Series(summary)
+    lines = [f"Note on {n.subject}: {n.text}" for n in notes_of(series) if n.level == OK]
+    return lines + limits(series)
 
 
 def figures(summary: Summary) -> list[str]:

@@ -21,7 +21,7 @@ from ..identification.course_lead import name_offset
 from ..identification.survey import Survey
 from ..report.page import write_report
 from ..report.summary import Summary, summarize, write_summary
-from ..report.trace import Trace
+from ..report.trace import Trace, in_use
 from .accounting import Accounts
 from .smoother import Smoother
 
@@ -83,7 +83,8 @@ def run(
             for solution, tests in outputs(navigator, records):
                 files.write_motions(navigator.motions)
                 if solution:
-                    trace.add_estimates(solution.t[-1], navigator.estimates())
+                    lacks = navigator.estimator.process.lacks
+                    trace.add_estimates(solution.t[-1], in_use(navigator.estimates(), lacks))
                     if not smoother:
                         write(solution)
                 files.write_innovations(tests)
@@ -94,7 +95,7 @@ def run(
                 write(solution)
         unused = accounts.close(navigator)
         if not trace.epochs or source.has_two_clocks:
-            raise InputError(f"the filter could not start: {_why_not_started(source, navigator)}")
+            raise InputError(not_started(source, navigator))
         name_offset(survey, checked, navigator.health)
         for _, message in source.unused:
             navigator.health.hold("recording", message, message, OK)
@@ -105,7 +106,8 @@ def run(
     return summary
 
 
-def _why_not_started(source: Recording, navigator: Navigator) -> str:
+def not_started(source: Recording, navigator: Navigator) -> str:
     findings = sorted(navigator.health.history.values(), key=lambda finding: -finding.level)
     reasons = [f"{finding.subject}: {finding.message}" for finding in findings if finding.level]
-    return "; ".join(reasons + source.losses) or f"it needs {NEEDS}"
+    causes = "; ".join(dict.fromkeys(reasons + source.losses)) or f"it needs {NEEDS}"
+    return f"the filter could not start: {causes}"

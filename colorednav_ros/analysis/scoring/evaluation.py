@@ -22,6 +22,7 @@ GROUPS = {
     "velocity": ("m/s", ("east", "north", "up")),
     "attitude": ("deg", ("roll", "pitch", "yaw")),
 }
+_BRIEFLY_CAUTIOUS = "That comes from the times when the std is largest, such as outages"
 SETTLING_TIME = 300.0  # s
 _LOG = logging.getLogger(__name__)
 _ANGLES = [2, 7, 8, 9]
@@ -210,5 +211,7 @@ def judge(scores: Scores) -> str:
         cure = "Check the lever arm, or calibrate with this truth"
         return f"Against truth the covariance is too small: {facts}. {cure}."
     if position["consistency"] > 150:
-        return f"Against truth the covariance is cautious: {facts}. Calibrating can tighten it."
+        is_throughout = position["nees"] < 1.5**-2  # the same limit, epoch by epoch
+        cure = "Calibrating can tighten it" if is_throughout else _BRIEFLY_CAUTIOUS
+        return f"Against truth the covariance is cautious: {facts}. {cure}."
     return f"Against truth the covariance is honest: {facts}."
