@@ -139,11 +139,11 @@ def test_leap_seconds_in_files_are_found_from_the_motion(
     assert advised_offset(text) == pytest.approx(-18, abs=0.03 if command == "inspect" else 1.0)
 
 
-def test_inspect_passes_a_sound_recording_and_fails_one_without_an_imu(cli, short_drive, tmp_path):
+def test_inspect_passes_a_sound_recording_with_or_without_its_imu(cli, short_drive, tmp_path):
     assert "This recording will work.\n" in cli("inspect", short_drive)[1]
     (tmp_path / "gnss.csv").write_bytes((short_drive / "gnss.csv").read_bytes())
     status, text = cli("inspect", tmp_path)
-    assert (status, "no imu messages" in text, "will not work" in text) == (0, True, True)
+    assert status == 0 and "runs without an IMU" in text and "This recording will work.\n" in text
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ FAMILIES = re.compile(
     r"|agrees_with_the_offline_run|tape_measure_survives|shows_any_mounting|logs_calibrate"
     r"|unplugged|the_relay_leaves_out|does_not_grow|the_drift_is_learned|is_wired_wrongly|a_wrong_pose"
     r"|without_turns_cannot_show|the_smoother_knows|datum_that_is_offered"
-    r"|as_long_as_its_fault|test_node_overload\.py"
+    r"|as_long_as_its_fault|each_kit_is_played|test_node_overload\.py"
 )
 
 
