@@ -52,6 +52,15 @@ def test_wheels_and_rtk_carry_the_robot(kit, is_live):
     assert ("turn rate about the vertical axis alone" in result.findings) == (kit != "none")
 
 
+def test_a_lone_gyro_in_degrees_is_named_and_one_that_shakes_is_not():
+    drive = cut_down(yard(duration=40), "gyro z")
+    drive.imu[:, 3] += np.random.default_rng(0).normal(0, 0.05, len(drive.imu))
+    result = drive.navigate()
+    assert result.table[0, 0] < START_T + 1 and "deg/s" not in result.findings
+    drive.imu[:, 3] = np.degrees(yard(duration=40).imu[:, 3]) * 2
+    assert "deg/s" in drive.navigate().findings
+
+
 def test_a_gyro_on_its_side_is_turned_into_base_links_axes():
     drive, mounted = yard(duration=60), Mounting(imu_orientation=(0.5**0.5, 0, 0, 0.5**0.5))
     drive.imu[:, 2], drive.imu[:, [1, 3, 4, 5, 6]] = drive.imu[:, 3], np.nan
@@ -95,6 +104,16 @@ def test_with_no_accelerometer_the_fixes_are_the_clock(kit):
     result = drive.navigate()
     assert result.worst_level(30) < 0.1 and not warnings(result)
     assert abs(result.navigator.estimates()["gnss_time_offset"][0]) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_speed_with_no_turn_rate_owns_up_to_an_outage(seed):
+    drive = cut_down(yard(seed, 170, indoors=((90, 150),)), "none")
+    drive.wheel[:, 4] = np.nan
+    result = drive.navigate()
+    assert result.table[during(result.table, 100, 150), -1].min() > 60
+    assert result.covered(30) > 0.98
+    assert result.worst_level(153) < 0.5
 
 
 def test_wheels_alone_reckon_from_a_given_pose():

@@ -327,7 +327,7 @@ def send(probe, drive, types):
     for _, role, _, fields in (messages := list(sent(drive, types))):
         if role in probe.publishers:
             probe.publish(role, fields)
-            probe.idle(0)
+            probe.idle(0.001)  # some 30 times real time
     probe.wait_for_odometry(messages[-1][0])
 
 

@@ -40,10 +40,13 @@ class GravityRestorer:
         force[~force.any(axis=1) & samples[:, 1:4].any(axis=1)] = math.nan  # never filled in
         with np.errstate(all="ignore"):
             is_oriented = np.abs(np.linalg.norm(quats, axis=1) - 1) < 0.1
-            for row, has_orientation in zip(samples, is_oriented, strict=True):
-                if not (self._is_removed or self.has_gravity) and np.isfinite(row[4:]).all():
-                    self._add(row, has_orientation)
+            first = 0  # of those after the decision, so that the size of a block changes nothing
+            while first < len(samples) and not (self._is_removed or self.has_gravity):
+                if np.isfinite(force[first]).all():
+                    self._add(samples[first], is_oriented[first])
+                first += 1
         if self._is_removed:
+            force, quats, is_oriented = force[first:], quats[first:], is_oriented[first:]
             force[~is_oriented] = math.nan
             if is_oriented.any():
                 up = Rotation.from_quat(quats[is_oriented]).inv().apply([0.0, 0.0, 1.0])

@@ -84,6 +84,8 @@ class Joiner:
     def _name_gap(self, gap: float) -> None:
         self._health.withdraw("imu", "outage")
         message = f"a gap of {gap:.2f} s was bridged, and the covariance grew to cover it"
+        if gap > gaps.MAX_BRIDGED:
+            message = f"a gap of {gap:.1f} s was covered without the IMU, by the kinematic model"
         if gap > MAX_GAP:
             self._health.note("imu", "gap", message)
         elif gap > GAP_TIMES[1]:

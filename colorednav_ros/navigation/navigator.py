@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.kernel import PLAIN, Array, Engine, Vector
-from ..core.samples import LACKS
+from ..core.samples import LACKS, NO_IMU
 from ..errors import InputError
 from ..parameters import Parameters
 from .clock import Clock
@@ -354,7 +354,7 @@ class Navigator:
     def _extend_timeline(self, rows: Array, gap_t: float) -> None:
         """Measurements stamped after `gap_t` may have been set aside as too early."""
         timeline, first_t, newest_t = self._timeline, rows.item(0), rows.item(-1, 0)
-        self._screen.lacks_imu = bool(rows.item(-1, LACKS))
+        self._screen.lacks_imu = bool(lacks := rows.item(-1, LACKS))
         if timeline.buffer.end == 0:
             self._health.move_clock(first_t)
             self._check_t, self._batch_t = first_t + imu_check.WINDOW, first_t
@@ -371,7 +371,8 @@ class Navigator:
         outage = newest_t - self._screen.newest_fix_t
         if outage > self._screen.outage_limit:
             self._name_outage(outage, min(elapsed, outage - self._screen.outage_limit))
-        if newest_t >= self._check_t and timeline.buffer.is_sound(newest_t, imu_check.WINDOW):
+        is_due = newest_t >= self._check_t and lacks != NO_IMU
+        if is_due and timeline.buffer.is_even(newest_t, imu_check.WINDOW, lacks):
             window = timeline.buffer.window(newest_t, imu_check.WINDOW)
             is_clean = self._imu_check.check(window, self._geometry.imu_orientation)
             self._check_t = newest_t + (CHECK_SPACING if is_clean else imu_check.WINDOW)

@@ -250,11 +250,16 @@ class Bank:
         if self.log_weights[self.leader] < HELD_LOG_WEIGHT:
             self.leader, self.slopes[:] = int(self.log_weights.argmax()), 0.0
 
-    def review(self) -> None:
-        """Keep the likeliest alone once it has won; spread out again when the heading is lost."""
+    def review(self, is_reckoning: bool = False) -> None:
+        """Keep the likeliest alone once it has won; spread out again when the heading is lost.
+
+        `is_reckoning`: the kinematic model has only a velocity in body axes to go by.
+        """
         likeliest = 0 if self.is_aligned else int(self.log_weights.argmax())
         yaw_variance = self.covariances.item(likeliest, YAW, YAW)
-        if yaw_variance > LOST_YAW_STD**2:
+        if yaw_variance > LOST_YAW_STD**2 and is_reckoning:
+            self._spread_out_again()
+        elif yaw_variance > LOST_YAW_STD**2:
             self.spread_out()
         elif not self.is_aligned and yaw_variance < ALIGNED_YAW_STD**2:
             weights, offsets = self._offsets(likeliest)
@@ -265,10 +270,23 @@ class Bank:
                 self._rebuild([0.0], None)
                 self.covariances[0, YAW, YAW] += spread
 
-    def spread_out(self, least_turn: float = 0.0) -> None:
+    def _spread_out_again(self) -> None:
+        """With nothing to measure the turns, this recurs every few seconds.
+
+        The ways that the other headings have gone then add up in line, not as a random walk. And a
+        velocity that is measured in body axes is lost with the heading, so it cannot vouch for one.
+        """
+        level = slice(POSITION, POSITION + 2)
+        own = 0.5 * self.covariance[level, level].trace()
+        others = 0.5 * self.spread((0.0, 0.0, 0.0))[level, level].trace()
+        self.inflate(POSITION, [others + 2 * math.sqrt(abs(own * others))] * 2)
+        self.spread_out(turns_velocity=True)
+
+    def spread_out(self, least_turn: float = 0.0, turns_velocity: bool = False) -> None:
         """Forget the heading, or only know that it lies at least `least_turn` from here."""
         turns = [2 * math.pi * k / HYPOTHESES for k in range(HYPOTHESES)]
-        self._rebuild([turn for turn in turns if abs(wrap(turn)) >= least_turn], HYPOTHESIS_YAW_STD)
+        turns = [turn for turn in turns if abs(wrap(turn)) >= least_turn]
+        self._rebuild(turns, HYPOTHESIS_YAW_STD, turns_velocity)
 
     def turn_by(self, turn: float, yaw_std: float, turns_velocity: bool = True) -> None:
         """Keep the leader alone, with a new heading and the same velocity in body axes.

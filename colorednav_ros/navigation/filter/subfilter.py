@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.kalman import innovation_stds
 from ...core.kernel import Array
+from ...core.propagation import BODY_AID_TIME, LAST_BODY_AID
 from ...core.state import POSITION, VELOCITY
 from ..sensors.delay import observe_delayed
 from ..sensors.gnss.position import LIVE_TIME, GnssPosition
@@ -219,7 +220,9 @@ class Subfilter:
 
     def review(self, t: float) -> None:
         """After the measurements of one event."""
-        self.bank.review()
+        bank = self.bank
+        is_reckoning = bool(bank.lacks) and not self.is_placed_by_fixes(t)
+        bank.review(is_reckoning and t - bank.motions[bank.leader, LAST_BODY_AID] <= BODY_AID_TIME)
         if t - self.noise.t >= LEARNING_SPACING:
             self.noise = self.noise.after(t, self.bank)
             self.bias = self.bias if self.bank.lacks else self.bias.after(t, self.bank)

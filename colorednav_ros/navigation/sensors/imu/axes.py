@@ -22,7 +22,7 @@ class Axes:
     def __init__(self, health: Health) -> None:
         self._health = health
         self._absent = np.zeros(6, bool)
-        self._is_whole, self._was_whole = True, False
+        self._is_whole, self._was_whole, self.is_useless = True, False, False
         self._suspects: list[Array] = []  # samples in a row with other axes than those
 
     def split(self, rows: Array, transform: Array | None) -> Iterator[tuple[Array, float]]:
@@ -70,7 +70,8 @@ class Axes:
     def _believe(self, absent: Array, transform: Array | None) -> None:
         self._absent, self._is_whole = absent.copy(), not absent.any()
         self._health.clear("imu", "axes")
-        if not self._has_turn_rate(transform):
+        self.is_useless = not self._has_turn_rate(transform)
+        if self.is_useless:
             self._health.hold("imu", "axes", _USELESS, ERROR)
         elif not self._is_whole:
             what = "acceleration" if absent[3:].all() else "reading on some axes"

@@ -17,6 +17,7 @@ TURNING = 0.1  # rad/s; a banked turn is steady too, and well above 1 g
 SUSPECT_WINDOWS, UNSTEADY_WINDOWS = 2, 15  # in a row, before a fault is named
 LOW_RATE = 8.0  # Hz
 UNEVEN, JITTER_WINDOWS = 0.15, 60  # of the mean spacing; over which its size is told
+LONE_GYRO_NOISE = 0.1  # a MEMS gyro's in deg/s; in rad/s, more than any vehicle shakes about z
 TIPPED = math.radians(60)
 
 
@@ -42,6 +43,8 @@ def looks_like_degrees(window: Array) -> bool:
     rates, forces = window[:, 1:4], window[:, 4:]
     if np.linalg.norm(rates, axis=1).mean() > 15:
         return True
+    if not np.ptp(forces, axis=0).any() and not rates[:, :2].any():  # a gyro alone
+        return bool(np.diff(rates[:, 2], 2).std() / 6**0.5 > LONE_GYRO_NOISE)
     force = forces.mean(axis=0)
     norm = np.linalg.norm(force)
     if abs(norm / STANDARD_GRAVITY - 1) > STEADY:

@@ -113,7 +113,8 @@ class ImuScreen:
         t = sample[0]
         if not samples.is_in_range(sample):  # type: ignore[arg-type]
             zeros = "all values are 0. Either reads fail, or the driver has removed gravity"
-            self._health.drop("imu", "not finite or out of range" if any(sample[1:7]) else zeros)
+            reason = "not finite or out of range" if any(sample[1:7]) else zeros
+            self._health.drop("imu", "no turn rate" if self._axes.is_useless else reason)
             return
         is_stale = -MAX_GAP <= t - self._last_t <= 0
         if is_stale or (self._suspects and t == self._suspects[-1][0]):

@@ -33,7 +33,7 @@ MOVING_SPEED, SAME_SPEED = 0.15, 0.25  # m/s, and of it
 SILENCE = 1.0  # s
 _SLIP = (
     "the wheels are slipping, or the surface under them is moving, at {:.2f} m/s. If they do "
-    "grip, measure gnss.lever_arm, and check the IMU's mounting and the stamps with "
+    "grip, measure gnss.lever_arm, and check the sensors' mounting and stamps with "
     "`colorednav inspect`"
 )
 _SLIDE = "the vehicle is sliding, at {:.2f} m/s"
