@@ -18,7 +18,7 @@ from .filter.geometry import UNUSABLE, Geometry, is_usable
 from .filter.layout import Layout
 from .filter.placing import Placement, placement_of
 from .filter.saved_corrections import MENDED, WiringTest
-from .health import OK, WARN, Health, Status
+from .health import OK, Health, Status
 from .joining import Joiner
 from .origin import Origin
 from .plain import plain
@@ -33,9 +33,9 @@ from .records import (
     Record,
     SourceMounting,
 )
+from .reporting import Reporter
 from .saved_state import SavedState
 from .sensors.imu import imu_check
-from .sensors.imu.glitches import GLITCH
 from .sensors.imu.motion import WIRINGS, Wiring
 from .sensors.imu.screen import MAX_SILENCE, ImuScreen, Run
 from .sensors.imu.wiring import WiringCorrection
@@ -46,7 +46,6 @@ from .timeline import Timeline
 MAX_SHIFT = 1.0  # s
 BATCH = 10.0  # s
 CHECK_SPACING = 30.0  # s between looks at the units of an IMU that has seemed sound
-COSTLY_OUTAGE = 3.0  # the position std, over that of the last fix
 OTHER_CLOCK = "stamp too far from the other sensors', or it arrived too late"
 _OTHER_SITE = (
     "the fixes are {:.0f} km from the saved datum and pose, so this is another site. The saved "
@@ -101,7 +100,8 @@ class Navigator:
         self._solutions: list[Solution] = []
         self._tests: list[Innovation] = []
         self._motions: list[Solution] = []
-        self._past_realignments, self._past_jumps, self._longest_outage = 0, 0, 0.0
+        self._past_realignments = self._past_jumps = 0
+        self._reporter = Reporter(self.parameters, self._health)
         self._has_left_site = False
         self._pose: Pose | Placement | None = None  # that waits for time to begin
         self._source_mountings: dict[str, SourceMounting] = {}
@@ -370,7 +370,8 @@ class Navigator:
         elapsed, self._health.t = max(newest_t - self._health.t, 0.0), max(newest_t, self._health.t)
         outage = newest_t - self._screen.newest_fix_t
         if outage > self._screen.outage_limit:
-            self._name_outage(outage, min(elapsed, outage - self._screen.outage_limit))
+            elapsed = min(elapsed, outage - self._screen.outage_limit)
+            self._reporter.name_outage(timeline.estimator, outage, elapsed)
         is_due = newest_t >= self._check_t and lacks != NO_IMU
         if is_due and timeline.buffer.is_even(newest_t, imu_check.WINDOW, lacks):
             window = timeline.buffer.window(newest_t, imu_check.WINDOW)
@@ -385,16 +386,6 @@ class Navigator:
         elif newest_t - timeline.reach >= self._batch_t + BATCH:
             self._batch_t = newest_t - timeline.reach
             self._run(self._batch_t)
-
-    def _name_outage(self, length: float, elapsed: float) -> None:
-        """It is mere information for as long as the pose is about as good as the fixes were."""
-        self._longest_outage, level = max(self._longest_outage, length), WARN
-        if monitor := self._timeline.estimator.monitor:
-            covariance, fix = monitor.leader.bank.covariance, monitor.leader.position.errors.total
-            if covariance[0, 0] + covariance[1, 1] < COSTLY_OUTAGE**2 * (fix[0] + fix[1]):
-                level = OK
-        message = f"no usable fix for {length:.0f} s (the longest: {self._longest_outage:.0f} s)"
-        self._health.meet("gnss_position", "outage", message, level, elapsed)
 
     def _add_measurement(self, measurement: Measurement) -> None:
         source, t = self._screen.time_of(measurement)
@@ -497,35 +488,12 @@ class Navigator:
         timeline, known_tests = self._timeline, len(self._tests)
         if rewinds:
             timeline.rewind()
-        realignments, known = timeline.estimator.log.realignments, timeline.estimator.log.findings
+        self._reporter.before_run(estimator := timeline.estimator)
         timeline.run(until_t, self._solutions, self._tests)
-        log, in_force = timeline.estimator.log, timeline.estimator.starter.parameters
-        if len(self._tests) > known_tests:
-            self._screen.learned_offset = max(round(timeline.estimator.time_offset, 2), -MAX_SHIFT)
-        for test in self._tests[known_tests:]:
-            self._health.add(test)
-        if log.findings is not known:
-            for kind, found in log.findings.items():
-                if found != known.get(kind):
-                    self._health.tell(found)
-        while self._glitches < timeline.estimator.glitches:  # a replay counts them again
-            self._glitches += 1
-            self._health.drop("imu", GLITCH)
-        if log.realignments > realignments:
-            message = "the filter had diverged, so it aligned again from scratch"
-            self._health.note("filter", "realignment", message)
-            for source in self._health.sources.values():
-                source.start_over()
-        if (
-            in_force is not self.parameters
-            and in_force["imu.gyro_turn_on_bias_std"] > self.parameters["imu.gyro_turn_on_bias_std"]
-        ):
-            message = (
-                "its biases may exceed those given in the parameters, so the filter uses the "
-                "default turn-on biases instead"
-            )
-            self._health.hold("imu", "biases", message, OK)
-        self.origin.follow(log)
+        if tests := self._tests[known_tests:]:
+            self._screen.learned_offset = max(round(estimator.time_offset, 2), -MAX_SHIFT)
+        self._reporter.after_run(estimator, tests)
+        self.origin.follow(estimator.log)
 
     def _take_output(self) -> Output:
         if not (self._solutions or self._tests):
@@ -570,5 +538,6 @@ class Navigator:
             estimator, self.parameters, can_rewind=not self._is_batch, holds_back=self._defers_late
         )
         self._joiner = Joiner(self._timeline, self.parameters["output.rate"], self._health)
-        self._check_t, self._batch_t, self._glitches = math.inf, math.inf, 0
+        self._check_t = self._batch_t = math.inf
+        self._reporter.restart()
         self._clock.restart()
