@@ -40,6 +40,8 @@ BOARD = {
     "yaw": ("Yaw", ".1f"),
 }
 TOKYO = {"as a `car`": "vehicle.type=car", "fixes alone": "gnss.velocity.enabled=false"}
+KITS, KIT_ROBOTS = ("no_imu", "gyro_only"), ("mower", "trees", "courier", "cheap")
+OTHER_KITS = "trees-full", "trees-gravity_removed", "mower-imu_dies"
 ROBOTS = {
     "mower": "RTK",
     "trees": "RTK, with float and 60 s outages",
@@ -172,6 +174,38 @@ def sources(pool):
         print_row(f"`{name}`", *cells)
 
 
+def kit_rows(seed, is_planar):
+    kits, names = referee("kits"), [f"{robot}-{kit}" for kit in KITS for robot in KIT_ROBOTS]
+    with tempfile.TemporaryDirectory() as work:
+        if is_planar:
+            command = f"{sys.executable} {referee('planar').__file__} {{drive}} {{out}}"
+            return kits.board(Path(work), names, seed, command)
+        return kits.board(Path(work), [*names, *OTHER_KITS], seed)
+
+
+def kits(pool):
+    def span(values):
+        return " to ".join(dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values))))
+
+    referee("kits")
+    boards = pool.starmap(kit_rows, [(s, which) for which in (False, True) for s in (1, 2, 3)], 1)
+    own, planar = boards[:3], boards[3:]
+    titles = {"h": "h", "worst_h": "Worst h", "yaw": "Yaw", "in_3s": "Within 3 sigma, %",
+              "size": "Size, %"}  # fmt: skip
+    print_head("Case", *titles.values(), "Planar: h", "Worst h")
+    for name in own[0].index:
+        cells = [span([board.loc[name, key] for board in own]) for key in titles]
+        has_peer = name in planar[0].index
+        for key in ("h", "worst_h"):
+            cells.append(span([board.loc[name, key] for board in planar]) if has_peer else "")
+        print_row(f"`{name}`", *cells)
+    for key in ("h", "worst_h"):
+        ratios = np.array([(a[key] / b[key]).dropna() for a, b in zip(own, planar, strict=True)])
+        mean, by_seed = np.exp(np.log(ratios).mean()), np.exp(np.log(ratios).mean(axis=1)).round(2)
+        print(f"\n{key} over the planar filter's: {mean:.2f} {by_seed}, worst {ratios.max():.2f}.")
+    print("Warned:", [board.warned[board.warned != ""].to_dict() for board in own])
+
+
 def fleet_run(number):
     return referee("fleet").judge(number, None, {})
 
@@ -210,7 +244,8 @@ def day(pool):
 
 def main(names):
     parts = {
-        part.__name__: part for part in (real, robots, sources, fleet, synthetic, day, inspect)
+        part.__name__: part
+        for part in (real, robots, kits, sources, fleet, synthetic, day, inspect)
     }
     if unknown := set(names) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}: choose among {', '.join(parts)}")
