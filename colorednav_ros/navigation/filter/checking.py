@@ -17,9 +17,9 @@ from ..sensors.imu.buffer import ImuBuffer
 from ..sensors.imu.gaps import learned_walks
 from ..sensors.imu.motion import WIRINGS, InertialMotion, steps_of
 from ..sensors.source import Moment, Source
+from .branch import Branch
 from .process import Process
 from .saved_corrections import LOOK_SPACING, MENDED, VOTES, WiringTest, speed_votes
-from .subfilter import Subfilter
 
 POINT_SPACING = 0.09  # s
 CALM_PAUSE = 30.0  # s
@@ -53,7 +53,7 @@ class Checking:
     def is_excluded(self, name: str) -> bool:
         return name in self.check.comparisons and self.check.comparisons[name].is_excluded
 
-    def try_factor(self, name: str, reading: Any, moment: Moment, leader: Subfilter) -> list[Found]:
+    def try_factor(self, name: str, reading: Any, moment: Moment, leader: Branch) -> list[Found]:
         """With a reading of a source in `untested`, which is not to be fused until it is out."""
         votes = speed_votes(self.untested[name], name, reading, self.factors[name], moment, leader)
         self.untested = {**self.untested, name: votes}
@@ -66,7 +66,7 @@ class Checking:
         return [Found(name, "mended", MENDED, moment.t, OK)]
 
     def try_wiring(
-        self, test: WiringTest, t: float, buffer: ImuBuffer, leader: Subfilter, is_at_rest: bool
+        self, test: WiringTest, t: float, buffer: ImuBuffer, leader: Branch, is_at_rest: bool
     ) -> None:
         is_tracked = any(
             isinstance(one, DerivedSource) and one.shows == "displacement" and one.is_in_use(t)
@@ -92,7 +92,7 @@ class Checking:
                 test = test.after(witnesses, self.factors, grid_t, imu)
         self.wiring_test = test if test.votes < VOTES else None
 
-    def _wheels_b(self, t: float, leader: Subfilter) -> complex | None:
+    def _wheels_b(self, t: float, leader: Branch) -> complex | None:
         """The last velocity from an odometer, as forward + left j."""
         for name, points in self._points.items():
             is_usable = leader.sources[name].is_odometer and name not in self.untested
@@ -100,7 +100,7 @@ class Checking:
                 return complex(*points[-1][1:3]) * self.factors.get(name, 1.0)
         return None
 
-    def _witnesses(self, grid_t: Array, leader: Subfilter) -> list[Witness]:
+    def _witnesses(self, grid_t: Array, leader: Branch) -> list[Witness]:
         return [
             _witness(leader.sources[name], np.array(points), grid_t, leader)
             for name, points in self._points.items()
@@ -156,7 +156,7 @@ class Checking:
         self._wrong_windows = wrong_windows + 1 if is_wrong else 0
         self.has_misled |= is_wrong and (is_troubled or wrong_windows * STRIDE >= WINDOW)
 
-    def findings(self, leader: Subfilter, t: float) -> list[Found]:
+    def findings(self, leader: Branch, t: float) -> list[Found]:
         return [
             found
             for name, own in self.check.comparisons.items()
@@ -167,7 +167,7 @@ class Checking:
         ]
 
 
-def _witness(source: Source[Any], points: Array, grid_t: Array, leader: Subfilter) -> Witness:
+def _witness(source: Source[Any], points: Array, grid_t: Array, leader: Branch) -> Witness:
     t = points[:, 0] - plain_delay(source, leader.bank)
     points, t = points[t > grid_t[0]], t[t > grid_t[0]]
     motion = turn = None

@@ -26,6 +26,7 @@ from ..sensors.wheels.speed import scaled
 from ..solution import Solution, Unplaced
 from . import resuming
 from .bank import NO_SPREAD, Bank, Tape
+from .branch import Branch
 from .checking import Checking
 from .copying import shallow_copy
 from .geometry import Geometry
@@ -37,7 +38,6 @@ from .placing import Placement, place
 from .pose_log import PoseLog
 from .process import Process
 from .start import Starter, inherit, inherit_velocity
-from .subfilter import Subfilter
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
@@ -148,10 +148,10 @@ class Estimator:
     def remount(self, geometry: Geometry) -> None:
         """For sensors whose readings have not been used yet."""
         self._geometry = self.starter.geometry = geometry
-        for subfilter in self.monitor.subfilters if self.monitor else ():
-            for source in subfilter.sources.values():
+        for branch in self.monitor.branches if self.monitor else ():
+            for source in branch.sources.values():
                 source.remount(geometry)
-            subfilter.bank.antenna_b = subfilter.position.antenna_b
+            branch.bank.antenna_b = branch.position.antenna_b
 
     def needs_tick(self, t: float, buffer: ImuBuffer) -> bool:
         """A smoother needs knots through an outage."""
@@ -181,7 +181,7 @@ class Estimator:
         solutions, process = [], self.process
         while change := process.next_change(buffer, self.next_sample, end, stop_t):
             solutions += self._propagate_alike(monitor, buffer, *change, schedule)
-            banks = [subfilter.bank for subfilter in monitor.subfilters]
+            banks = [branch.bank for branch in monitor.branches]
             process.change(buffer.row(change[0]), banks, self.starter.layout.prior_variance)
             self._drive(change[1], monitor)
             if not self.monitor:
@@ -199,10 +199,8 @@ class Estimator:
         increments = process.increments(buffer, first, end, stop_t, schedule)
         if not len(increments):
             return []
-        for subfilter in reversed(
-            monitor.subfilters
-        ):  # the leader's output is the one that is left
-            bank = subfilter.bank
+        for branch in reversed(monitor.branches):  # the leader's output is the one that is left
+            bank = branch.bank
             output = self._engine[propagate](
                 bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
                 bank.vibration, bank.slopes, bank.is_learned, increments, bank.leader,
@@ -254,7 +252,7 @@ class Estimator:
         elif source == "imu":
             self._judge_spike(event.measurement)
         elif self.monitor and source == "leap":
-            self.process.leap(event.measurement, [one.bank for one in self.monitor.subfilters])
+            self.process.leap(event.measurement, [one.bank for one in self.monitor.branches])
         elif self.monitor and self.is_placed:
             tests = self._test(event, buffer, self.monitor)
         elif self.monitor and not needs_place:
@@ -268,7 +266,7 @@ class Estimator:
 
     def _meet(self, name: str, t: float, monitor: Monitor) -> None:
         if self._memory.is_new(name):
-            found = self._memory.meet(name, t, monitor.subfilters, self.starter, self.checking)
+            found = self._memory.meet(name, t, monitor.branches, self.starter, self.checking)
             self.log.find(found)
 
     def _has_resumed_in_motion(self, t: float) -> bool:
@@ -302,15 +300,15 @@ class Estimator:
     def _judge_spike(self, spike: Spike) -> None:
         monitor = self.monitor
         if monitor and not self.process.lacks and glitches.is_knock(spike, monitor.leader.bank):
-            for subfilter in monitor.subfilters:
-                glitches.apply_knock(spike, subfilter.bank)
+            for branch in monitor.branches:
+                glitches.apply_knock(spike, branch.bank)
         else:
             self.glitches += spike.samples
 
     def _drive(self, t: float, monitor: Monitor) -> None:
         """Set the kinematic model's noise, if that model is in use."""
         if self.process.lacks:
-            traction, banks = monitor.leader.traction, [one.bank for one in monitor.subfilters]
+            traction, banks = monitor.leader.traction, [one.bank for one in monitor.branches]
             has_grip = traction is None or traction.has_grip
             self.process.manoeuvres.drive(self.process.step, t, self._ground, has_grip, banks)
 
@@ -349,8 +347,8 @@ class Estimator:
         if checking.is_due(t, monitor):
             checking.run(t, buffer, monitor, self.process)
             self.log.find(checking.findings(monitor.leader, t))
-        for subfilter in monitor.subfilters:
-            subfilter.review(t)
+        for branch in monitor.branches:
+            branch.review(t)
         if track := monitor.leader.bank.track:
             track.lead(is_alone=monitor.isolation is None)
         is_calm = self._renew_t == math.inf and all(test.accepted for test in tests)
@@ -379,8 +377,8 @@ class Estimator:
         if event.source != "tick":
             process.heard_t = t
         knows_turn = process.lacks != NO_IMU or not math.isnan(self._ground.turn_rate(t))
-        for subfilter in monitor.subfilters:
-            bank = subfilter.bank
+        for branch in monitor.branches:
+            bank = branch.bank
             if bank.track and event.source == "tick":
                 bank.track.link()
             if not bank.is_aligned and (
@@ -418,22 +416,22 @@ class Estimator:
         self._heightless_since_t = min(self._heightless_since_t, t)
         return t - self._heightless_since_t >= HEIGHT_PATIENCE
 
-    def _moment(self, event: Event, subfilter: Subfilter) -> Moment:
-        step, bank = floats(self.process.step), subfilter.bank
+    def _moment(self, event: Event, branch: Branch) -> Moment:
+        step, bank = floats(self.process.step), branch.bank
         rate_b, lacks = vector_at(step, inc.RATE), step[inc.LACKS]
         return Moment(
             event.t,
             rate_b,
             sample_rate_variance(bank.model, step, bank.vibration),
-            subfilter.position.errors.degradation,
+            branch.position.errors.degradation,
             lacks,
             event.shift,
             self._engine,
             self.process.history,
-            subfilter.is_placed_by_fixes(event.t),
+            branch.is_placed_by_fixes(event.t),
             self._ground.has_wheels(event.t),
-            subfilter.has_height(event.t),
-            subfilter.receivers[0].veto.stands,
+            branch.has_height(event.t),
+            branch.receivers[0].veto.stands,
             -bank.estimate(GYRO_BIAS + 2)[0] if lacks == NO_IMU else rate_b[2],
         )
 
@@ -465,12 +463,12 @@ class Estimator:
         window = self.starter.window(t, buffer, is_needed=not (elder and placement))
         if window is None:
             return
-        subfilter = self.starter.subfilter(fix or placement, window, self.yaw, event.source)
-        bank = subfilter.bank
+        branch = self.starter.branch(fix or placement, window, self.yaw, event.source)
+        bank = branch.bank
         if not self.is_placed:
-            self._memory.begin(subfilter, self.starter)
+            self._memory.begin(branch, self.starter)
         if elder:
-            inherit(subfilter, elder, self.is_placed, is_moved=placement is not None)
+            inherit(branch, elder, self.is_placed, is_moved=placement is not None)
         else:
             lacks = buffer.row(buffer.number_at(t))[LACKS]
             self.process.start(window, t, lacks, bank, self.starter.layout.prior_variance)
@@ -478,20 +476,20 @@ class Estimator:
             resuming.level_at_rest(self._memory.imu, window, bank)
         if placement:
             if not (elder or has_speed or (saved and not has_stayed)):
-                will_know = any(one.shows in OWN_MOTION for one in subfilter.sources.values())
+                will_know = any(one.shows in OWN_MOTION for one in branch.sources.values())
                 for index in range(VELOCITY, PSI):
                     bank.forget(index, (SLOW_SPEED_STD if will_know else DOCKED_SPEED_STD) ** 2)
             place(
                 bank, placement, self._geometry.base_b, self.is_placed and not placement.has_height
             )
-            subfilter.heading = HeadingOrigin(SAVED_POSE if saved else GIVEN_POSE)
+            branch.heading = HeadingOrigin(SAVED_POSE if saved else GIVEN_POSE)
             self._memory.note_placed(is_doubted=bool(saved and not has_stayed))
             if saved:
                 bank.review()
         elif fix:
-            subfilter.rest_on(subfilter.receiver_of(event.source), t)
-            subfilter.receivers[0].take_lateness(self._lateness, bank)
-            subfilter.position.start(fix, self._moment(event, subfilter), bank)
+            branch.rest_on(branch.receiver_of(event.source), t)
+            branch.receivers[0].take_lateness(self._lateness, bank)
+            branch.position.start(fix, self._moment(event, branch), bank)
         if fix or placement:
             self.log.start(t, fix, is_jump=self.is_placed)
             self.is_placed, self._placement = True, None
@@ -505,8 +503,6 @@ class Estimator:
                 inherit_velocity(bank, elder)
         if test := self.checking.wiring_test:
             self.checking.wiring_test = test.restarted()
-        self.monitor = Monitor(
-            subfilter, self.starter.faults, t if fix else -math.inf, self._timeout
-        )
+        self.monitor = Monitor(branch, self.starter.faults, t if fix else -math.inf, self._timeout)
         self._drive(t, self.monitor)
         self._renew_spread(self.monitor, t)

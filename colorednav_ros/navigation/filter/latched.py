@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from ..records import LatchedPose, SourcePose
 from ..sensors.screen import Event
+from .branch import Branch
 from .placing import Placement
-from .subfilter import Subfilter
 
 SILENCE = 1.0  # s; a localizer that follows a moving robot has spoken again by then
 
@@ -23,10 +23,10 @@ class Latch(NamedTuple):
         )
         return Latch(others + (event,) * is_unused)
 
-    def placement(self, t: float, subfilter: Subfilter) -> Placement | None:
+    def placement(self, t: float, branch: Branch) -> Placement | None:
         """From a source whose silence since then says that the robot has stayed."""
         placements = (
-            subfilter.sources[one.source].placement(LatchedPose(*one.measurement))
+            branch.sources[one.source].placement(LatchedPose(*one.measurement))
             for one in self.events
             if t - one.t >= SILENCE
         )

@@ -7,10 +7,10 @@ from ..health import Found
 from ..integrity.monitor import Monitor
 from ..saved_state import SavedPose, SavedSensor, SavedState
 from . import resuming
+from .branch import Branch
 from .checking import Checking
 from .resuming import MULTIPLIER
 from .start import Starter
-from .subfilter import Subfilter
 
 # A saved factor on the wheels within these is left to their scale error. One beyond is so far from
 # none that the IMU tells which holds as soon as the vehicle sets off.
@@ -40,12 +40,12 @@ class Memory:
     def imu(self) -> SavedSensor | None:
         return self._sensors.get("imu")
 
-    def begin(self, subfilter: Subfilter, starter: Starter) -> None:
+    def begin(self, branch: Branch, starter: Starter) -> None:
         """A filter starts that has no placed one before it."""
         self._waiting = {name: one for name, one in self._sensors.items() if name != "imu"}
         if imu := self.imu:
-            resuming.restore_errors("imu", imu, starter.layout, subfilter.bank)
-            subfilter.noise = subfilter.noise.restored(imu.factors, subfilter.bank)
+            resuming.restore_errors("imu", imu, starter.layout, branch.bank)
+            branch.noise = branch.noise.restored(imu.factors, branch.bank)
 
     def note_placed(self, is_doubted: bool) -> None:
         self._resumed = self.pose
@@ -56,7 +56,7 @@ class Memory:
         self.pose = self._resumed and self._resumed._replace(is_at_rest=False)
 
     def try_pose(
-        self, t: float, old_leader: Subfilter, monitor: Monitor, is_at_rest: bool
+        self, t: float, old_leader: Branch, monitor: Monitor, is_at_rest: bool
     ) -> list[Found]:
         """After each event, until travel under the fixes has confirmed the saved heading."""
         leader = monitor.leader
@@ -66,8 +66,8 @@ class Memory:
         is_moving = not is_at_rest and leader.bank.sure_speed() > SET_OFF
         if is_moving and not self._has_set_off and leader.is_placed_by_fixes(t):
             self._has_set_off = True
-            for subfilter in monitor.subfilters:
-                subfilter.bank.inflate(YAW, [NUDGE_STD**2])
+            for branch in monitor.branches:
+                branch.bank.inflate(YAW, [NUDGE_STD**2])
         return []
 
     def discard(self) -> None:
@@ -81,7 +81,7 @@ class Memory:
         return name in self._waiting or name not in self._heard
 
     def meet(
-        self, name: str, t: float, subfilters: list[Subfilter], starter: Starter, checking: Checking
+        self, name: str, t: float, branches: list[Branch], starter: Starter, checking: Checking
     ) -> list[Found]:
         """Before a reading of a sensor that `is_new`."""
         self._heard |= {name}
@@ -95,22 +95,22 @@ class Memory:
             self._sensors = {other: one for other, one in self._sensors.items() if other != name}
             self.is_doubted |= any(key in resuming.GEOMETRY for key in changed)
             return [refusal or resuming.change_found(name, changed, t)]
-        for subfilter in subfilters:
-            resuming.restore_errors(name, saved, starter.layout, subfilter.bank)
-            subfilter.sources[name].restore(saved.factors, subfilter.bank)
+        for branch in branches:
+            resuming.restore_errors(name, saved, starter.layout, branch.bank)
+            branch.sources[name].restore(saved.factors, branch.bank)
         factor = saved.factors.get(MULTIPLIER)
-        if factor and subfilters[0].sources[name].is_odometer and name not in checking.factors:
+        if factor and branches[0].sources[name].is_odometer and name not in checking.factors:
             checking.factors = {name: factor, **checking.factors}
             if NEAR_FACTORS[0] < factor < NEAR_FACTORS[1]:
-                for subfilter in subfilters:
+                for branch in branches:
                     variance = (resuming.VALUE_SHARE * (factor - 1)) ** 2
-                    subfilter.bank.inflate(starter.layout.starts["wheel_scale"], [variance])
+                    branch.bank.inflate(starter.layout.starts["wheel_scale"], [variance])
             else:
                 checking.untested = {name: 0, **checking.untested}
         return []
 
     def sensors(
-        self, leader: Subfilter | None, starter: Starter, checking: Checking
+        self, leader: Branch | None, starter: Starter, checking: Checking
     ) -> dict[str, SavedSensor]:
         """As they are known now. One that has not been heard from stays as it was saved."""
         if leader is None:

@@ -9,8 +9,8 @@ from ...core.state import YAW
 from ..health import Found
 from ..integrity.monitor import PLAIN_LENGTH, PLAIN_TURN, Monitor
 from ..records import Fix
+from .branch import Branch
 from .heading_origin import GIVEN_POSE
-from .subfilter import Subfilter
 
 # For how long after the first fix a reset to the fixes tells against that one: at rest, and at all.
 YOUTH, INFANCY = 90.0, 10.0  # s
@@ -45,7 +45,7 @@ class PoseLog:
         if found := [one for one in found if one.message or one[:2] in self.findings]:
             self.findings = {**self.findings, **{one[:2]: one for one in found}}
 
-    def enter(self, monitor: Monitor, t: float, old_state: Array, old_leader: Subfilter) -> None:
+    def enter(self, monitor: Monitor, t: float, old_state: Array, old_leader: Branch) -> None:
         """After the measurements of one event."""
         bank = monitor.leader.bank
         move = bank.offset_from(old_state)

@@ -20,8 +20,8 @@ from ..integrity.regression import Fit
 from ..saved_state import SavedPose
 from ..sensors.source import Moment
 from .bank import Bank
+from .branch import Branch
 from .placing import Placement
-from .subfilter import Subfilter
 
 VOTES = 2  # in a row, so that no outlier decides
 FITTING_STDS, CHI_SQUARE_MARGIN = 3.0, 16.0  # of the better answer, and four stds over the other
@@ -36,14 +36,14 @@ def _counted(votes: int, vote: int) -> int:
 
 
 def speed_votes(
-    votes: int, name: str, reading: Any, factor: float, moment: Moment, subfilter: Subfilter
+    votes: int, name: str, reading: Any, factor: float, moment: Moment, branch: Branch
 ) -> int:
     """For an odometer's saved `factor` if positive. The filter must have done without it."""
-    source, ratios = subfilter.sources[name], []
+    source, ratios = branch.sources[name], []
     for one in (source.corrected(reading, factor), reading):
-        if (noise := source.noise(one, moment, subfilter.bank)) is None:
+        if (noise := source.noise(one, moment, branch.bank)) is None:
             return votes
-        ratios.append(subfilter.test(name, one, moment, noise).residual.ratio)
+        ratios.append(branch.test(name, one, moment, noise).residual.ratio)
     margin = ratios[1] ** 2 - ratios[0] ** 2
     is_plain = min(ratios) < FITTING_STDS and abs(margin) > CHI_SQUARE_MARGIN
     return _counted(votes, int(math.copysign(is_plain, margin)))
@@ -93,10 +93,10 @@ class WiringTest(NamedTuple):
         return self._replace(gyro_bias=tuple((k * b, k * k * var) for (b, var), k in pairs))
 
     def advanced(
-        self, t: float, subfilter: Subfilter, wheels_b: complex | None, is_tracked: bool
+        self, t: float, branch: Branch, wheels_b: complex | None, is_tracked: bool
     ) -> "WiringTest":
         """`is_tracked`: another source of the pose agrees with the filter."""
-        llh, velocity_enu, attitude = pose_of(subfilter.bank.state.tolist())
+        llh, velocity_enu, attitude = pose_of(branch.bank.state.tolist())
         yaw = yaw_of(attitude)
         if is_tracked or math.isnan(self.t):
             return self._replace(t=t, llh=llh, yaw=yaw, turn=0.0, shift=0j)
@@ -108,7 +108,7 @@ class WiringTest(NamedTuple):
         velocity *= cmath.rect(1, turn)
         way = complex(*offset_between(self.llh, llh)[:2])
         shift = self.shift + 0.5 * elapsed * (self.velocity + velocity) - way
-        shift *= not subfilter.is_placed_by_fixes(t)
+        shift *= not branch.is_placed_by_fixes(t)
         return self._replace(
             t=t,
             llh=llh,

@@ -1,4 +1,4 @@
-"""The first subfilter: tilt from gravity, velocity and heading unknown, and every aiding source."""
+"""The first branch: tilt from gravity, velocity and heading unknown, and every aiding source."""
 
 import math
 from typing import Any
@@ -42,10 +42,10 @@ from ..sensors.wheels.traction import Traction
 from ..sensors.wheels.turn import WheelTurn
 from . import hold
 from .bank import Bank
+from .branch import Branch
 from .geometry import Geometry
 from .layout import Layout
 from .placing import Placement
-from .subfilter import Subfilter
 
 MIN_WINDOW = 0.35  # s
 MAX_DISTRUST_TIME = 60.0  # s
@@ -87,9 +87,9 @@ class Starter:
             self._sound_from_t = t + min(0.5 * self._degree_signs, MAX_DISTRUST_TIME)
         return None if t < self._sound_from_t or imu_check.gravity_fault(window) else window
 
-    def subfilter(
+    def branch(
         self, origin: Fix | Placement | None, window: Array, yaw: float, source: str
-    ) -> Subfilter:
+    ) -> Branch:
         """`source` is that of the event, which gave the `origin` if that is a fix."""
         if origin and len(window) > 2 and _gyro_exceeds_prior(window, self.parameters):
             self.parameters = _with_wide_biases(self.parameters)
@@ -125,7 +125,7 @@ class Starter:
         self.layout, bank = layout, Bank(state, layout, antenna_b, self._engine, self._is_taped)
         bank.inflate(POSITION, variances)
         threshold = parameters["gate.sigma"] if parameters["gate.enabled"] else math.inf
-        return Subfilter(bank, sources, traction, threshold, ImuNoise.of(parameters))
+        return Branch(bank, sources, traction, threshold, ImuNoise.of(parameters))
 
 
 def llh_of_fix(fix: Fix) -> Vector:
@@ -133,12 +133,12 @@ def llh_of_fix(fix: Fix) -> Vector:
     return llh_from_degrees(*fix[1:3], 0.0 if math.isnan(fix.height) else fix.height)
 
 
-def inherit(subfilter: Subfilter, elder: Bank, was_placed: bool, is_moved: bool) -> None:
+def inherit(branch: Branch, elder: Bank, was_placed: bool, is_moved: bool) -> None:
     """Take over the attitude and the sensors' errors, the receiver's aside.
 
     If the vehicle `is_moved` by a pose, rather than found by a fix, the rest comes along too.
     """
-    bank, first = subfilter.bank, POSITION if is_moved else PSI
+    bank, first = branch.bank, POSITION if is_moved else PSI
     llh, velocity_enu, attitude = pose_of(bank.state.tolist())
     bank.states[0], bank.unseen_variance = elder.state, elder.unseen_variance
     bank.lacks, bank.set_aside = elder.lacks, elder.set_aside
@@ -148,7 +148,7 @@ def inherit(subfilter: Subfilter, elder: Bank, was_placed: bool, is_moved: bool)
         attitude = pose_of(elder.state.tolist())[2]
         llh = displace(antenna_llh, scale(rotate(attitude, bank.antenna_b), -1.0))
         put_pose(bank.state, llh, velocity_enu, attitude)
-    for errors in (*(one.errors for one in subfilter.receivers), subfilter.velocity.errors):
+    for errors in (*(one.errors for one in branch.receivers), branch.velocity.errors):
         for start in errors.starts:
             for index in range(start, start + 3):
                 bank.forget(index, 0.0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array
-from ..filter.subfilter import Subfilter
+from ..filter.branch import Branch
 from ..health import OK, Found
 from ..sensors.source import OWN_MOTION, Quantity, Residual
 
@@ -74,9 +74,9 @@ class Symptom(NamedTuple):
         is_near = self.shows == "displacement" and abs(up) < PLAIN_MISS * self.residual.stds[2]
         return is_near or 2 * abs(up) < math.hypot(east, north)
 
-    def reset_to_source(self, subfilter: Subfilter) -> None:
+    def reset_to_source(self, branch: Branch) -> None:
         """If it shows a part of the pose, its reading sets that part."""
-        subfilter.sources[self.name].start_over(self.residual, subfilter.bank)
+        branch.sources[self.name].start_over(self.residual, branch.bank)
 
 
 class Fault(abc.ABC):
@@ -90,18 +90,18 @@ class Fault(abc.ABC):
     is_step = False  # it fits the readings exactly as well as that they are all off by as much
 
     @abc.abstractmethod
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
         """Against the readings being blunders. None if it cannot have caused the symptom."""
 
     @abc.abstractmethod
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
         """Change the filter to what it would be had it known of this fault."""
 
     def blames(self, symptom: Symptom) -> bool:
         """Whether it is the fault of the source that disagrees, so that the pose stands."""
         return False
 
-    def may_lead(self, subfilter: Subfilter) -> bool:
+    def may_lead(self, branch: Branch) -> bool:
         """A free error fits any small misfit, so it should have come to a size that matters."""
         return True
 
@@ -115,10 +115,10 @@ class Blunder(Fault):
 
     lead_margin = 1.0
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float:
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float:
         return 0.0
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
         pass
 
     def blames(self, symptom: Symptom) -> bool:
@@ -133,19 +133,19 @@ BLUNDER = Blunder()
 
 class Hypothesis(NamedTuple):
     fault: Fault
-    subfilter: Subfilter
+    branch: Branch
     log_weight: float
     is_plain: bool = False  # from the start, so that it may lead whatever size it comes to
 
     @staticmethod
-    def of(fault: Fault, symptom: Symptom, subfilter: Subfilter) -> "Hypothesis | None":
-        if (log_prior := fault.log_prior(symptom, subfilter)) is None:
+    def of(fault: Fault, symptom: Symptom, branch: Branch) -> "Hypothesis | None":
+        if (log_prior := fault.log_prior(symptom, branch)) is None:
             return None
-        is_far = symptom.residual.ratio > FAR_OUT * subfilter.threshold
-        is_plain = fault.blames(symptom) and (is_far or fault.may_lead(subfilter))
-        fault.assume(symptom, twin := subfilter.fork())
+        is_far = symptom.residual.ratio > FAR_OUT * branch.threshold
+        is_plain = fault.blames(symptom) and (is_far or fault.may_lead(branch))
+        fault.assume(symptom, twin := branch.fork())
         return Hypothesis(fault, twin, log_prior, is_plain)
 
     @property
     def may_lead(self) -> bool:
-        return self.is_plain or self.fault.may_lead(self.subfilter)
+        return self.is_plain or self.fault.may_lead(self.branch)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..filter.branch import InnovationTest
 from ..filter.copying import shallow_copy
-from ..filter.subfilter import InnovationTest
 from .hypotheses import BLUNDER, Hypothesis, Symptom
 
 EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
@@ -31,7 +31,7 @@ class Isolation:
 
     def copy(self) -> "Isolation":
         twin = shallow_copy(self)
-        twin.hypotheses = [one._replace(subfilter=one.subfilter.copy()) for one in self.hypotheses]
+        twin.hypotheses = [one._replace(branch=one.branch.copy()) for one in self.hypotheses]
         return twin
 
     def weigh(
@@ -55,7 +55,7 @@ class Isolation:
             elif not steps:
                 is_excused = False
             else:
-                has_coasted = hypotheses[held].subfilter.has_coasted(name, tests[held].residual)
+                has_coasted = hypotheses[held].branch.has_coasted(name, tests[held].residual)
                 if has_coasted and detection.is_far and offset > likelihoods[held] + 1:
                     # The gate has only widened, and the step would now pass for drift.
                     self._rank(hypotheses[:held] + hypotheses[held + 1 :])

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.kernel import Array, Vector
 from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ..filter.bank import NO_SPREAD, Bank
+from ..filter.branch import Branch
 from ..filter.copying import shallow_copy
-from ..filter.subfilter import Subfilter
 from ..health import Found
 from ..records import Innovation, UnderIsolation
 from ..sensors.source import OWN_MOTION, Moment, Residual
@@ -54,34 +54,30 @@ def _unseen(variances: tuple[float, ...]) -> Array:
 
 
 class Monitor:
-    """Holds the published subfilter, `leader`, and during an isolation its rivals."""
+    """Holds the published branch, `leader`, and during an isolation its rivals."""
 
-    def __init__(
-        self, subfilter: Subfilter, faults: tuple[Fault, ...], t: float, timeout: float
-    ) -> None:
-        self.leader, self._faults, self._timeout = subfilter, faults, timeout
+    def __init__(self, branch: Branch, faults: tuple[Fault, ...], t: float, timeout: float) -> None:
+        self.leader, self._faults, self._timeout = branch, faults, timeout
         self.isolation: Isolation | None = None
         self.identified: tuple[float, Fault, Symptom] | None = None  # the last that had an effect
         self._history: tuple[tuple[float, Fault], ...] = ()
         self._suspect = ("", -math.inf)  # the source under isolation, and since when
-        self._statuses = dict.fromkeys(subfilter.sources, SourceStatus(-math.inf, -math.inf))
-        self._statuses[subfilter.position.name] = SourceStatus(t, t)
+        self._statuses = dict.fromkeys(branch.sources, SourceStatus(-math.inf, -math.inf))
+        self._statuses[branch.position.name] = SourceStatus(t, t)
         self._old_track, self._untold = OldTrack(), ""
 
     def copy(self) -> "Monitor":
         twin = shallow_copy(self)
         twin._statuses = dict(self._statuses)
         twin.isolation = self.isolation.copy() if self.isolation else None
-        twin.leader = (
-            twin.isolation.hypotheses[0].subfilter if twin.isolation else self.leader.copy()
-        )
+        twin.leader = twin.isolation.hypotheses[0].branch if twin.isolation else self.leader.copy()
         return twin
 
     @property
-    def subfilters(self) -> list[Subfilter]:
+    def branches(self) -> list[Branch]:
         """The leader first."""
         return (
-            [hypothesis.subfilter for hypothesis in self.isolation.hypotheses]
+            [hypothesis.branch for hypothesis in self.isolation.hypotheses]
             if self.isolation
             else [self.leader]
         )
@@ -121,11 +117,11 @@ class Monitor:
         return found
 
     def apply(self, name: str, measurement: Any, stamp: float, moment: Moment) -> Innovation | None:
-        t, subfilters, source = moment.t, self.subfilters, self.leader.sources[name]
-        tested = {b: test for b in subfilters if (test := b.examine(name, measurement, moment))}
+        t, branches, source = moment.t, self.branches, self.leader.sources[name]
+        tested = {b: test for b in branches if (test := b.examine(name, measurement, moment))}
         if (first := tested.get(self.leader)) is None:
-            for subfilter, test in tested.items():
-                subfilter.take(name, test, moment)
+            for branch, test in tested.items():
+                branch.take(name, test, moment)
             return None
         best = first if first.passes else next((h for h in tested.values() if h.passes), first)
         strain = source.strain(self.leader.bank)
@@ -143,7 +139,7 @@ class Monitor:
             return Innovation(stamp, name, is_used, *first.residual[:2], recovered)
 
         was_suspected = self._is_suspected(name)
-        if self.isolation and len(tested) == len(subfilters):
+        if self.isolation and len(tested) == len(branches):
             self.isolation.weigh(
                 name,
                 t,
@@ -157,14 +153,14 @@ class Monitor:
                 self._suspect = name, t
             self._settle(t)
             rivals = {
-                subfilter: subfilter.test(name, test.measurement, moment, test.noise)
-                for subfilter in self._open(name, test.residual, t)
+                branch: branch.test(name, test.measurement, moment, test.noise)
+                for branch in self._open(name, test.residual, t)
             }
-        for subfilter in self.subfilters:
-            if test := tested.get(subfilter):
-                subfilter.sources[name].learn(test.residual)
-            if test := test or rivals.get(subfilter):
-                subfilter.take(name, test, moment)
+        for branch in self.branches:
+            if test := tested.get(branch):
+                branch.sources[name].learn(test.residual)
+            if test := test or rivals.get(branch):
+                branch.take(name, test, moment)
         if rivals:
             recovered |= self._follow_isolation(t)
 
@@ -272,7 +268,7 @@ class Monitor:
             statuses[name].has_jumped,
         )
 
-    def _open(self, name: str, residual: Residual, t: float) -> list[Subfilter]:
+    def _open(self, name: str, residual: Residual, t: float) -> list[Branch]:
         """Returns the rivals."""
         leader, status = self.leader, self._statuses[name]
         source, is_strained = leader.sources[name], self._is_overstrained(name)
@@ -306,7 +302,7 @@ class Monitor:
             [Hypothesis(BLUNDER, leader, log_weight), *rivals],
         )
         self._statuses[name] = status.cleared()
-        return [one.subfilter for one in rivals]
+        return [one.branch for one in rivals]
 
     def _follow_isolation(self, t: float) -> bool:
         """Let the likeliest hypothesis lead. True for a recovery: the first reset that shows."""
@@ -379,7 +375,7 @@ class Monitor:
         for offset in rivals:
             spread += RIVAL_SHARE * np.outer(offset, offset)
         if self.isolation:
-            for other, share in zip(self.subfilters[1:], self.isolation.shares()[1:], strict=True):
+            for other, share in zip(self.branches[1:], self.isolation.shares()[1:], strict=True):
                 offset = other.bank.offset_from(bank.state)
                 spread += min(2 * share, RIVAL_SHARE) * np.outer(offset, offset)
         return spread, True

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ...core.propagation import ACCELERATION_VARIANCE, SMOOTH_ACCELERATION
 from ...core.state import VELOCITY
 from ...core.strapdown import true_angle
-from ..filter.subfilter import Subfilter
+from ..filter.branch import Branch
 from ..health import OK, Found
 from ..sensors.source import Moment
 
@@ -50,11 +50,11 @@ class Repeats:
         name: str,
         measurement: Any,
         moment: Moment,
-        subfilter: Subfilter,
+        branch: Branch,
         odometer_speed: float,
     ) -> tuple[bool, list[Found]]:
         """Whether to withhold a reading that shows one of LIMITS, and what that shows."""
-        shows, t, run = subfilter.sources[name].shows, moment.t, self._runs.get(name)
+        shows, t, run = branch.sources[name].shows, moment.t, self._runs.get(name)
         value = (
             measurement[1][:2]
             if shows == "velocity"
@@ -65,10 +65,10 @@ class Repeats:
             return False, []
         least_rate, limit = LIMITS[shows]
         if shows == "position":
-            limit += 3 * math.sqrt(subfilter.position.errors.total[0])
-        rate = _rate_of_change(shows, moment, subfilter, odometer_speed, has_moved=run.change > 0)
+            limit += 3 * math.sqrt(branch.position.errors.total[0])
+        rate = _rate_of_change(shows, moment, branch, odometer_speed, has_moved=run.change > 0)
         if is_zero := shows == "velocity" and not any(value):  # which claims that the place stays
-            rate = max(rate, _rate_of_change("position", moment, subfilter, odometer_speed, False))
+            rate = max(rate, _rate_of_change("position", moment, branch, odometer_speed, False))
         change = run.change + rate * (rate > least_rate) * min(t - run.t, 1.0)
         self._runs = {**self._runs, name: run._replace(t=t, change=change)}
         if is_withheld := change > limit or rate > least_rate:
@@ -80,9 +80,9 @@ class Repeats:
 
 
 def _rate_of_change(
-    shows: str | None, moment: Moment, subfilter: Subfilter, odometer_speed: float, has_moved: bool
+    shows: str | None, moment: Moment, branch: Branch, odometer_speed: float, has_moved: bool
 ) -> float:
-    bank = subfilter.bank
+    bank = branch.bank
     if shows == "heading":
         return abs(true_angle(bank.state, moment.raw_rate_b, 1.0)[2])
     if shows == "velocity":
@@ -90,7 +90,7 @@ def _rate_of_change(
         acceleration = math.hypot(*motion[SMOOTH_ACCELERATION : SMOOTH_ACCELERATION + 2])
         return acceleration - 2 * math.sqrt(abs(motion[ACCELERATION_VARIANCE]))
     if moment.lacks:  # the filter's speed is then only a memory of the readings
-        return odometer_speed * (not subfilter.slip_speed)
+        return odometer_speed * (not branch.slip_speed)
     # Without the readings the speed's std grows, which must not pass for having stopped.
     sure_speed = bank.speed - 2 * math.sqrt(bank.covariance[VELOCITY, VELOCITY]) * (not has_moved)
-    return max(sure_speed, 0.0 if subfilter.slip_speed else odometer_speed)
+    return max(sure_speed, 0.0 if branch.slip_speed else odometer_speed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.kernel import Array
 from ...core.state import OUT_STATES
-from ..filter.subfilter import Subfilter
+from ..filter.branch import Branch
 from ..health import Found
 from ..sensors.source import OWN_MOTION
 from .status import OUTAGE, STRAIN_LIMIT, SourceStatus
@@ -26,7 +26,7 @@ _WHICH = {
 
 
 class Votes(NamedTuple):
-    leader: Subfilter
+    leader: Branch
     statuses: Mapping[str, SourceStatus]
     t: float
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....core.state import POSITION, PSI, VELOCITY
-from ...filter.subfilter import Subfilter
+from ...filter.branch import Branch
 from ...health import Found
 from ...integrity.hypotheses import Fault, Symptom
 from ..imu.faults import loosen
@@ -19,12 +19,12 @@ class Step(Fault):
 
     is_step = True
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        is_outdone = subfilter.receiver_of(symptom.name).is_outdone(subfilter.bank)
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
+        is_outdone = branch.receiver_of(symptom.name).is_outdone(branch.bank)
         return -2.0 if symptom.shows == "position" and not is_outdone else None
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
 
     def findings(self, symptom: Symptom, t: float) -> list[Found]:
         return [Found(symptom.name, "step", _STEP, t, is_handled=True)]
@@ -35,20 +35,20 @@ class Multipath(Fault):
 
     is_step = True
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        is_outdone = subfilter.receiver_of(symptom.name).is_outdone(subfilter.bank)
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
+        is_outdone = branch.receiver_of(symptom.name).is_outdone(branch.bank)
         return -2.0 if symptom.shows == "position" and is_outdone else None
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
 
     def blames(self, symptom: Symptom) -> bool:
         return True
 
 
 class LateStamps(Fault):
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        position, bank = subfilter.receiver_of(symptom.name), subfilter.bank
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
+        position, bank = branch.receiver_of(symptom.name), branch.bank
         is_fine = not (position.errors.is_coarse or position.has_sharpened)
         is_free = position.is_clock_on_demand and (symptom.recent or not position.lateness(bank))
         shows_clock = symptom.shows in ("position", "velocity") and symptom.is_level
@@ -59,44 +59,44 @@ class LateStamps(Fault):
             else None
         )
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
-        bank = subfilter.bank
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
+        bank = branch.bank
         effect = np.zeros(bank.size)  # the filter has kept to where the vehicle was back then
         effect[POSITION:VELOCITY] = bank.state[VELOCITY:PSI]
-        effect[subfilter.receiver_of(symptom.name).clock] = 1.0
+        effect[branch.receiver_of(symptom.name).clock] = 1.0
         bank.covariances += LATE_STD**2 * np.outer(effect, effect)
-        subfilter.noise = subfilter.noise.forgotten(bank)
-        loosen(symptom, subfilter)
+        branch.noise = branch.noise.forgotten(bank)
+        loosen(symptom, branch)
 
-    def may_lead(self, subfilter: Subfilter) -> bool:
-        return any(one.lateness(subfilter.bank, LIKELY_STDS) for one in subfilter.receivers)
+    def may_lead(self, branch: Branch) -> bool:
+        return any(one.lateness(branch.bank, LIKELY_STDS) for one in branch.receivers)
 
 
 class BiasedVelocity(Fault):
     """The receiver's velocity has an error that lasts, and the filter has gone along with it."""
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        if not (subfilter.velocity.is_learned and "velocity" in symptom.present):
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
+        if not (branch.velocity.is_learned and "velocity" in symptom.present):
             return None
         if symptom.shows not in ("position", "velocity") or not symptom.is_level:
             return None
         return -2.0 if self in symptom.recent else -4.0
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
-        bank, velocity, speeds = subfilter.bank, subfilter.velocity, symptom.speeds
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
+        bank, velocity, speeds = branch.bank, branch.velocity, symptom.speeds
         velocity.suspect(BIAS_STD**2 + speeds[:2] @ speeds[:2], bank)
-        if not (self.blames(symptom) and symptom.residual.ratio > subfilter.threshold):
-            loosen(symptom, subfilter)
+        if not (self.blames(symptom) and symptom.residual.ratio > branch.threshold):
+            loosen(symptom, branch)
         if not self.blames(symptom):  # both may be off by much, and by the same
             for axis in range(2):
                 effect = np.zeros(bank.size)
                 effect[[VELOCITY + axis, velocity.errors.starts[0] + axis]] = FOLLOWED_STD
                 bank.covariances += np.outer(effect, effect)
 
-    def may_lead(self, subfilter: Subfilter) -> bool:
-        return subfilter.velocity.is_at_fault(subfilter.bank)
+    def may_lead(self, branch: Branch) -> bool:
+        return branch.velocity.is_at_fault(branch.bank)
 
     def blames(self, symptom: Symptom) -> bool:
         return symptom.shows == "velocity"

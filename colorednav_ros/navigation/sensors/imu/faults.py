@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.earth import STANDARD_GRAVITY
 from ....core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY, YAW
-from ...filter.subfilter import Subfilter
+from ...filter.branch import Branch
 from ...health import OK, Found
 from ...integrity.hypotheses import Fault, Symptom
 
@@ -16,11 +16,11 @@ BIAS_STEP_STD, BIAS_STEP_TIME = 0.015, 5.0  # rad/s, and the s for which one goe
 _DRIFT = "the pose had drifted from {}, and was corrected to match it"
 
 
-def loosen(symptom: Symptom, subfilter: Subfilter) -> float:
+def loosen(symptom: Symptom, branch: Branch) -> float:
     """Allow for a velocity error that has built up, and for what can cause it. Returns its size."""
-    bank, speeds, duration = subfilter.bank, symptom.speeds, max(symptom.duration, 1.0)
+    bank, speeds, duration = branch.bank, symptom.speeds, max(symptom.duration, 1.0)
     if symptom.shows == "position":  # a velocity that had agreed was off too
-        for start in subfilter.velocity.errors.starts:
+        for start in branch.velocity.errors.starts:
             bank.inflate(start, np.minimum(speeds, MAX_VELOCITY_BIAS) ** 2)
     level, climb = np.minimum([math.hypot(*speeds[:2]), speeds[2]], MAX_ACCELERATION * duration)
     tilt = level / duration / STANDARD_GRAVITY
@@ -39,14 +39,14 @@ class Drift(Fault):
 
     is_inertial = True
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
         is_offered = symptom.has_witness and symptom.shows != "heading" and not symptom.is_jump
         return -4.0 if is_offered else None
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
-        loosen(symptom, subfilter)
-        subfilter.noise = subfilter.noise.doubted(subfilter.bank)
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
+        loosen(symptom, branch)
+        branch.noise = branch.noise.doubted(branch.bank)
 
     def findings(self, symptom: Symptom, t: float) -> list[Found]:
         return [Found("filter", "drift", _DRIFT.format(symptom.name), t, OK)]
@@ -55,12 +55,12 @@ class Drift(Fault):
 class HeadingOff(Drift):
     """They have, because the heading is off."""
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
         return -6.0 if _may_turn(symptom) else None
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
-        bank, level = subfilter.bank, loosen(symptom, subfilter)
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
+        bank, level = branch.bank, loosen(symptom, branch)
         bank.inflate(YAW, [min(level / max(bank.speed, 1.0), MAX_TURN) ** 2])
 
 
@@ -70,16 +70,16 @@ class HeadingLost(Fault):
     is_inertial = is_realignment = True
     lead_margin = 5.0
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
         """Faults that keep coming may all be this one."""
-        is_offered = _may_turn(symptom) and subfilter.bank.is_aligned and symptom.recent
+        is_offered = _may_turn(symptom) and branch.bank.is_aligned and symptom.recent
         return -7.0 if is_offered else None
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
-        subfilter.bank.spread_out(LOST_TURN)
-        subfilter.bank.inflate(GYRO_BIAS, [LOST_GYRO_STD**2] * 3)
-        loosen(symptom, subfilter)
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
+        branch.bank.spread_out(LOST_TURN)
+        branch.bank.inflate(GYRO_BIAS, [LOST_GYRO_STD**2] * 3)
+        loosen(symptom, branch)
 
 
 class BiasStep(Drift):
@@ -87,20 +87,20 @@ class BiasStep(Drift):
 
     lead_margin = 2.0  # three free biases also fit a receiver's wander a little better
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
-        is_shown = symptom.has_witness and symptom.is_level and subfilter.bank.is_aligned
-        return -6.0 if is_shown and not subfilter.bank.lacks else None
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
+        is_shown = symptom.has_witness and symptom.is_level and branch.bank.is_aligned
+        return -6.0 if is_shown and not branch.bank.lacks else None
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
-        bank = subfilter.bank
-        loosen(symptom, subfilter)
-        subfilter.bias = subfilter.bias.suspected(symptom.t, bank)
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
+        bank = branch.bank
+        loosen(symptom, branch)
+        branch.bias = branch.bias.suspected(symptom.t, bank)
         bank.inflate(GYRO_BIAS, [BIAS_STEP_STD**2] * 3)
         bank.inflate(YAW, [(BIAS_STEP_STD * BIAS_STEP_TIME) ** 2])
 
-    def may_lead(self, subfilter: Subfilter) -> bool:
-        return subfilter.bias.step(subfilter.bank) > 0
+    def may_lead(self, branch: Branch) -> bool:
+        return branch.bias.step(branch.bank) > 0
 
 
 FAULTS = (Drift(), HeadingOff(), HeadingLost(), BiasStep())

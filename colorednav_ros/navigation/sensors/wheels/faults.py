@@ -3,7 +3,7 @@
 import math
 
 from ....core.state import PSI, VELOCITY
-from ...filter.subfilter import Subfilter
+from ...filter.branch import Branch
 from ...integrity.hypotheses import Fault, Symptom
 from ..source import OWN_MOTION
 
@@ -14,38 +14,34 @@ SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
 class Slip(Fault):
     """The vehicle does not move as its wheels say."""
 
-    def log_prior(self, symptom: Symptom, subfilter: Subfilter) -> float | None:
+    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
         if "travel" not in symptom.present or symptom.shows == "heading":
             return None
         if symptom.shows in OWN_MOTION:
             # The IMU would have felt a slip that came at once, and slipping wheels read too much.
-            is_slower = subfilter.sources[symptom.name].is_slower(symptom.residual, subfilter.bank)
+            is_slower = branch.sources[symptom.name].is_slower(symptom.residual, branch.bank)
             if symptom.is_abrupt or not is_slower:
                 return None
-        if (
-            symptom.given_by
-            and symptom.has_witness
-            and subfilter.bank.has_heading_evidence(symptom.t)
-        ):
+        if symptom.given_by and symptom.has_witness and branch.bank.has_heading_evidence(symptom.t):
             return -4.0  # it would hide that the heading is wrong
         return -0.5 if self in symptom.recent else -2.0
 
-    def assume(self, symptom: Symptom, subfilter: Subfilter) -> None:
-        symptom.reset_to_source(subfilter)
-        bank, miss = subfilter.bank, math.hypot(*symptom.residual.given[:3])
+    def assume(self, symptom: Symptom, branch: Branch) -> None:
+        symptom.reset_to_source(branch)
+        bank, miss = branch.bank, math.hypot(*symptom.residual.given[:3])
         variance = (SLIP_STD + SLIP_SHARE * bank.speed) ** 2
         variance += 0.0 if symptom.shows == "position" else miss * miss
         lift = symptom.residual.given[-1] ** 2 * (
             self.blames(symptom) and len(symptom.residual.given) > 1
         )
-        if subfilter.traction:
-            subfilter.traction.lose_grip((variance, variance, lift), bank)
-        if not (self.blames(symptom) and symptom.residual.ratio > subfilter.threshold):
+        if branch.traction:
+            branch.traction.lose_grip((variance, variance, lift), bank)
+        if not (self.blames(symptom) and symptom.residual.ratio > branch.threshold):
             bank.inflate(VELOCITY, [variance] * 2)  # the filter has gone along with the wheels
             bank.inflate(PSI, [DRAGGED_TILT_STD**2] * 2)
 
-    def may_lead(self, subfilter: Subfilter) -> bool:
-        return subfilter.traction is not None and subfilter.traction.is_slipping(subfilter.bank)
+    def may_lead(self, branch: Branch) -> bool:
+        return branch.traction is not None and branch.traction.is_slipping(branch.bank)
 
     def blames(self, symptom: Symptom) -> bool:
         return symptom.shows == "travel"

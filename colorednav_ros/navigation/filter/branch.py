@@ -26,7 +26,7 @@ TAIL = 4.0  # degrees of freedom of the Student t that innovations are weighed b
 
 
 class InnovationTest(NamedTuple):
-    """A measurement held against a subfilter, and not yet applied."""
+    """A measurement held against a branch, and not yet applied."""
 
     noise: Array
     observations: list[tuple[Array, Array]]  # for each heading hypothesis
@@ -48,7 +48,7 @@ class InnovationTest(NamedTuple):
         )
 
 
-class Subfilter:
+class Branch:
     def __init__(
         self,
         bank: Bank,
@@ -65,7 +65,7 @@ class Subfilter:
         self._height_t = -math.inf
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
 
-    def copy(self) -> "Subfilter":
+    def copy(self) -> "Branch":
         twin = shallow_copy(self)
         twin.bank, twin.traction = self.bank.copy(), self.traction and shallow_copy(self.traction)
         twin._adopt({name: source.copy() for name, source in self.sources.items()})
@@ -92,7 +92,7 @@ class Subfilter:
         self.position, self._placed_by, self._placed_t = receiver, receiver.name, t
         self.bank.antenna_b = receiver.antenna_b
 
-    def fork(self) -> "Subfilter":
+    def fork(self) -> "Branch":
         """A copy that goes its own way, on the smoother's tape too."""
         twin = self.copy()
         if self.bank.track:
