@@ -62,6 +62,13 @@ def test_the_code_that_weighs_faults_names_no_sensor():
         )
 
 
+def test_solution_separation_imports_nothing_of_the_sensors():
+    for name in ("core", "navigation/integrity"):
+        tree = ast.parse((PACKAGE / name / "separation.py").read_text())
+        modules = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+        assert modules and not [module for module in modules if "sensors" in module]
+
+
 def loaded_by(module):
     code = f"import sys, {module}; print(*sys.modules)"
     return set(subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split())

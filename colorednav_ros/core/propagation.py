@@ -41,6 +41,7 @@ from .rotations import (
 )
 from .samples import NO_IMU
 from .sensitivity import FIGURES, advance_slopes
+from .separation import advance_separations
 from .state import (
     ACCEL_BIAS,
     GYRO_BIAS,
@@ -314,6 +315,8 @@ def propagate(
     vibration: Vibration,
     slopes: Stack,
     is_learned: Row,
+    separations: Stack,
+    fault_noise: Matrix,
     increments: Matrix,
     leader: int,
     base_b: Vector,
@@ -322,6 +325,8 @@ def propagate(
     """Advance every filter. `transitions`, unless empty, gather the transition matrices.
 
     `slopes`, unless empty, are the leader's, by the noise figures that have a 1 in `is_learned`.
+    So are `separations`. `fault_noise` has the process noise that the published subfilter adds, and
+    then each subfilter's excess over that.
 
     Returns the leader's output rows, its covariances (plus `spread`), and each row's index into
     those: the rows within a step share one.
@@ -341,6 +346,11 @@ def propagate(
                     top, decay = _strapdown_step(*own, nonlinearity, own_slopes, is_learned)
                 else:
                     top, decay = _kinematic_step(*own, own_slopes)
+                if len(separations):
+                    dt = increment[inc.DURATION]
+                    add_to(diagonal_of(covariances[k])[:INERTIAL_SIZE], fault_noise[0], dt)
+                    if k == leader:
+                        advance_separations(separations, top, decay, fault_noise[1:], dt)
                 if len(transitions):
                     top = np.dot(top, transitions[k, :INERTIAL_SIZE])
                     scale_rows(transitions[k], decay)

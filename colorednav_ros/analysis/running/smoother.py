@@ -24,7 +24,7 @@ from ...core.propagation import (
     propagate,
 )
 from ...core.rotations import add, dot
-from ...core.state import POSITION, PSI, VELOCITY, YAW, error_between, remove_error
+from ...core.state import INERTIAL_SIZE, POSITION, PSI, VELOCITY, YAW, error_between, remove_error
 from ...navigation.filter.bank import NO_SPREAD, Bank
 from ...navigation.solution import Solution, concatenate
 
@@ -228,6 +228,8 @@ class Smoother:
             NO_VIBRATION,
             np.empty((0, size + 1, size)),
             np.empty(0),
+            np.empty((0, size + 1, size + 1)),
+            np.zeros((1, INERTIAL_SIZE)),
             increments,
             0,
             end.base_b,

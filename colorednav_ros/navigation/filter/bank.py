@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,11 +26,12 @@ from ...core.rotations import (
     quat_from_rotvec,
     rotate,
     skew,
-    wrap,
 )
 from ...core.sensitivity import FIGURES, update_with_slopes
+from ...core.separation import update_separations
 from ...core.state import (
     GYRO_BIAS,
+    INERTIAL_SIZE,
     OUT_STATES,
     POSITION,
     PSI,
@@ -109,9 +110,12 @@ class Bank:
         self.leader, self.is_aligned = 0, True
         self.heading_shown_t = -math.inf
         self.vibration = NO_VIBRATION
-        # The leader's, and what they have shown since it was last cleared: see core.sensitivity.
-        self.slopes = np.zeros((layout.figures, self.size + 1, self.size + 1))
+        # The leader's `slopes`, and then its `separations`: a change of variables acts on both.
+        self.variations = np.zeros((layout.figures, self.size + 1, self.size + 1))
+        self._figures, self._published = layout.figures, 0
+        self.fault_noise = np.zeros((1, INERTIAL_SIZE))  # see `propagate`
         self.is_learned: Array = np.zeros(FIGURES)  # of the IMU's
+        # What the slopes have shown since it was last cleared.
         self.evidence, self.derived_evidence = np.zeros((2, layout.figures + 1, layout.figures))
         self._anchors = np.array(layout.anchors, float)
         # How often the heading, the position and the height were set afresh.
@@ -124,9 +128,19 @@ class Bank:
         twin.states, twin.covariances = self.states.copy(), self.covariances.copy()
         twin.motions, twin.transitions = self.motions.copy(), self.transitions.copy()
         twin.model, twin.log_weights = self.model.copy(), self.log_weights.copy()
-        twin.slopes, twin.evidence = self.slopes.copy(), self.evidence.copy()
+        twin.variations, twin.evidence = self.variations.copy(), self.evidence.copy()
         twin.derived_evidence = self.derived_evidence.copy()
         return twin
+
+    @property
+    def slopes(self) -> Array:
+        """See core.sensitivity."""
+        return self.variations[: self._figures]
+
+    @property
+    def separations(self) -> Array:
+        """See core.separation. The kinematic model runs no subfilters."""
+        return self.variations[len(self.variations) if self.lacks else self._figures :]
 
     @property
     def state(self) -> Array:
@@ -221,11 +235,38 @@ class Bank:
             self._weigh(t, np.array(likelihoods))
         if self.track:
             self.track.mark()
-        stack = old_states, self.states, self.covariances, self.transitions, is_body, log_scale
+        matrices = self.covariances, self.transitions, self.separations, self.leader
+        stack = old_states, self.states, matrices, is_body, log_scale
         if is_body_aided:
             self.engine[carry_velocity](*stack)
         if len(self._anchors):
             self.engine[carry_places](*stack, self._anchors)
+
+    def add_subfilter(self, intensities: Array) -> None:
+        """One that starts from the leader, and adds this to the inertial errors' process noise."""
+        self.variations = np.concatenate([self.variations, np.zeros_like(self.variations[:1])])
+        self.fault_noise = np.vstack([self.fault_noise, intensities - self.fault_noise[0]])
+
+    def take_noise_of(self, subfilter: int) -> None:
+        """That one is published from now on."""
+        own, change = self.fault_noise[0], self.fault_noise[1 + subfilter]
+        self.fault_noise = np.vstack([own + change, self.fault_noise[1:] - change])
+        self._published, self.slopes[:] = subfilter, 0.0
+
+    def update_subfilters(
+        self, observation: tuple[Array, Array], noise: Array, *use: Any
+    ) -> list[float]:
+        """Call before `update`, with the leader's. `use` is the rest for `update_separations`."""
+        return self.engine[update_separations](  # type: ignore[no-any-return]
+            self.separations, self.covariance, *observation, noise, self._published, *use
+        ).tolist()
+
+    def constrain(self, t: float, observations: list[tuple[Array, Array]], noise: Array) -> None:
+        """Apply what holds under every fault mode, with no test."""
+        if count := len(self.separations):
+            use = True, np.full(count, math.inf), 0, np.empty(0), False
+            self.update_subfilters(observations[self.leader], noise, *use)
+        self.update(t, observations, noise, is_body=False, evidence=None)
 
     def doubt_evidence(self) -> None:
         """No hypothesis fits, so the model is at fault, and its likelihoods are worth less."""
@@ -248,7 +289,7 @@ class Bank:
         self.log_weights += np.maximum(evidence, -EVIDENCE_CAP)
         self.log_weights -= self.log_weights.max()
         if self.log_weights[self.leader] < HELD_LOG_WEIGHT:
-            self.leader, self.slopes[:] = int(self.log_weights.argmax()), 0.0
+            self.leader, self.variations[:] = int(self.log_weights.argmax()), 0.0
 
     def review(self, is_reckoning: bool = False) -> None:
         """Keep the likeliest alone once it has won; spread out again when the heading is lost.
@@ -282,10 +323,9 @@ class Bank:
         self.inflate(POSITION, [others + 2 * math.sqrt(abs(own * others))] * 2)
         self.spread_out(turns_velocity=True)
 
-    def spread_out(self, least_turn: float = 0.0, turns_velocity: bool = False) -> None:
-        """Forget the heading, or only know that it lies at least `least_turn` from here."""
+    def spread_out(self, turns_velocity: bool = False) -> None:
+        """Forget the heading."""
         turns = [2 * math.pi * k / HYPOTHESES for k in range(HYPOTHESES)]
-        turns = [turn for turn in turns if abs(wrap(turn)) >= least_turn]
         self._rebuild(turns, HYPOTHESIS_YAW_STD, turns_velocity)
 
     def turn_by(self, turn: float, yaw_std: float, turns_velocity: bool = True) -> None:
@@ -304,7 +344,7 @@ class Bank:
         parents = [self.leader] * len(turns)
         self.states, self.covariances = self.states[parents], self.covariances[parents]
         self.motions, self.log_weights = self.motions[parents], np.zeros(len(turns))
-        self.leader, self.is_aligned, self.slopes[:] = 0, len(turns) == 1, 0.0
+        self.leader, self.is_aligned, self.variations[:] = 0, len(turns) == 1, 0.0
         if len(self.transitions):  # the kernels write one for each, even before the tape begins
             self.transitions = self.transitions[parents]
         if yaw_std is not None:
@@ -376,22 +416,22 @@ class Bank:
 
     def couple(self, k: int, start: int, effect: Array) -> None:
         """In hypothesis `k`, the errors from `start` on gain `effect` times all errors."""
-        slopes = self.slopes if k == self.leader else self.slopes[:0]
-        self.engine[kalman.couple](self.covariances, self.transitions, slopes, k, start, effect)
+        own = self.variations if k == self.leader else self.variations[:0]
+        self.engine[kalman.couple](self.covariances, self.transitions, own, k, start, effect)
 
     def forget(self, index: int, variance: float) -> None:
         """Cut an error's ties to the past. A sensor's error also loses its estimate."""
         if index >= GYRO_BIAS:
             self.states[:, index + 1] = 0.0
         self.covariances[:, index] = self.covariances[:, :, index] = self.transitions[:, index] = 0
-        self.slopes[:, index] = self.slopes[:, :, index] = 0.0
+        self.variations[:, index] = self.variations[:, :, index] = 0.0
         self.covariances[:, index, index] = variance
 
     def fix_at_zero(self, index: int, t: float) -> None:
         """A sensor's error proves to be 0. The others follow, as by an exact measurement."""
         jacobian = -np.eye(1, self.size, index)
         observations = [(state[index + 1 : index + 2].copy(), jacobian) for state in self.states]
-        self.update(t, observations, np.array([1e-12]), is_body=False, evidence=None)
+        self.constrain(t, observations, np.array([1e-12]))
         self.forget(index, 0.0)
 
     def without_prior(self, index: int, prior_variance: float) -> tuple[float, float]:
@@ -411,7 +451,9 @@ class Bank:
         """An error has gained or lost an independent part: let its state follow at once."""
         kept = 1.0 if variance >= old_variance else variance / old_variance
         added = variance - old_variance if kept == 1 else (1 - kept) * variance
-        self.engine[kalman.rescale](self.states, self.covariances, self.slopes, index, kept, added)
+        self.engine[kalman.rescale](
+            self.states, self.covariances, self.variations, index, kept, added
+        )
         if self.track:
             self.transitions[:, index] *= kept
 

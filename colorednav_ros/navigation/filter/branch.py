@@ -8,11 +8,14 @@ import numpy as np
 from ...core.kalman import innovation_stds
 from ...core.kernel import Array
 from ...core.propagation import BODY_AID_TIME, LAST_BODY_AID
+from ...core.separation import TAIL
 from ...core.state import POSITION, VELOCITY
+from ..integrity.separation import COVERED, Separation
 from ..sensors.delay import observe_delayed
 from ..sensors.gnss.position import LIVE_TIME, GnssPosition
 from ..sensors.gnss.velocity import GnssVelocity
 from ..sensors.imu.bias import BiasWatch
+from ..sensors.imu.modes import MODES
 from ..sensors.imu.noise import SPACING as LEARNING_SPACING
 from ..sensors.imu.noise import ImuNoise
 from ..sensors.source import Moment, Residual, Source
@@ -22,7 +25,6 @@ from .copying import shallow_copy
 from .heading_origin import HeadingOrigin
 
 BASELINE_STDS = 5.0  # of two receivers; antennas further apart show the heading
-TAIL = 4.0  # degrees of freedom of the Student t that innovations are weighed by
 
 
 class InnovationTest(NamedTuple):
@@ -62,12 +64,14 @@ class Branch:
         self._adopt({source.name: source for source in sources})
         self.heading, self.noise = HeadingOrigin(), noise.given_to(bank)
         self.bias = BiasWatch()
+        self.separation = Separation(MODES, threshold, bank) if threshold < math.inf else None
         self._height_t = -math.inf
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
 
     def copy(self) -> "Branch":
         twin = shallow_copy(self)
         twin.bank, twin.traction = self.bank.copy(), self.traction and shallow_copy(self.traction)
+        twin.separation = self.separation and shallow_copy(self.separation)
         twin._adopt({name: source.copy() for name, source in self.sources.items()})
         return twin
 
@@ -102,6 +106,10 @@ class Branch:
     @property
     def parts(self) -> list[Any]:
         return [*self.sources.values(), *filter(None, [self.traction]), self.noise, self.bias]
+
+    @property
+    def excludes_imu(self) -> bool:
+        return self.separation is not None and self.separation.mode.excludes
 
     @property
     def slip_speed(self) -> float:
@@ -160,7 +168,7 @@ class Branch:
         """The update ties the source's fresh states to the errors of the pose."""
         self.sources[name].anchor(measurement, moment, self.bank)
         test = self.test(name, measurement, moment, noise)
-        self.bank.update(moment.t, test.observations, test.noise, is_body=False, evidence=None)
+        self.bank.constrain(moment.t, test.observations, test.noise)
 
     def test(self, name: str, measurement: Any, moment: Moment, noise: Array) -> InnovationTest:
         bank, source = self.bank, self.sources[name]
@@ -189,7 +197,11 @@ class Branch:
     def take(self, name: str, test: InnovationTest, moment: Moment) -> None:
         """Apply the measurement if it passed, unless its source knows better."""
         source, bank = self.sources[name], self.bank
-        if source.admits(test.residual, test.passes, moment.t, bank):
+        is_applied = source.admits(test.residual, test.passes, moment.t, bank)
+        if self.separation and not bank.lacks:
+            is_applied &= self.excludes_imu or not source.stands_in
+            self._separate(self.separation, source, test, moment.t, is_applied)
+        if is_applied:
             if isinstance(source, GnssPosition):
                 self._rank(source, moment.t)
             bank.update(
@@ -207,6 +219,27 @@ class Branch:
         elif source.needs_anchor:
             self._anchor(name, test.measurement, moment, test.noise)
 
+    def _separate(
+        self,
+        separation: Separation,
+        source: Source[Any],
+        test: InnovationTest,
+        t: float,
+        is_applied: bool,
+    ) -> None:
+        """Give the subfilters a reading."""
+        bank, states = self.bank, source.error_states
+        doubting = separation.doubting(source.sensor or source.name, bank) if len(states) else 0
+        gates = separation.stand_in_gates if source.stands_in else separation.gates
+        # A subfilter that does not apply a reading cannot predict the next as narrowly.
+        use = is_applied, gates, doubting, states, source.stands_in
+        likelihoods = bank.update_subfilters(test.observations[bank.leader], test.noise, *use)
+        # Under a heading that may be far off, a manoeuvre's misfit says nothing of the sensors.
+        is_telling = bank.is_aligned or not bank.has_heading_evidence(t)
+        if is_telling and (source.stands_in or source.is_measured(test.measurement)):
+            # A source that works out its own motion fails more often than an IMU, and in any way.
+            separation.weigh(source.name, t, likelihoods, doubting * (test.evidence == "derived"))
+
     def _rank(self, receiver: GnssPosition, t: float) -> None:
         """A fix of this one is taken."""
         held = self.position
@@ -221,7 +254,13 @@ class Branch:
     def review(self, t: float) -> None:
         """After the measurements of one event."""
         bank = self.bank
-        is_reckoning = bool(bank.lacks) and not self.is_placed_by_fixes(t)
+        if (separation := self.separation) and not bank.lacks:
+            was_sound, bias = not separation.published, self.bias
+            if was_sound and max(separation.evidence) > COVERED:
+                bias = bias.suspected(t, bank)  # as it was before a subfilter's is taken
+            separation.review(t, bank)
+            self.bias = bias if separation.published else self.bias
+        is_reckoning = (bool(bank.lacks) or self.excludes_imu) and not self.is_placed_by_fixes(t)
         bank.review(is_reckoning and t - bank.motions[bank.leader, LAST_BODY_AID] <= BODY_AID_TIME)
         if t - self.noise.t >= LEARNING_SPACING:
             self.noise = self.noise.after(t, self.bank)

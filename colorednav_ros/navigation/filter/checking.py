@@ -152,7 +152,8 @@ class Checking:
         # One window can be an outlier, so it takes a fault that may be this one, or enough windows
         # in a row that the last shares no samples with the first.
         yaw_std = math.sqrt(bank.covariance[YAW, YAW])
-        is_wrong = bank.is_aligned and self.check.is_heading_wrong(yaw_std)
+        is_judged = bank.is_aligned and not leader.excludes_imu  # the check rests on the IMU
+        is_wrong = is_judged and self.check.is_heading_wrong(yaw_std)
         self._wrong_windows = wrong_windows + 1 if is_wrong else 0
         self.has_misled |= is_wrong and (is_troubled or wrong_windows * STRIDE >= WINDOW)
 

@@ -13,6 +13,7 @@ from ...core.strapdown import true_angle
 from ...parameters import Parameters
 from ..integrity.monitor import Monitor
 from ..integrity.repeats import LIMITS, Repeats
+from ..integrity.separation import Separation
 from ..integrity.status import OUTAGE
 from ..records import Fix, Heading, Innovation, LatchedPose, Spike, Velocity
 from ..saved_state import SavedPose, SavedSensor, SavedState
@@ -74,6 +75,7 @@ class Estimator:
         self.log, self.repeats, self.checking = PoseLog(), Repeats(), Checking()
         self._ground, self.process = Ground(parameters), Process(engine)
         self._memory, self._latch = Memory(saved), Latch()
+        self._separation: Separation | None = None  # of the last filter, while there is none
         self._placement: Placement | None = None  # that waits for the filter to start
         self._spread, self._renew_t, self._renewed_t = NO_SPREAD, math.inf, -math.inf
         self._heightless_since_t, self._lateness = math.inf, 0.0
@@ -203,8 +205,8 @@ class Estimator:
             bank = branch.bank
             output = self._engine[propagate](
                 bank.states, bank.covariances, bank.motions, bank.transitions, bank.model,
-                bank.vibration, bank.slopes, bank.is_learned, increments, bank.leader,
-                self._geometry.base_b, self._spread,
+                bank.vibration, bank.slopes, bank.is_learned, bank.separations, bank.fault_noise,
+                increments, bank.leader, self._geometry.base_b, self._spread,
             )  # fmt: skip
             if bank.track:
                 bank.track.add_increments(increments)
@@ -289,11 +291,14 @@ class Estimator:
 
     def _unplace(self) -> None:
         self.log.jumps += self.is_placed
+        self._separation = self.monitor.leader.separation if self.monitor else self._separation
         self._yaw, self.monitor, self.is_placed = self.yaw, None, False
 
     def _gyro_turn_rate(self) -> float:
-        """NaN if there is no gyro."""
+        """NaN if there is no gyro, or it is under suspicion."""
         if self.monitor is None or self.process.lacks == NO_IMU:
+            return math.nan
+        if (separation := self.monitor.leader.separation) and separation.suspects("imu"):
             return math.nan
         return self.process.raw_rate_b[2] - self.monitor.leader.bank.estimate(GYRO_BIAS + 2)[0]
 
@@ -347,8 +352,7 @@ class Estimator:
         if checking.is_due(t, monitor):
             checking.run(t, buffer, monitor, self.process)
             self.log.find(checking.findings(monitor.leader, t))
-        for branch in monitor.branches:
-            branch.review(t)
+        monitor.review(t)
         if track := monitor.leader.bank.track:
             track.lead(is_alone=monitor.isolation is None)
         is_calm = self._renew_t == math.inf and all(test.accepted for test in tests)
@@ -393,7 +397,8 @@ class Estimator:
         measurements = [] if event.source == "tick" else [(event.source, event.measurement)]
         if event.source == "tick" and not self.is_placed and not ground.has_wheels(t):
             measurements.append(("tilt_hold", None))
-        turn = ground.turn(t, event.shift) if lacks == NO_IMU else None
+        may_stand_in = ground.has_turned and len(bank.separations) > 0
+        turn = ground.turn(t, event.shift) if lacks == NO_IMU or may_stand_in else None
         if turn and event.source == "wheel_speed":
             measurements.insert(0, ("wheel_turn", turn))
         if isinstance(event.measurement, Fix):
@@ -465,6 +470,9 @@ class Estimator:
             return
         branch = self.starter.branch(fix or placement, window, self.yaw, event.source)
         bank = branch.bank
+        known = old.leader.separation if old and self.is_placed else self._separation
+        if known and branch.separation:
+            branch.separation.resume(known, bank)
         if not self.is_placed:
             self._memory.begin(branch, self.starter)
         if elder:

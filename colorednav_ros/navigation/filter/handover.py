@@ -35,4 +35,5 @@ def hand_over(
                 growth += restarted * REPEATABILITY**2 * prior_variance[index]
                 bank.forget(index, max(min(variance + growth, prior_variance[index]), variance))
                 bank.states[:, index + 1] = value
+        bank.separations[:] = 0.0
         bank.lacks, bank.set_aside, bank.slopes[:FIGURES] = lacks, kept, 0.0

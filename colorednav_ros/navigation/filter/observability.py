@@ -29,7 +29,7 @@ def _add_row(
 
 
 @kernel
-def _carry(
+def _carry_in(
     covariances: Array, transitions: Array, k: int, start: int, change: Vector, log_scale: int
 ) -> None:
     """Add to three errors what those of the yaw and the scale make of a correction."""
@@ -39,12 +39,22 @@ def _carry(
         _add_row(covariances, transitions, k, start + axis, log_scale, change[axis])
 
 
+@kernel
+def _carry(
+    matrices: tuple[Array, Array, Array, int], k: int, start: int, change: Vector, log_scale: int
+) -> None:
+    """`matrices` are the covariances, the transitions, the separations, and the leader's number."""
+    covariances, transitions, separations, leader = matrices
+    _carry_in(covariances, transitions, k, start, change, log_scale)
+    for subfilter in range(len(separations) if k == leader else 0):
+        _carry_in(separations, transitions[:0], subfilter, start, change, log_scale)
+
+
 @entry
 def carry_velocity(
     old_states: Matrix,
     states: Matrix,
-    covariances: Stack,
-    transitions: Stack,
+    matrices: tuple[Stack, Stack, Stack, int],
     is_body: bool,
     log_scale: int,
 ) -> None:
@@ -52,15 +62,14 @@ def carry_velocity(
     if not np.abs(changes[:, :2]).max() < (math.inf if is_body else SMALL_CORRECTION):
         return
     for k in range(len(states)):
-        _carry(covariances, transitions, k, VELOCITY, vector_at(floats(changes[k]), 0), log_scale)
+        _carry(matrices, k, VELOCITY, vector_at(floats(changes[k]), 0), log_scale)
 
 
 @entry
 def carry_places(
     old_states: Matrix,
     states: Matrix,
-    covariances: Stack,
-    transitions: Stack,
+    matrices: tuple[Stack, Stack, Stack, int],
     is_body: bool,
     log_scale: int,
     anchors: Row,
@@ -70,9 +79,9 @@ def carry_places(
         old, new = floats(old_states[k]), floats(states[k])
         move = offset_between(vector_at(old, 0), vector_at(new, 0))
         if is_body:
-            _carry(covariances, transitions, k, POSITION, scale(move, -1.0), log_scale)
+            _carry(matrices, k, POSITION, scale(move, -1.0), log_scale)
         for anchor in anchors:
             own = add(estimate_of(new, int(anchor)), estimate_of(old, int(anchor)), -1.0)
             change = own if is_body else add(own, move, -1.0)
             if is_body or math.hypot(change[0], change[1]) < SMALL_CORRECTION:
-                _carry(covariances, transitions, k, int(anchor), change, log_scale)
+                _carry(matrices, k, int(anchor), change, log_scale)

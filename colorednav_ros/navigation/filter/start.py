@@ -55,7 +55,12 @@ BIAS_STDS = 3.0
 LEVEL_REST = (0.0, 0.0, 0.0, 0.0, 0.0, STANDARD_GRAVITY)  # rate and force
 NOWHERE_LLH = (0.0, 0.0, 0.0)
 GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
-_FAULTS = (*gnss_faults.FAULTS, *wheel_faults.FAULTS, *heading_faults.FAULTS, *imu_faults.FAULTS)
+_FAULTS = (
+    *gnss_faults.FAULTS,
+    *wheel_faults.FAULTS,
+    *heading_faults.FAULTS,
+    *imu_faults.FAULTS,
+)
 
 
 class Starter:

@@ -82,9 +82,7 @@ class Symptom(NamedTuple):
 class Fault(abc.ABC):
     """One way in which a sensor can fail. It holds no state."""
 
-    lead_margin = (
-        0.0  # the log weight that it takes to gain the lead, so that the pose does not flap
-    )
+    lead_margin = 0.0  # of log weight that it takes to gain the lead, so that the pose cannot flap
     is_inertial = False  # the inertial solution itself has gone astray
     is_realignment = False
     is_step = False  # it fits the readings exactly as well as that they are all off by as much

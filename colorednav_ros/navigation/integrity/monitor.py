@@ -107,6 +107,8 @@ class Monitor:
         leader = self.leader
         found = [one for part in leader.parts for one in part.findings(leader.bank, t)]
         found += self._votes(t).findings()
+        if leader.separation and not leader.bank.lacks:
+            found += leader.separation.findings(t)
         if self.isolation:  # a hypothesis that only leads is no cure to give
             symptom = self.isolation.detection.symptom
             if not self.isolation.hypotheses[0].fault.blames(symptom):
@@ -118,6 +120,11 @@ class Monitor:
 
     def apply(self, name: str, measurement: Any, stamp: float, moment: Moment) -> Innovation | None:
         t, branches, source = moment.t, self.branches, self.leader.sources[name]
+        if source.stands_in and not moment.lacks:  # the subfilters alone judge it
+            for branch in branches:
+                if own := branch.examine(name, measurement, moment):
+                    branch.take(name, own, moment)
+            return None
         tested = {b: test for b in branches if (test := b.examine(name, measurement, moment))}
         if (first := tested.get(self.leader)) is None:
             for branch, test in tested.items():
@@ -169,6 +176,15 @@ class Monitor:
         residual = (first if recovered else reported).residual
         kind = UnderIsolation if was_suspected or self._is_suspected(name) else Innovation
         return kind(stamp, name, is_used, *residual[:2], self._tells_recovery(name, recovered))
+
+    def review(self, t: float) -> None:
+        """After the measurements of one event."""
+        for branch in self.branches:
+            was_excluding = branch.excludes_imu
+            branch.review(t)
+            if self.isolation and branch.excludes_imu and not was_excluding:  # that was the fault
+                self.leader, self.isolation = branch, None
+                return
 
     def _tells_recovery(self, name: str, is_recovery: bool) -> bool:
         """One that a source with its own anchor tips is told at the suspect's next reading."""
@@ -366,9 +382,17 @@ class Monitor:
         It stands for all else that may yet be true.
         """
         bank, rivals = self.leader.bank, self.leader.rivals(t) + self._votes(t).rivals()
-        if bank.is_aligned and not (rivals or self.isolation or self._old_track.is_remembered(t)):
+        separation = None if bank.lacks else self.leader.separation
+        apart = separation.spread(bank) if separation else None
+        if (
+            bank.is_aligned
+            and apart is None
+            and not (rivals or self.isolation or self._old_track.is_remembered(t))
+        ):
             return _unseen(bank.unseen_variance), False
         spread = bank.spread(base_b) + _unseen(bank.unseen_variance)
+        if apart is not None:
+            spread += apart
         if self._old_track.is_remembered(t):
             way_enu = self._old_track.way_back_enu(t)
             spread[:3, :3] += RIVAL_SHARE * np.outer(way_enu, way_enu)

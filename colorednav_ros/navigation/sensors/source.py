@@ -1,9 +1,11 @@
-"""What an aiding source provides: a description of its sensor, and no opinion on trusting it."""
+"""What an aiding source provides: a model of its sensor, and its own checks on the readings."""
 
 import abc
 import math
 from collections.abc import Mapping
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+import numpy as np
 
 from ...core.increments import NO_HISTORY
 from ...core.kernel import PLAIN, Array, Engine, Vector
@@ -86,7 +88,10 @@ class Part:
 
 class Source(Part, abc.ABC, Generic[_Measurement]):
     name: str
+    sensor = ""  # the other source that it fails together with, if any
+    error_states: Array = np.empty(0)  # for each axis, the state that a failure would be in
     shows: Quantity | None = None  # None for a mere assumption, which is never argued over
+    stands_in = False  # for the gyro, and is used only where that is absent or doubted
     is_body_velocity = is_odometer = False
     holds_place = False  # its frame stands still, and it may be silent at rest
     delay: int | None = None  # the state of how late its stamps are

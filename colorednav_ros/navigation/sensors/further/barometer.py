@@ -65,6 +65,7 @@ class Barometer(Source[SourcePressure]):
         self.name = name = settings.name
         self._arm_b = mount.position_b
         self._start = layout.append(f"{name}_offset", 0.0, math.inf)
+        self.error_states = np.array([float(self._start + OFFSET)])
         layout.append(f"{name}_error", 0.0, STREAM_TIME)
         layout.append(f"{name}_scale", SCALE_STD, math.inf)
         layout.append(f"{name}_dynamic", DYNAMIC_STD, math.inf, self.name)

@@ -167,7 +167,7 @@ def _move(
 def moved(pivot: Pivot, point: Vector, way: float, start: int, bank: Bank) -> Pivot:
     """The same frame, held at another point of the track."""
     bank.engine[_move](
-        bank.states, bank.covariances, bank.transitions, bank.slopes, bank.leader, start,
+        bank.states, bank.covariances, bank.transitions, bank.variations, bank.leader, start,
         pivot.orientation, add(point, pivot.point, -1.0), way,
     )  # fmt: skip
     # The leader's anchor and tilt go into the pivot, so that the states stay small.

@@ -58,6 +58,7 @@ class Track(DerivedSource[SourcePose]):
         self.log_scale = layout.append(f"{self.name}_scale", scale_std, math.inf, self.name)
         layout.append(f"{self.name}_mount_rpy", [MOUNT_STD] * 3, math.inf, self.name)
         layout.append(f"{self.name}_mount_xyz", [SHIFT_STD] * 3, math.inf, self.name)
+        self.error_states = self._start + np.arange(6.0)
         layout.anchors += (self._start,)
         self._pivot = frame.Pivot((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
         self._last_point = self._reading_point = self._pivot.point  # that passed, and the newest

@@ -59,7 +59,7 @@ class Twist(DerivedSource[SourceTwist]):
         layout.append(f"{self.name}_mount_rpy", [MOUNT_STD] * 3, math.inf, self.name)
         self._error = layout.append(f"{self.name}_error", np.zeros(3), ERROR_TIME)
         self._figure, self._white = Figure.appended_to(layout, *FACTORS), WhiteNoise(*WHITE_FACTORS)
-        self._has_climbed = False
+        self._has_climbed, self.error_states = False, self._error + np.arange(3.0)
 
     def _prepare(self, reading: SourceTwist, moment: Moment, bank: Bank) -> Array:
         self._has_climbed |= reading.velocity[2] != 0  # a 2-D sensor leaves it at 0

@@ -62,6 +62,8 @@ class GnssSource(Source[_Measurement]):
         if (is_estimated or self.is_clock_on_demand) and clock not in layout.starts:
             layout.append(clock, TIME_OFFSET_STD if is_estimated else DORMANT_STD, math.inf)
         self.clock = layout.starts.get(clock)
+        if self.errors.starts:
+            self.error_states = self.errors.starts[0] + np.arange(3.0)
 
     def remount(self, geometry: Geometry) -> None:
         mount = geometry.mounts.get(self.name)

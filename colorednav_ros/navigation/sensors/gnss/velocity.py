@@ -62,6 +62,7 @@ def _observe(
 
 class GnssVelocity(GnssSource[Velocity]):
     name, shows = "gnss_velocity", "velocity"
+    sensor = "gnss_position"
     quantity, learned_model = "velocity", LearnedVelocityModel
 
     strained = "the velocity and the fixes are drifting apart, so one of them is wrong"

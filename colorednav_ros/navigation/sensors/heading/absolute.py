@@ -54,6 +54,7 @@ class AbsoluteHeading(Source[Heading]):
             self.delay = layout.append("heading_delay", DELAY_STD, math.inf, self.name)
         self._fault_index = layout.append(f"{self.name}_fault", 0.0, CORRELATION_TIME)
         self._fault = LastingError((self._fault_index,), LEAST_FAULT)
+        self.error_states = np.array([float(self._fault_index)])
 
     def _yaw(self, measurement: Heading) -> float:
         """Of the baseline."""

@@ -5,14 +5,12 @@ import math
 import numpy as np
 
 from ....core.earth import STANDARD_GRAVITY
-from ....core.state import ACCEL_BIAS, GYRO_BIAS, PSI, VELOCITY, YAW
+from ....core.state import ACCEL_BIAS, PSI, VELOCITY, YAW
 from ...filter.branch import Branch
 from ...health import OK, Found
 from ...integrity.hypotheses import Fault, Symptom
 
 MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
-LOST_TURN, LOST_GYRO_STD = 1.5, 0.005  # rad, rad/s
-BIAS_STEP_STD, BIAS_STEP_TIME = 0.015, 5.0  # rad/s, and the s for which one goes unnoticed
 _DRIFT = "the pose had drifted from {}, and was corrected to match it"
 
 
@@ -64,43 +62,4 @@ class HeadingOff(Drift):
         bank.inflate(YAW, [min(level / max(bank.speed, 1.0), MAX_TURN) ** 2])
 
 
-class HeadingLost(Fault):
-    """They have, because the heading is another one altogether."""
-
-    is_inertial = is_realignment = True
-    lead_margin = 5.0
-
-    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
-        """Faults that keep coming may all be this one."""
-        is_offered = _may_turn(symptom) and branch.bank.is_aligned and symptom.recent
-        return -7.0 if is_offered else None
-
-    def assume(self, symptom: Symptom, branch: Branch) -> None:
-        symptom.reset_to_source(branch)
-        branch.bank.spread_out(LOST_TURN)
-        branch.bank.inflate(GYRO_BIAS, [LOST_GYRO_STD**2] * 3)
-        loosen(symptom, branch)
-
-
-class BiasStep(Drift):
-    """A knock or a change of temperature has moved the gyro's bias."""
-
-    lead_margin = 2.0  # three free biases also fit a receiver's wander a little better
-
-    def log_prior(self, symptom: Symptom, branch: Branch) -> float | None:
-        is_shown = symptom.has_witness and symptom.is_level and branch.bank.is_aligned
-        return -6.0 if is_shown and not branch.bank.lacks else None
-
-    def assume(self, symptom: Symptom, branch: Branch) -> None:
-        symptom.reset_to_source(branch)
-        bank = branch.bank
-        loosen(symptom, branch)
-        branch.bias = branch.bias.suspected(symptom.t, bank)
-        bank.inflate(GYRO_BIAS, [BIAS_STEP_STD**2] * 3)
-        bank.inflate(YAW, [(BIAS_STEP_STD * BIAS_STEP_TIME) ** 2])
-
-    def may_lead(self, branch: Branch) -> bool:
-        return branch.bias.step(branch.bank) > 0
-
-
-FAULTS = (Drift(), HeadingOff(), HeadingLost(), BiasStep())
+FAULTS = (Drift(), HeadingOff())

@@ -22,6 +22,7 @@ class Ground:
         self.may_rest = self._always_rests or (is_auto and detect_rest is None)
         self._wheel_t = self._moving_t = self._used_t = -math.inf
         self._speed, self._sideways, self._has_moved_sideways = 0.0, 0.0, False
+        self.has_turned = False  # a driver that does not measure the turn rate leaves it at 0
         self._wheels, self._turn_fit = MeanSpeed(-math.inf, 0.0, 0.0, 0.0, math.nan), TurnFit()
 
     def needs_tick(self, t: float) -> bool:
@@ -34,6 +35,7 @@ class Ground:
             self._turn_fit = self._turn_fit.after(wheels.turn_rate, gyro_rate, t - self._wheel_t)
         self._wheel_t, self._wheels = t, wheels
         self._sideways = 0.0 if math.isnan(wheels.sideways) else wheels.sideways
+        self.has_turned |= abs(wheels.turn_rate) > 0
         self._has_moved_sideways |= self._sideways != 0
         self._speed = math.hypot(wheels.speed, self._sideways)
         if self._speed > STILL_WHEEL_SPEED or abs(wheels.turn_rate) > STILL_TURN_RATE:

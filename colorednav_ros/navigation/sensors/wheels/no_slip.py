@@ -52,7 +52,7 @@ class NoSlip(Source[float]):
     """Its measurement is the speed to the left, or NaN where that is free."""
 
     name, shows = "no_slip", "travel"
-    is_body_velocity = True
+    sensor, is_body_velocity = "wheel_speed", True
     _roughness, _is_rolling = Roughness(), False
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
@@ -64,6 +64,7 @@ class NoSlip(Source[float]):
             layout.append("crab", CRAB_STD, SOIL_TIME),
             layout.starts[traction.STATES] + 1,
         )
+        self.error_states = self._indices[-1] + np.arange(2.0)
 
     def noise(self, measurement: float, moment: Moment, bank: Bank) -> Array:
         self._is_rolling = bank.sure_speed() > ROLLING_SPEED

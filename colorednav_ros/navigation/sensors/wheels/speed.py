@@ -77,6 +77,7 @@ class Wheels(Source[MeanSpeed]):
             parameters["wheel.multiplier"],
         )
         self._slip = layout.starts[traction.STATES]
+        self.error_states = np.array([float(self._slip)])
         self._scale = layout.append(
             "wheel_scale", parameters["wheel.scale_std"], SCALE_TIME, self.name
         )

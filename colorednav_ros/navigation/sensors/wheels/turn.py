@@ -1,4 +1,4 @@
-"""The turn rate from the wheels, for when there is no gyro. Skid steering nearly doubles it."""
+"""The turn rate from the wheels, for want of a sound gyro. Skid steering nearly doubles it."""
 
 import math
 from typing import NamedTuple
@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.kernel import Array
-from ....core.state import GYRO_BIAS
+from ....core.samples import NO_IMU
+from ....core.state import GYRO_BIAS, GYRO_SCALE
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
@@ -15,6 +16,7 @@ from .reckoning import Trend, change_of
 from .speed import SCALE_TIME
 
 WHITE_STD = 0.02  # rad/s
+SMEARING = 0.1  # s over which a driver averages the rate, whereas a gyro's is of the moment
 # What a turn of 1 rad and a way of 1 m add to the yaw's variance: a skid-steered robot on a lawn.
 SKID_PER_TURN, SKID_PER_WAY, SKID_TIME = 4e-3, 4e-4, 0.5  # rad, rad^2/m, s
 CURVATURE_STD = 0.01  # rad/m: wheels half a metre apart whose sizes differ by 0.5%
@@ -68,7 +70,7 @@ class Turn(NamedTuple):
 class WheelTurn(Source[Turn]):
     """The true rate is the reading times 1 + scale, plus a curvature times the speed, plus skid."""
 
-    name = "wheel_turn"
+    name, stands_in = "wheel_turn", True
     _trend, _speed, _fit = Trend(), 0.0, TurnFit()
 
     def __init__(self, parameters: Parameters, layout: Layout) -> None:
@@ -78,6 +80,7 @@ class WheelTurn(Source[Turn]):
         self._scale = layout.append("wheel_turn_scale", stds, SCALE_TIME, self.name)
         self._skid = layout.append("wheel_turn_skid", 0.0, SKID_TIME)
         self._delay = layout.starts["wheel_delay"]
+        self.error_states = np.array([float(self._skid)])
 
     def noise(self, measurement: Turn, moment: Moment, bank: Bank) -> Array:
         rate, speed, _, fit = measurement
@@ -86,7 +89,7 @@ class WheelTurn(Source[Turn]):
             bank.states[:, self._scale + 1] = fitted[0] - 1
         old, trend = self._trend, self._trend.after(moment.t, rate)
         factor = 1 + bank.estimate(self._scale)[0]
-        if trend.follows(old):
+        if trend.follows(old) and moment.lacks == NO_IMU:
             changes = {
                 self._scale: old.value - rate,
                 self._scale + 1: self._speed - speed,
@@ -97,7 +100,9 @@ class WheelTurn(Source[Turn]):
         self._trend, self._speed, self._fit = trend, speed, fit
         skid_walk = self._roughness * (SKID_PER_TURN * abs(rate) + SKID_PER_WAY * abs(speed))
         bank.drive(self._skid, skid_walk / (2 * SKID_TIME), SKID_TIME)
-        return np.array([WHITE_STD**2])
+        if moment.lacks == NO_IMU:
+            return np.array([WHITE_STD**2])
+        return np.array([WHITE_STD**2 + moment.rate_variance + (SMEARING * trend.slope) ** 2])
 
     def observe(
         self, measurement: Turn, moment: Moment, state: Array, motion: Array
@@ -109,7 +114,10 @@ class WheelTurn(Source[Turn]):
         jacobian[0, self._scale : self._skid + 1] = measurement.rate, speed, 1.0
         jacobian[0, GYRO_BIAS + 2], jacobian[0, self._delay] = 1.0, (1 + scale) * self._trend.slope
         measured = (1 + scale) * rate + curvature * speed + skid
-        return np.array([-state.item(GYRO_BIAS + 3) - measured]), jacobian
+        rate = (moment.raw_rate_b[2] - state.item(GYRO_BIAS + 3)) / (1 + state.item(GYRO_SCALE + 3))
+        if moment.lacks != NO_IMU:  # the filter's own rate, so that no noise passes for a scale
+            jacobian[0, GYRO_SCALE + 2], jacobian[0, self._scale] = rate, rate / (1 + scale)
+        return np.array([rate - measured]), jacobian
 
     def describe(self, bank: Bank) -> dict[str, str]:
         scale, variance = bank.estimate(self._scale)

@@ -1,0 +1,219 @@
+"""Solution separation: a subfilter for each fault mode, and one statistic for all.
+
+The statistic is a CUSUM of the log likelihood of the readings under a subfilter, less that under
+the published one. The constants were set on fleets with injected faults and on real recordings.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.kernel import Array
+from ...core.state import INERTIAL_SIZE, OUT_STATES, YAW, remove_error
+from ..filter.bank import Bank
+from ..health import Found
+
+EVIDENCE_SPACING = 0.2  # s; readings that come faster are not independent
+EVIDENCE_RATE = 5.0  # the most that a source adds in a second, so that no brief glitch decides
+# A subfilter is covered in part from the first of these, and fully from the second, unless another
+# leads it by the third.
+SUSPECTED, COVERED, MARGIN = 2.0, 8.0, 5.0
+COVER_SHARE = 0.25  # of the square of a separation; what may be true then lies within two stds
+# To be published, it must also explain this many times as much as any other sensor's fault, and
+# that much more. Real receivers err in ways that resemble the IMU's faults.
+LEAD_FACTOR, LEAD = 1.5, 6.0
+MOST_EVIDENCE = 40.0
+RESTART_LOSS, MILDER_RESTART_LOSS = 30.0, 5.0  # after which a subfilter starts from the published
+RECOVERY_RATE = 0.2  # per s in favour of no fault, for when the readings show nothing either way
+RELAPSE_FACTOR, FORGIVING_TIME = 4.0, 600.0  # on the evidence that a recovery takes; s
+STAND_IN_GATE = 6.0  # stds; a subfilter that rejects its only turn rate cannot follow the turn
+_UNDECIDED = (
+    "it disagrees with {}, and the other sensors cannot tell which of the two is wrong. The "
+    "covariance covers both"
+)
+
+
+class FaultMode(NamedTuple):
+    """One with no `threshold` is never published. It keeps its sensor's faults off the others."""
+
+    sensor: str
+    threshold: float = math.inf  # of the evidence that it takes to publish it
+    recovery: float = 0.0  # the same, to go back to a milder mode
+    log_prior: float = 0.0  # among the modes that can be published
+    intensities: Array = np.zeros(INERTIAL_SIZE)  # that it adds to the process noise
+    excludes: bool = False  # it all but ignores the sensor, and uses those that stand in for it
+    message: str = ""
+
+
+NO_FAULT = FaultMode("", threshold=0.0)
+
+
+class Separation:
+    """The subfilters themselves are in the bank. Copied shallowly."""
+
+    def __init__(self, modes: Sequence[FaultMode], gate: float, bank: Bank) -> None:
+        self.modes: tuple[FaultMode, ...] = ()
+        self.evidence: list[float] = []
+        self.published, self.relapses = 0, 0.0
+        self._gate, self._t = gate, math.inf
+        self._losses: list[float] = []  # by which each CUSUM was held up, since its restart
+        self._doubting: dict[str, int] = {}  # by sensor
+        self._reading_t: dict[str, float] = {}  # by source
+        for mode in (NO_FAULT, *modes):
+            self._add(mode, bank)
+
+    @property
+    def mode(self) -> FaultMode:
+        return self.modes[self.published]
+
+    def _add(self, mode: FaultMode, bank: Bank) -> None:
+        bank.add_subfilter(mode.intensities)
+        self.modes = (*self.modes, mode)
+        self.evidence, self._losses = [*self.evidence, 0.0], [*self._losses, 0.0]
+        self.gates = np.full(len(self.modes), self._gate)
+        self.stand_in_gates = np.array([STAND_IN_GATE * one.excludes for one in self.modes])
+        self._find_milder()
+
+    def _find_milder(self) -> None:
+        self._is_milder = [
+            mode.threshold < math.inf and bool((mode.intensities <= self.mode.intensities).all())
+            for mode in self.modes
+        ]
+
+    def resume(self, old: "Separation", bank: Bank) -> None:
+        """The published mode outlives a restart of the filter."""
+        self._publish(old.published, bank)
+        self.relapses = old.relapses
+
+    def doubting(self, sensor: str, bank: Bank) -> int:
+        """The number of the subfilter in which that aiding sensor has failed."""
+        if sensor not in self._doubting:
+            self._doubting = {**self._doubting, sensor: len(self.modes)}
+            self._add(FaultMode(sensor), bank)
+        return self._doubting[sensor]
+
+    def weigh(self, source: str, t: float, likelihoods: list[float], favoured: int) -> None:
+        """Count one reading, by its log likelihood under each subfilter.
+
+        It speaks for number `favoured`, unless that is 0, at least as much as for any suspect.
+        """
+        if favoured and max(self.evidence) > SUSPECTED:
+            pairs = zip(likelihoods, self.evidence, strict=True)
+            suspects = [likelihood for likelihood, evidence in pairs if evidence > SUSPECTED]
+            likelihoods[favoured] = max(likelihoods[favoured], *suspects)
+        spacing = t - self._reading_t.get(source, -math.inf)
+        self._reading_t = {**self._reading_t, source: t}
+        weight = min(spacing / EVIDENCE_SPACING, 1.0)
+        least = max(likelihoods) - EVIDENCE_RATE * min(max(spacing, EVIDENCE_SPACING), 1.0)
+        own = max(likelihoods[self.published], least)
+        self.evidence = [
+            old + weight * ((new if new > least else least) - own)
+            for old, new in zip(self.evidence, likelihoods, strict=True)
+        ]
+
+    def review(self, t: float, bank: Bank) -> None:
+        """Publish the subfilter that the evidence calls for."""
+        elapsed, self._t = max(t - self._t, 0.0), t
+        if self.published:
+            self.evidence = [self.evidence[0] + RECOVERY_RATE * elapsed, *self.evidence[1:]]
+        elif self.relapses:
+            self.relapses *= math.exp(-elapsed / FORGIVING_TIME)
+        if max(self.evidence) > SUSPECTED:
+            self._decide(bank)
+        evidence, losses = list(self.evidence), list(self._losses)
+        for k, is_milder in enumerate(self._is_milder):
+            if evidence[k] < 0:
+                losses[k], evidence[k] = losses[k] - evidence[k], 0.0
+                if losses[k] > (MILDER_RESTART_LOSS if is_milder else RESTART_LOSS):
+                    losses[k], bank.separations[k] = 0.0, 0.0
+            elif not is_milder:
+                evidence[k] = max(evidence[k] - RECOVERY_RATE * elapsed, 0.0)
+        self.evidence, self._losses = evidence, losses
+
+    def _contest(self) -> tuple[int, int | None, bool]:
+        """The likeliest mode that can be published, and the likeliest of those that cannot.
+
+        Last, whether the first has the evidence that it takes.
+        """
+        evidence, modes = self.evidence, self.modes
+        recovery = self.mode.recovery * RELAPSE_FACTOR ** max(self.relapses - 1, 0.0)
+        best = max(
+            (k for k, mode in enumerate(modes) if mode.threshold < math.inf),
+            key=lambda k: evidence[k] + (-recovery if self._is_milder[k] else modes[k].log_prior),
+        )
+        other = max(self._doubting.values(), key=evidence.__getitem__, default=None)
+        needed = recovery if self._is_milder[best] else modes[best].threshold
+        return best, other, best != self.published and evidence[best] > needed
+
+    def _decide(self, bank: Bank) -> None:
+        evidence, (best, other, is_enough) = self.evidence, self._contest()
+        if is_enough and self._is_milder[best]:
+            bank.separations[:], self.evidence = 0.0, [0.0] * len(evidence)
+            self._publish(best, bank)
+        elif is_enough and evidence[best] > LEAD + LEAD_FACTOR * (evidence[other] if other else 0):
+            self._adopt(best, bank)
+            self.relapses += not self.published
+            self.evidence = [one - evidence[best] for one in evidence]
+            self._publish(best, bank)
+        else:
+            pairs = list(zip(evidence, self._is_milder, strict=True))
+            excess = max(max(one * (not is_milder) for one, is_milder in pairs) - MOST_EVIDENCE, 0)
+            self.evidence = [one - excess * (not is_milder) for one, is_milder in pairs]
+
+    def _adopt(self, number: int, bank: Bank) -> None:
+        """Make that subfilter's estimate the filter's own."""
+        separation, spread = bank.separations[number].copy(), self.spread(bank)
+        with bank.between_knots():
+            bank.covariances[bank.leader] += separation[:-1, :-1]
+            if spread is not None:  # a subfilter is linear in the yaw, which may be far off
+                bank.inflate(YAW, [2 * spread[YAW, YAW]])
+        remove_error(bank.state, separation[-1, :-1])
+        if bank.track:
+            bank.track.mark()
+        bank.separations[:] -= separation
+
+    def _publish(self, number: int, bank: Bank) -> None:
+        self.published = number
+        bank.take_noise_of(number)
+        self._find_milder()
+
+    def _shares(self) -> list[tuple[int, float]]:
+        """The subfilters that may be the true one, each with its share in the covariance."""
+        full = max(COVERED, max(self.evidence) - MARGIN)
+        return [
+            (k, COVER_SHARE * math.exp(min(evidence - full, 0.0)))
+            for k, evidence in enumerate(self.evidence)
+            if evidence > SUSPECTED and not self._is_milder[k]
+        ]
+
+    def spread(self, bank: Bank) -> Array | None:
+        """What the published covariance needs in order to cover them."""
+        if max(self.evidence) <= SUSPECTED or not (shares := self._shares()):
+            return None
+        offsets = np.array([s**0.5 * bank.separations[k, -1, :OUT_STATES] for k, s in shares])
+        return offsets.T @ offsets  # type: ignore[no-any-return]
+
+    def suspects(self, sensor: str) -> bool:
+        if self.mode.sensor == sensor or (top := max(self.evidence)) <= SUSPECTED:
+            return self.mode.sensor == sensor
+        return any(
+            evidence > max(top - MARGIN, SUSPECTED) and mode.sensor == sensor
+            for evidence, mode in zip(self.evidence, self.modes, strict=True)
+        )
+
+    def findings(self, t: float) -> list[Found]:
+        mode, found = self.mode, []
+        if self.published:
+            code = "excluded" if mode.excludes else "degraded"
+            found.append(Found(mode.sensor, code, mode.message, t, is_handled=not mode.excludes))
+        if max(self.evidence) > COVERED:
+            best, other, is_enough = self._contest()
+            is_open = other and is_enough and self.evidence[best] > self.evidence[other] + MARGIN
+            if other and is_open and self.modes[best].excludes and not mode.excludes:
+                pair = self.modes[best].sensor, self.modes[other].sensor
+                for own, named in (pair, pair[::-1]):
+                    message = _UNDECIDED.format(named)
+                    found.append(Found(own, "undecided", message, t, is_handled=True))
+        return found
