@@ -112,7 +112,8 @@ _TABLE = [
             "How far the velocity lags the position. Unset: learned."),
 
     _flag("gate.enabled", True,
-          "Reject measurements that are too far from the filter's prediction."),
+          "Reject measurements that are too far from the filter's prediction, and look for faulty "
+          "sensors. False leaves the bare Kalman filter, which applies every measurement."),
     _number("gate.sigma", 3.0, "", 1, 100,
             "A measurement is rejected if it is off by more than this many stds on any axis."),
     _number("gate.timeout", 12.0, "s", 0.1, 3600,

@@ -138,6 +138,17 @@ def test_a_gyro_whose_scale_is_off(error):
     assert result.covered(100) > 0.9
 
 
+def test_with_the_gate_off_every_reading_is_applied_as_it_is():
+    drive = yard(110)
+    freeze(drive.gnss, slice(1, 4), 90, 111)
+    drive.wheel[:, 1] *= 2
+    result = drive.navigate({"gate.enabled": False})
+    assert all(test.accepted for test in result.tests)
+    assert result.status("gnss_position").values["dropped"] == "0"
+    assert result.status("filter").values["realignments"] == "0"
+    assert "wheel.multiplier" not in result.findings
+
+
 def test_a_good_gyro_is_left_alone():
     drive = Drive("paper", duration=3000, imu_rate=10)
     watched, unwatched = (drive.navigate({"gate.enabled": on}) for on in (True, False))

@@ -9,6 +9,8 @@ from support.drives import YARD, Drive, during, robot
 from colorednav_ros import InputError, Mounting, Navigator, Pose
 from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.analysis.simulation.simulator import START_T
+from colorednav_ros.core.earth import llh_from_degrees
+from colorednav_ros.core.map_frame import MapFrame
 
 FIRST_YAW, YAW = 1.0, 8
 
@@ -77,6 +79,27 @@ def test_a_pose_is_taken_with_its_covariance(first_fix):
         covariance[:2, :2], abs=0.01
     )
     assert (result.table[-1, 12] < 0.1) == (first_fix == 0)  # a height that is known stays
+
+
+def test_what_is_known_of_the_sensors_outlives_a_pose():
+    drive = docked(0, 130, has_heading=True).forget_gnss_model()
+    drive.heading[during(drive.heading, 70), 1] += 30
+    drive.gnss = drive.gnss[during(drive.gnss, 0, 95)]
+    true = drive.truth[during(drive.truth, 110)][0]
+    east, north, _ = MapFrame(llh_from_degrees(*drive.scenario.origin_deg)).position(
+        llh_from_degrees(*true[1:4])
+    )
+    pose = Pose(0.0, east, north, math.radians(true[9]))
+    records = drive.arrivals()
+    alone, given = (drive.navigate(records=one) for one in (records, inserted(records, 110, pose)))
+    assert int(given.status("filter").values["pose_jumps"]) > int(
+        alone.status("filter").values["pose_jumps"]
+    )
+    assert given.accepted("gnss_heading", 111) == 0
+    assert np.abs(given.errors(111).values[:, YAW]).max() < 3
+    assert given.covered(111) == 1
+    learned = [one.status("gnss_position").values["white_std"] for one in (alone, given)]
+    assert learned[0] == learned[1]
 
 
 @pytest.mark.parametrize(

@@ -81,6 +81,18 @@ class Branch:
         self.position: GnssPosition = sources[self._placed_by]  # the finest that is in use
         self.velocity: GnssVelocity = sources[GnssVelocity.name]
 
+    def keep_sensors_of(self, elder: "Branch") -> None:
+        """What is known of a sensor outlives a reset of the pose. The states must be inherited."""
+        bank, old = self.bank, elder.bank
+        self._adopt({name: source.copy() for name, source in elder.sources.items()})
+        self.traction = elder.traction and shallow_copy(elder.traction)
+        self.noise, self.bias, bank.model = elder.noise.given_to(bank), elder.bias, old.model.copy()
+        bank.turns, bank.moves, bank.lifts = old.turns + 1, old.moves + 1, old.lifts + 1
+        for receiver in self.receivers:  # its error is no longer tied to the position's
+            receiver.errors.start_over()
+            for index in (start + axis for start in receiver.errors.starts for axis in range(3)):
+                bank.forget(index, bank.process_variance(index))
+
     def receiver_of(self, name: str) -> GnssPosition:
         """That source if it gives fixes, or else the one that the position rests on."""
         source = self.sources[name]

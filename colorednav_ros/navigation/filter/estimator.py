@@ -69,6 +69,7 @@ class Estimator:
     ) -> None:
         self._geometry, self._engine, self._tape = geometry, engine, tape
         self._timeout, self._yaw = parameters["gate.timeout"], yaw
+        self._is_gated = parameters["gate.enabled"]
         self.monitor: Monitor | None = None
         self.is_placed, self.next_sample, self.glitches = False, 0, 0
         self.starter = Starter(parameters, geometry, engine, tape is not None)
@@ -320,7 +321,8 @@ class Estimator:
     def _test(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> list[Innovation]:
         t, leader, checking = event.t, monitor.leader, self.checking
         if (
-            isinstance(event.measurement, Fix)
+            self._is_gated
+            and isinstance(event.measurement, Fix)
             and monitor.silence(event.source, t) > OUTAGE
             and leader.bank.covariance[PSI, PSI] > STALE_TILT_STD**2
         ):
@@ -329,14 +331,15 @@ class Estimator:
         self._watch(event, buffer, monitor)
         moment, old_state, tests = self._moment(event, leader), leader.bank.state.copy(), []
         for name, measurement in self._measurements(event, buffer, leader.bank):
-            if leader.sources[name].shows in LIMITS:
+            if self._is_gated and leader.sources[name].shows in LIMITS:
                 speed = self._ground.wheel_speed(t)
                 is_withheld, found = self.repeats.judge(name, measurement, moment, leader, speed)
                 self.log.find(found)
                 if is_withheld:
                     continue
             self._meet(name, t, monitor)
-            checking.note(leader.sources[name], measurement, moment)
+            if self._is_gated:
+                checking.note(leader.sources[name], measurement, moment)
             if checking.is_excluded(name):
                 continue
             if name in checking.untested and leader.sources[name].is_measured(measurement):
@@ -349,7 +352,7 @@ class Estimator:
                 tests.append(test)
         if checking.wiring_test:
             checking.try_wiring(checking.wiring_test, t, buffer, monitor.leader, self.is_at_rest)
-        if checking.is_due(t, monitor):
+        if self._is_gated and checking.is_due(t, monitor):
             checking.run(t, buffer, monitor, self.process)
             self.log.find(checking.findings(monitor.leader, t))
         monitor.review(t)
@@ -477,6 +480,8 @@ class Estimator:
             self._memory.begin(branch, self.starter)
         if elder:
             inherit(branch, elder, self.is_placed, is_moved=placement is not None)
+            if old and self.is_placed:
+                branch.keep_sensors_of(old.leader)
         else:
             lacks = buffer.row(buffer.number_at(t))[LACKS]
             self.process.start(window, t, lacks, bank, self.starter.layout.prior_variance)

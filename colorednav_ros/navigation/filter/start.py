@@ -139,7 +139,7 @@ def llh_of_fix(fix: Fix) -> Vector:
 
 
 def inherit(branch: Branch, elder: Bank, was_placed: bool, is_moved: bool) -> None:
-    """Take over the attitude and the sensors' errors, the receiver's aside.
+    """Take over the attitude and the sensors' errors, and the receivers' if it `was_placed`.
 
     If the vehicle `is_moved` by a pose, rather than found by a fix, the rest comes along too.
     """
@@ -153,7 +153,8 @@ def inherit(branch: Branch, elder: Bank, was_placed: bool, is_moved: bool) -> No
         attitude = pose_of(elder.state.tolist())[2]
         llh = displace(antenna_llh, scale(rotate(attitude, bank.antenna_b), -1.0))
         put_pose(bank.state, llh, velocity_enu, attitude)
-    for errors in (*(one.errors for one in branch.receivers), branch.velocity.errors):
+    receivers = () if was_placed else (*branch.receivers, branch.velocity)
+    for errors in (one.errors for one in receivers):
         for start in errors.starts:
             for index in range(start, start + 3):
                 bank.forget(index, 0.0)
