@@ -24,6 +24,8 @@ from .saved_corrections import LOOK_SPACING, MENDED, VOTES, WiringTest, speed_vo
 POINT_SPACING = 0.09  # s
 CALM_PAUSE = 30.0  # s
 LEAST_POINTS = 6
+MISWIRED_YAW_STD = 0.7  # rad, while a wrong sign of the gyro is suspected but not proved
+LEAST_ASKEW = 0.17  # rad; a mounting that is less askew is left to the axis of travel's state
 _Point = tuple[float, ...]  # t, two numbers of the motion, one of the turn, and a variance
 
 
@@ -36,7 +38,7 @@ class Checking:
         self.untested: dict[str, int] = {}  # the votes on those factors that were saved
         self.wiring_test: WiringTest | None = None
         self.has_misled = False  # a faulty sensor has had a part in the filter's estimate
-        self.doubts_heading = False  # the gyro may be wired wrongly, which is yet to be proved
+        self.yaw_doubt = 0.0  # rad; the std that covers a wrong wiring or mounting of the IMU
         self._points: dict[str, tuple[_Point, ...]] = {}
         self._due_t, self._is_settled, self._wrong_windows = -math.inf, False, 0
 
@@ -139,7 +141,8 @@ class Checking:
         wired = steps * np.array([[WIRINGS[k].factors] for k in old.open_wirings])
         imu = InertialMotion.of(wired, grid_t, bank.state, antenna_b, bank.engine)
         self.check = old.after(self._witnesses(grid_t, leader), grid_t, imu)
-        self._is_settled, self.doubts_heading = self.check.is_settled, self.check.suspects_wiring
+        self._is_settled = self.check.is_settled
+        self.yaw_doubt = MISWIRED_YAW_STD * self.check.suspects_wiring
         for name, own in self.check.comparisons.items():
             if own.is_excluded and not (
                 name in old.comparisons and old.comparisons[name].is_excluded
@@ -149,6 +152,8 @@ class Checking:
             if leader.sources[name].is_odometer and (factor := own.factor(held)) != held:
                 self.factors, self.has_misled = {**self.factors, name: factor}, True
                 self.untested = {other: v for other, v in self.untested.items() if other != name}
+            if abs(angle := own.askew_angle(self.factors.get(name, 1.0))) > LEAST_ASKEW:
+                self.yaw_doubt = max(self.yaw_doubt, 0.5 * abs(angle))
         # One window can be an outlier, so it takes a fault that may be this one, or enough windows
         # in a row that the last shares no samples with the first.
         yaw_std = math.sqrt(bank.covariance[YAW, YAW])

@@ -43,7 +43,6 @@ from .start import Starter, inherit, inherit_velocity
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
 LOST_POSITION_STD = 1e5  # m
-DOUBTED_YAW_STD = 0.7  # rad
 SPREAD_SPACING = 0.5  # s
 LATE_WHEELS = 2.0  # s after a restart, within which the wheels' first reading tells of the restart
 STILL_SPEED, ROLLING_SPEED = 0.2, 0.05  # m/s, without wheels and by them
@@ -218,9 +217,9 @@ class Estimator:
 
     def _renew_spread(self, monitor: Monitor, t: float) -> None:
         self._spread, is_changing = monitor.spread(t, self._geometry.base_b)
-        if self.checking.doubts_heading:
+        if self.checking.yaw_doubt:
             self._spread = self._spread.copy()
-            self._spread[YAW, YAW] += DOUBTED_YAW_STD**2
+            self._spread[YAW, YAW] += self.checking.yaw_doubt**2
         if test := self.checking.wiring_test:
             self._spread, is_changing = self._spread + test.spread(), True
         self._renewed_t, self._renew_t = t, t + SPREAD_SPACING if is_changing else math.inf

@@ -92,6 +92,12 @@ class Comparison(NamedTuple):
             mirrored = _added(mirrored, swapped)
         return Comparison((), by_position, mirrored, (), misses, is_excluded)
 
+    def askew_angle(self, factor: float) -> float:
+        """From an odometer's direction, corrected by `factor`, to the IMU's. 0 unless it is sure."""
+        turn = consensus(self.by_inertia, LEAST_MISSES + 1)
+        is_sure = turn is not None and abs(turn.value.imag) > 4 * turn.std
+        return cmath.phase(turn.value * factor) if turn and is_sure else 0.0
+
     def factor(self, held: float) -> float:
         """That turns a speed in body axes into the true one. What is not shown stays as `held`."""
         sign, size = math.copysign(1.0, held), abs(held)

@@ -1,6 +1,5 @@
 """The forward speed of base_link from its wheels, whose scale error and slip are estimated."""
 
-import cmath
 import math
 from typing import TypeVar
 
@@ -27,7 +26,7 @@ from .reckoning import Trend, change_of
 FLOOR_STD = 0.05  # m/s
 SCALE_TIME = 36000.0  # s
 DELAY_STD = 0.2  # s
-NAMED_SCALE = 0.1
+NAMED_SCALE, NAMED_ASKEW = 0.1, 0.4  # the second is a tangent
 _Speed = TypeVar("_Speed", WheelSpeed, MeanSpeed)
 _REVERSED = "the speed has the wrong sign, unless the IMU is mounted backwards"
 _SCALED = "the speed reads {:.2f} times the true one, which suggests a wrong wheel radius or unit"
@@ -106,10 +105,8 @@ class Wheels(Source[MeanSpeed]):
             found.append(Found(self.name, "scale", message, t))
         else:
             found.append(Found.withdrawal(self.name, "scale"))
-        turn = consensus(comparison.by_inertia, 4)
-        if turn and abs(turn.value.imag) > max(4 * turn.std, 0.4 * abs(turn.value.real)):
-            turn_deg = math.degrees(cmath.phase(turn.value * factor))
-            found.append(Found(self.name, "axes", _ASKEW.format(turn_deg), t))
+        if abs(math.tan(angle := comparison.askew_angle(factor))) > NAMED_ASKEW:
+            found.append(Found(self.name, "axes", _ASKEW.format(math.degrees(angle)), t))
         if (turn := consensus(comparison.by_gyro, 4)) and turn.value.real < -4 * turn.std:
             found.append(Found(self.name, "turn", _TURN, t))
         return found

@@ -32,11 +32,14 @@ PLAIN_SLIP, PLAIN_SHARE = 0.05, 0.1  # m/s, and of the speed: soft ground gives 
 MOVING_SPEED, SAME_SPEED = 0.15, 0.25  # m/s, and of it
 SILENCE = 1.0  # s
 _SLIP = (
-    "the wheels are slipping, or the surface under them is moving, at {:.2f} m/s. If they do "
-    "grip, measure gnss.lever_arm, and check the sensors' mounting and stamps with "
-    "`colorednav inspect`"
+    "their velocity is {:.2f} m/s off what the other sensors show, as when the wheels are slipping "
+    "or the surface under them is moving. If they do grip, measure gnss.lever_arm, and check the "
+    "sensors' mounting, axes and stamps with `colorednav inspect`"
 )
-_SLIDE = "the vehicle is sliding, at {:.2f} m/s"
+_SLIDE = (
+    "the vehicle seems to move off its own axis at {:.2f} m/s. Unless it is sliding, check the "
+    "IMU's mounting with `colorednav inspect`"
+)
 
 
 @entry
