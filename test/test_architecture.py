@@ -80,6 +80,10 @@ def test_the_node_imports_no_offline_library():
     assert not loaded_by("colorednav_ros.ros.node, colorednav_ros.ros.broadcaster") & offline
 
 
+def test_a_run_starts_without_scipy_s_slow_imports():
+    assert "scipy.spatial" not in loaded_by("colorednav_ros.cli.run")
+
+
 def test_help_needs_no_numpy():
     assert "numpy" not in loaded_by("colorednav_ros.cli.main")
 

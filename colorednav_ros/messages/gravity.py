@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..core.earth import STANDARD_GRAVITY
 from ..core.kernel import Array
+from ..core.rotations import matrix_rows
 from ..navigation.health import OK, Health
 
 WINDOW = 0.5  # s over which vibration averages out
@@ -48,9 +48,9 @@ class GravityRestorer:
         if self._is_removed:
             force, quats, is_oriented = force[first:], quats[first:], is_oriented[first:]
             force[~is_oriented] = math.nan
-            if is_oriented.any():
-                up = Rotation.from_quat(quats[is_oriented]).inv().apply([0.0, 0.0, 1.0])
-                force[is_oriented] += STANDARD_GRAVITY / self._multiplier * up
+            x, y, z, w = quats[is_oriented].T / np.linalg.norm(quats[is_oriented], axis=1)
+            up = np.column_stack(matrix_rows((x, y, z, w))[2])
+            force[is_oriented] += STANDARD_GRAVITY / self._multiplier * up
         return samples
 
     def _add(self, row: Array, has_orientation: bool) -> None:
