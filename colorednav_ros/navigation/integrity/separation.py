@@ -209,9 +209,9 @@ class Separation:
             code = "excluded" if mode.excludes else "degraded"
             found.append(Found(mode.sensor, code, mode.message, t, is_handled=not mode.excludes))
         if max(self.evidence) > COVERED:
-            best, other, is_enough = self._contest()
-            is_open = other and is_enough and self.evidence[best] > self.evidence[other] + MARGIN
-            if other and is_open and self.modes[best].excludes and not mode.excludes:
+            best, other, _ = self._contest()
+            lead = self.evidence[best] - max(self.evidence[other or 0], self.modes[best].threshold)
+            if other and lead > MARGIN and self.modes[best].excludes and not mode.excludes:
                 pair = self.modes[best].sensor, self.modes[other].sensor
                 for own, named in (pair, pair[::-1]):
                     message = _UNDECIDED.format(named)
