@@ -117,8 +117,10 @@ def test_a_refuted_subfilter_does_not_widen_the_covariance():
     assert policy.separation.spread(policy.bank) is None
 
 
-def test_a_favoured_sensor_cannot_convict_another_by_its_own_readings():
-    assert not Policy().run(60, gross=1.0, favoured=3)
+def test_a_favoured_sensor_holds_out_for_a_while():
+    policy = Policy()
+    assert not policy.run(15, gross=1.0, favoured=3)
+    assert policy.run(15, gross=1.0, favoured=3) == "gross"
 
 
 def test_each_relapse_makes_the_recovery_take_longer():

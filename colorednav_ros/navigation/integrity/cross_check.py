@@ -93,7 +93,7 @@ class Comparison(NamedTuple):
         return Comparison((), by_position, mirrored, (), misses, is_excluded)
 
     def askew_angle(self, factor: float) -> float:
-        """From an odometer's direction, corrected by `factor`, to the IMU's. 0 unless it is sure."""
+        """From an odometer's direction, corrected by `factor`, to the IMU's. 0 unless sure."""
         turn = consensus(self.by_inertia, LEAST_MISSES + 1)
         is_sure = turn is not None and abs(turn.value.imag) > 4 * turn.std
         return cmath.phase(turn.value * factor) if turn and is_sure else 0.0

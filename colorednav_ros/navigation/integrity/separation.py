@@ -25,6 +25,7 @@ COVER_SHARE = 0.25  # of the square of a separation; what may be true then lies 
 # that much more. Real receivers err in ways that resemble the IMU's faults.
 LEAD_FACTOR, LEAD = 1.5, 6.0
 MOST_EVIDENCE = 40.0
+FAVOUR_SLACK = 0.15  # per reading: a favoured sensor holds out against another for about 20 s
 RESTART_LOSS, MILDER_RESTART_LOSS = 30.0, 5.0  # after which a subfilter starts from the published
 RECOVERY_RATE = 0.2  # per s in favour of no fault, for when the readings show nothing either way
 RELAPSE_FACTOR, FORGIVING_TIME = 4.0, 600.0  # on the evidence that a recovery takes; s
@@ -97,12 +98,12 @@ class Separation:
     def weigh(self, source: str, t: float, likelihoods: list[float], favoured: int) -> None:
         """Count one reading, by its log likelihood under each subfilter.
 
-        It speaks for number `favoured`, unless that is 0, at least as much as for any suspect.
+        It speaks for number `favoured`, unless that is 0, nearly as much as for any suspect.
         """
         if favoured and max(self.evidence) > SUSPECTED:
             pairs = zip(likelihoods, self.evidence, strict=True)
             suspects = [likelihood for likelihood, evidence in pairs if evidence > SUSPECTED]
-            likelihoods[favoured] = max(likelihoods[favoured], *suspects)
+            likelihoods[favoured] = max(likelihoods[favoured], max(suspects) - FAVOUR_SLACK)
         spacing = t - self._reading_t.get(source, -math.inf)
         self._reading_t = {**self._reading_t, source: t}
         weight = min(spacing / EVIDENCE_SPACING, 1.0)

@@ -32,8 +32,8 @@ PLAIN_SLIP, PLAIN_SHARE = 0.05, 0.1  # m/s, and of the speed: soft ground gives 
 MOVING_SPEED, SAME_SPEED = 0.15, 0.25  # m/s, and of it
 SILENCE = 1.0  # s
 _SLIP = (
-    "their velocity is {:.2f} m/s off what the other sensors show, as when the wheels are slipping "
-    "or the surface under them is moving. If they do grip, measure gnss.lever_arm, and check the "
+    "it is {:.2f} m/s off the other sensors, as if the wheels are slipping, or the surface under "
+    "them is moving. If they do grip, measure gnss.lever_arm, and check the "
     "sensors' mounting, axes and stamps with `colorednav inspect`"
 )
 _SLIDE = (
