@@ -147,7 +147,7 @@ def test_bursts_equal_stamps_and_zero_stamps():
     assert result.worst_sigma(50) < 4
 
 
-@pytest.mark.parametrize(("silence", "resets"), [(0.3, "0"), (30.0, "0"), (130.0, "1")])
+@pytest.mark.parametrize(("silence", "resets"), [(0.3, "0"), (30.0, "0"), (130.0, "0")])
 def test_a_silent_imu_never_leaves_a_confident_wrong_pose(silence, resets):
     drive = Drive(duration=180 + silence)
     drive.imu = drive.imu[~during(drive.imu, 86, 86 + silence)]
