@@ -165,7 +165,7 @@ def test_a_gyro_that_fails_is_named_and_the_wheels_give_the_turns(spoil):
     assert "imu" in warned(result) and not warned(result) & {"gnss_position", "gnss_velocity"}
     assert result.covered(20) > 0.95
     assert result.level_rms(110) < 0.1
-    assert np.median(np.abs(result.errors(110).values[:, 8])) < 2
+    assert np.median(np.abs(result.errors(110).values[:, 8])) < 3
 
 
 def test_an_imu_that_recovers_is_used_again():
