@@ -267,8 +267,7 @@ class Navigator:
             if self._start_over_for_imu(rows.item(0)):
                 if self._saved:
                     self._resume(self._saved, has_imu=True)
-                for event in old.measurements_after(rows.item(0)):
-                    self._timeline.add_event(event)
+                self._timeline.take_over_from(old, rows.item(0))
         elif leap and leap.is_gap and buffer.end and not 0 < leap.length <= MAX_SILENCE:
             self._jump("the IMU's stamps", leap.length)
         timeline, old_t = self._timeline, self._timeline.buffer.newest_t

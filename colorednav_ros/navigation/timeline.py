@@ -65,6 +65,13 @@ class Timeline:
         period, due_t, _ = self._schedule.tolist()
         return float(due_t - SLACK * period)
 
+    def take_over_from(self, old: "Timeline", t: float) -> None:
+        """With its measurements after `t`. No epoch that it has put out comes again."""
+        self._schedule = old._schedule
+        for event in (*old._events, *old.late, *old._held):
+            if event.t > t and event.source != "tick":
+                self.add_event(event)
+
     def add_samples(self, rows: Array) -> None:
         self.buffer.append(rows, self.oldest_t - cross_check.WINDOW - 1)
         if self._next_tick is None:
@@ -108,10 +115,6 @@ class Timeline:
         self.buffer.cut(t)
         if self.position[0] >= t:
             self._go_back((t, -1))
-
-    def measurements_after(self, t: float) -> list[Event]:
-        events = [*self._events, *self.late, *self._held]
-        return [event for event in events if event.t > t and event.source != "tick"]
 
     def rewind(self) -> None:
         """Go back to before the late events, so that the next `run` applies them."""
