@@ -12,6 +12,14 @@ PACKAGE = ROOT / "colorednav_ros"
 LAYERS = ["errors", "core", "declarations", "parameters", "navigation", "messages", "kernel_cache",
           "compiler", "state_file", "parameter_file", "recordings", "analysis", "ros",
           "cli"]  # fmt: skip
+MAY_USE = {
+    "estimation": ["isolation", "integrity", "setup", "sensors", "filter"],
+    "isolation": ["integrity", "sensors", "filter"],
+    "integrity": ["filter"],
+    "setup": ["sensors", "filter"],
+    "sensors": ["filter"],
+    "filter": [],
+}
 PURE = {
     "abc",
     "bisect",
@@ -31,16 +39,21 @@ PURE = {
 }
 
 
-def imports(layer):
-    """Pairs of whether the import is the package's own, and its first name."""
-    for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
+def imported(pattern):
+    """Pairs of whether the import is the package's own, and its whole path in that."""
+    for path in [*PACKAGE.glob(f"{pattern}.py"), *PACKAGE.glob(f"{pattern}/**/*.py")]:
         parents = path.relative_to(PACKAGE).parts[:-1]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
-                yield from ((False, alias.name.split(".")[0]) for alias in node.names)
+                yield from ((False, alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 base = parents[: len(parents) + 1 - node.level] if node.level else ()
-                yield node.level > 0, (*base, *(node.module or node.names[0].name).split("."))[0]
+                module = node.module.split(".") if node.module else ()
+                yield from ((node.level > 0, [*base, *module, one.name]) for one in node.names)
+
+
+def imports(layer):
+    return [(is_own, path[0]) for is_own, path in imported(layer)]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -54,19 +67,22 @@ def test_the_lower_layers_need_only_numpy_and_scipy(layer):
     assert {name for is_own, name in imports(layer) if not is_own} <= PURE
 
 
-def test_the_code_that_weighs_faults_names_no_sensor():
-    for path in PACKAGE.glob("navigation/integrity/*.py"):
-        text = path.read_text()
-        assert not re.search(r"gnss|wheel|compass|no_slip|sensors\.(?!source)\w+ import", text), (
-            path
-        )
+def test_each_folder_of_navigation_has_its_place():
+    assert {path.parent.name for path in PACKAGE.glob("navigation/*/__init__.py")} == set(MAY_USE)
 
 
-def test_solution_separation_imports_nothing_of_the_sensors():
-    for name in ("core", "navigation/integrity"):
-        tree = ast.parse((PACKAGE / name / "separation.py").read_text())
-        modules = [node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-        assert modules and not [module for module in modules if "sensors" in module]
+@pytest.mark.parametrize("folder", MAY_USE)
+def test_imports_within_navigation_point_downward(folder):
+    used = {path[1] for _, path in imported(f"navigation/{folder}") if path[0] == "navigation"}
+    assert used <= {folder, *MAY_USE[folder], "health", "records", "saved_state", "solution"}
+
+
+@pytest.mark.parametrize("folder", ["integrity", "isolation"])
+def test_the_code_that_weighs_faults_names_no_sensor(folder):
+    for path in PACKAGE.glob(f"navigation/{folder}/*.py"):
+        if path.name != "branch.py":  # which holds the sensors
+            named = r"gnss|wheel|compass|no_slip|sensors\.(?!source)[\w.]+ import|\.faults"
+            assert not re.search(named, path.read_text()), path
 
 
 def loaded_by(module):

@@ -8,7 +8,7 @@ from support.drives import YARD, Drive, during, robot
 from colorednav_ros.analysis.simulation.motions import legs, ramp
 from colorednav_ros.analysis.simulation.scenarios import RTK_FIXED, receiver
 from colorednav_ros.analysis.simulation.simulator import START_T
-from colorednav_ros.navigation.integrity.regression import Gain, Track, consensus, regress
+from colorednav_ros.navigation.setup.regression import Gain, Track, consensus, regress
 
 SINGLE = {**receiver("position", 1.4, 0.3, 150.0), **receiver("velocity", 0.03, 0.06, 150.0)}
 YAW = 8

@@ -19,12 +19,12 @@ from colorednav_ros.core.state import error_between, pose_of, put_pose, remove_e
 from colorednav_ros.core.strapdown import mechanize
 from colorednav_ros.navigation.filter.bank import Bank
 from colorednav_ros.navigation.filter.geometry import Geometry
-from colorednav_ros.navigation.filter.hold import HeightHold
 from colorednav_ros.navigation.filter.layout import Layout
 from colorednav_ros.navigation.sensors.further import frame, kinds
 from colorednav_ros.navigation.sensors.gnss.position import GnssPosition
 from colorednav_ros.navigation.sensors.gnss.velocity import GnssVelocity
 from colorednav_ros.navigation.sensors.heading.absolute import AbsoluteHeading
+from colorednav_ros.navigation.sensors.hold import HeightHold
 from colorednav_ros.navigation.sensors.source import Moment
 from colorednav_ros.navigation.sensors.wheels.no_slip import NoSlip
 from colorednav_ros.navigation.sensors.wheels.rest import Stillness, ZeroRate, ZeroVelocity

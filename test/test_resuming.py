@@ -10,7 +10,7 @@ from support.restarts import after, time_after, to_dock, without_sky
 
 from colorednav_ros import Mounting, Navigator
 from colorednav_ros.analysis.simulation.scenarios import SimulatedSource
-from colorednav_ros.navigation.sensors.imu.wiring import AXES
+from colorednav_ros.navigation.setup.wiring import AXES
 from colorednav_ros.state_file import decode, encode
 
 YAW, STD_EAST, STD_YAW = 8, 10, 18

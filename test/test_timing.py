@@ -7,7 +7,7 @@ from support.drives import Drive, during
 from colorednav_ros import Fix, ImuSamples, Navigator
 from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.compiler import fastest_engine
-from colorednav_ros.navigation.filter.estimator import Estimator
+from colorednav_ros.navigation.estimation.estimator import Estimator
 
 
 def assert_same(table, other, tolerance=1e-7):

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..core.kernel import Array
 from ..core.samples import IS_SILENT
+from .filter import gaps
 from .health import ERROR, Health
-from .sensors.imu import gaps
 from .sensors.imu.screen import GAP_TIMES, MAX_GAP
 from .timeline import Timeline
 

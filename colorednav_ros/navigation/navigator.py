@@ -11,13 +11,13 @@ from ..core.samples import LACKS, NO_IMU
 from ..errors import InputError
 from ..parameters import Parameters
 from .clock import Clock
-from .filter import resuming
+from .estimation import resuming
+from .estimation.estimator import Estimator
+from .estimation.saved_corrections import MENDED, WiringTest
 from .filter.bank import Tape
-from .filter.estimator import Estimator
 from .filter.geometry import UNUSABLE, Geometry, is_usable
 from .filter.layout import Layout
 from .filter.placing import Placement, placement_of
-from .filter.saved_corrections import MENDED, WiringTest
 from .health import OK, Health, Status
 from .joining import Joiner
 from .origin import Origin
@@ -36,10 +36,10 @@ from .records import (
 from .reporting import Reporter
 from .saved_state import SavedState
 from .sensors.imu import imu_check
-from .sensors.imu.motion import WIRINGS, Wiring
 from .sensors.imu.screen import MAX_SILENCE, ImuScreen, Run
-from .sensors.imu.wiring import WiringCorrection
 from .sensors.screen import MAX_LEAD, RANKS, Event, MeasurementScreen
+from .setup.inertial_motion import WIRINGS, Wiring
+from .setup.wiring import WiringCorrection
 from .solution import Solution, Unplaced, concatenate
 from .timeline import Timeline
 

@@ -6,8 +6,8 @@ from ..core.earth import degrees_from_llh, llh_from_degrees
 from ..core.kernel import Vector
 from ..core.map_frame import MapFrame
 from ..parameters import Parameters
-from .filter.pose_log import PoseLog
-from .filter.start import llh_of_fix
+from .estimation.pose_log import PoseLog
+from .estimation.start import llh_of_fix
 from .health import Health
 from .records import Fix
 from .saved_state import SavedState

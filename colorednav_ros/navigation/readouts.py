@@ -4,7 +4,7 @@ import math
 
 from ..core.kernel import Array
 from ..core.state import YAW
-from .filter.estimator import Estimator
+from .estimation.estimator import Estimator
 from .health import ERROR, OK, WARN, Status
 
 

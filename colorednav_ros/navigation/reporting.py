@@ -1,7 +1,7 @@
 """Tells `Health` what the filter has met, each thing once, however often it is replayed."""
 
 from ..parameters import Parameters
-from .filter.estimator import Estimator
+from .estimation.estimator import Estimator
 from .health import OK, WARN, Found, Health
 from .records import Innovation
 from .sensors.imu.glitches import GLITCH

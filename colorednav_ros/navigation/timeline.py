@@ -8,11 +8,11 @@ from typing import NamedTuple
 from ..core.increments import SLACK, output_schedule
 from ..core.kernel import Array
 from ..parameters import Parameters
-from .filter.estimator import Estimator
-from .integrity import cross_check
+from .estimation.estimator import Estimator
+from .filter.buffer import ImuBuffer
 from .records import Innovation, Tick
-from .sensors.imu.buffer import ImuBuffer
 from .sensors.screen import DELAY_SLACK, RANKS, Event
+from .setup import cross_check
 from .solution import Solution
 
 CHECKPOINT_SPACING, CHECKPOINT_SAMPLES = 0.4, 60  # s; a replay starts at most this far back

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 
-from ..navigation.filter.resuming import CHANGED, SITE, SUBJECT
+from ..navigation.estimation.resuming import CHANGED, SITE, SUBJECT
 from ..navigation.health import OK, Health
 from ..navigation.navigator import Navigator
 from ..navigation.saved_state import SavedState

@@ -9,7 +9,8 @@ from ...navigation.health import OK, WARN
 from ...navigation.navigator import Navigator
 from ...navigation.sensors.delay import plain_delay
 from ...navigation.sensors.imu.noise import FIRST_SHARE, NAMES, ImuNoise
-from ...navigation.sensors.wheels.speed import NAMED_SCALE, Wheels
+from ...navigation.sensors.wheels.speed import Wheels
+from ...navigation.setup.advice import NAMED_SCALE
 from ...parameters import Parameters
 
 SHOWN_STD = 0.9  # of the logarithm of a figure's square

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core.earth import STANDARD_GRAVITY
 from ...core.kernel import Array
-from ...navigation.integrity.cross_check import GRID_STEP, WINDOW, Comparison
-from ...navigation.integrity.regression import Track
 from ...navigation.sensors.gnss.position import DEFAULT_STD, level_offsets
 from ...navigation.sensors.imu import imu_check
+from ...navigation.setup.cross_check import GRID_STEP, WINDOW, Comparison
+from ...navigation.setup.regression import Track
 from .survey import Readings
 
 ACCEL_UNITS = (STANDARD_GRAVITY, 1e-3 * STANDARD_GRAVITY)  # m/s^2: g and mg

@@ -1,1 +1,1 @@
-"""The state, the bank of filters that holds it, its start, and the loop over the input."""
+"""The state, the two process models, and the bank of headings. It imports no sensor."""

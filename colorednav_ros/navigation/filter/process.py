@@ -9,9 +9,9 @@ from ...core.kernel import Array, Engine, Vector
 from ...core.samples import LACKS, NO_IMU
 from ...core.state import GYRO_BIAS, GYRO_SCALE, vector_at
 from ..records import Leap
-from ..sensors.imu import gaps
-from ..sensors.imu.buffer import ImuBuffer
+from . import gaps
 from .bank import Bank
+from .buffer import ImuBuffer
 from .copying import shallow_copy
 from .handover import hand_over
 from .manoeuvres import TURN_RATES, Manoeuvres

@@ -1,1 +1,1 @@
-"""Fault detection, isolation and cross-checks. Nothing here names a sensor."""
+"""Solution separation. It knows no sensor."""

@@ -6,13 +6,13 @@ the published one. The constants were set on fleets with injected faults and on 
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.kernel import Array
-from ...core.state import INERTIAL_SIZE, OUT_STATES, YAW, remove_error
+from ...core.state import OUT_STATES, YAW, remove_error
 from ..filter.bank import Bank
+from ..filter.fault_mode import FaultMode
 from ..health import Found
 
 EVIDENCE_SPACING = 0.2  # s; readings that come faster are not independent
@@ -34,18 +34,6 @@ _UNDECIDED = (
     "it disagrees with {}, and the other sensors cannot tell which of the two is wrong. The "
     "covariance covers both"
 )
-
-
-class FaultMode(NamedTuple):
-    """One with no `threshold` is never published. It keeps its sensor's faults off the others."""
-
-    sensor: str
-    threshold: float = math.inf  # of the evidence that it takes to publish it
-    recovery: float = 0.0  # the same, to go back to a milder mode
-    log_prior: float = 0.0  # among the modes that can be published
-    intensities: Array = np.zeros(INERTIAL_SIZE)  # that it adds to the process noise
-    excludes: bool = False  # it all but ignores the sensor, and uses those that stand in for it
-    message: str = ""
 
 
 NO_FAULT = FaultMode("", threshold=0.0)

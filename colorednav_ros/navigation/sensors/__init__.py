@@ -1,1 +1,1 @@
-"""All that is particular to a sensor: its screening, errors, residual and ways to fail."""
+"""What is particular to each sensor: its screening, error states, residual and Jacobian."""

@@ -16,7 +16,6 @@ from ..filter.geometry import Geometry
 from ..filter.observability import NO_SCALE
 from ..filter.placing import Placement
 from ..health import Found
-from ..integrity.cross_check import Comparison
 
 JUMP = 2.5  # stds
 MANOEUVRE_TIME = 0.5  # s
@@ -178,10 +177,6 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
 
     def corrected(self, measurement: _Measurement, factor: float) -> _Measurement:
         raise NotImplementedError(f"{self.name} has no scale to correct")
-
-    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
-        """What the cross-check has found, in words. `factor` is the correction in force."""
-        return []
 
     def start_over(self, residual: Residual, bank: Bank) -> None:
         """Forget the part of the pose that it shows, if any, so that its reading sets that."""

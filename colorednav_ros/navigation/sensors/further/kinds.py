@@ -7,7 +7,6 @@ from ....errors import InputError
 from ....parameters import Parameters, SourceSettings
 from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
-from ...integrity.hypotheses import Fault
 from ...records import (
     Fix,
     Measurement,
@@ -20,7 +19,6 @@ from ...records import (
 from ..gnss.position import FurtherReceiver
 from ..source import Source
 from . import barometer, track, twist
-from .faults import Astray, Relocated
 from .map_pose import MapPose
 from .odometry import Odometry
 
@@ -64,7 +62,3 @@ def sources_of(parameters: Parameters, layout: Layout, geometry: Geometry) -> li
     for source in sources:
         source.remount(geometry)
     return sources
-
-
-def faults_of(parameters: Parameters) -> list[Fault]:
-    return [Relocated(), *map(Astray, parameters.sources)]

@@ -1,6 +1,5 @@
 """The antenna's velocity."""
 
-import cmath
 import math
 
 from ....core.kernel import Array, Row, Vector, entry
@@ -11,8 +10,6 @@ from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
 from ...health import OK, Found
-from ...integrity.cross_check import Comparison
-from ...integrity.regression import agrees, consensus
 from ...records import Velocity
 from ..delay import PLAIN_DELAY, plain_delay, withdrawn_delay
 from ..lasting import LastingError
@@ -35,14 +32,6 @@ _LAG = (
     "the velocity lags the fixes by {0:.2f} s, and the filter now compensates for this. Set "
     "gnss.velocity.lag: {0:.2f} to compensate from the start"
 )
-_UNUSED = (
-    "the velocity contradicts the fixes and is unused: {}. Or set gnss.velocity.enabled: false"
-)
-
-
-def has_swapped_axes(comparison: Comparison) -> bool:
-    gain = consensus(comparison.mirrored, 3)
-    return gain is not None and agrees(gain, 1.0, 0.1)
 
 
 @entry
@@ -71,7 +60,6 @@ class GnssVelocity(GnssSource[Velocity]):
         super().__init__(parameters, layout, antenna_b)
         if parameters["gnss.velocity.lag"] is None:
             self.delay = layout.append("gnss_velocity_lag", LAG_STD, math.inf, self.name)
-        self._other_axes = "ned" if parameters["gnss.velocity.axes"] == "enu" else "enu"
         self.is_learned = isinstance(self.errors, LearnedVelocityModel)
         east = self.errors.starts[0] if self.is_learned else ABSENT
         self._fault = LastingError((east, east + 1), LEAST_FAULT)
@@ -88,16 +76,6 @@ class GnssVelocity(GnssSource[Velocity]):
 
     def track_point(self, measurement: Velocity) -> Vector:
         return *measurement.velocity_enu[:2], math.nan
-
-    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
-        if not comparison.is_excluded:
-            return []
-        cure = "it must be east-north-up in m/s, and neither zeroed nor held at low speed"
-        if has_swapped_axes(comparison):
-            cure = f"its axes look swapped. Set gnss.velocity.axes: {self._other_axes}"
-        elif (gain := consensus(comparison.by_position, 3)) and abs(cmath.phase(gain.value)) < 0.2:
-            cure = f"it reads {1 / abs(gain.value):.2f} times the true speed. It must be in m/s"
-        return [Found(self.name, "axes", _UNUSED.format(cure), t)]
 
     def suspect(self, variance: float, bank: Bank) -> None:
         self._fault = self._fault.opened([variance] * 2, bank)

@@ -12,8 +12,6 @@ from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
 from ...health import Found
-from ...integrity.cross_check import Comparison
-from ...integrity.regression import consensus
 from ...records import Heading
 from ..lasting import CORRELATION_TIME, LastingError
 from ..source import Moment, Residual, Source
@@ -26,7 +24,6 @@ DELAY_STD = 0.15  # s
 STEADY_RATE = 0.02  # rad/s
 LEAST_FAULT, PLAIN_FAULT = math.radians(1), math.radians(3)
 _OFF = "it is {:.0f} deg off what the gyro and the fixes show, and is not used. If that lasts, {}"
-_TURN = "it turns the opposite way to the gyro, so one of the two has the wrong sign"
 _CURES = {
     "gnss_heading": "check the order of the antennas and heading.offset",
     "imu_heading": "calibrate the compass, move it away from motors and iron, and check "
@@ -98,13 +95,6 @@ class AbsoluteHeading(Source[Heading]):
 
     def track_point(self, measurement: Heading) -> Vector:
         return math.nan, math.nan, self._yaw(measurement)
-
-    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
-        gain = consensus(comparison.by_gyro, 4)
-        if gain is None or gain.value.real > -4 * gain.std:
-            return []
-        cure = "" if self._error else f". Try heading.compass: {str(not self._is_compass).lower()}"
-        return [Found(self.name, "turn", _TURN + cure, t)]
 
     def rewards_precision(self, measurement: Heading) -> bool:
         """A heading that is off can be as steady as one that is right."""

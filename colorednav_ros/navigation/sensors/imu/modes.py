@@ -13,7 +13,7 @@ from ....core.state import (
     VELOCITY,
     YAW,
 )
-from ...integrity.separation import FaultMode
+from ...filter.fault_mode import FaultMode
 
 
 def _widened(intensities: Array, *walks: tuple[int, int, float]) -> Array:

@@ -3,6 +3,7 @@
 import math
 
 from ....parameters import Parameters
+from ...filter.manoeuvres import GroundMotion
 from . import rest
 from .averaging import RECKONING_SPACING, SPACING, MeanSpeed
 from .turn import Turn, TurnFit
@@ -52,6 +53,10 @@ class Ground:
     def turn(self, t: float, age: float) -> Turn | None:
         rate = self.turn_rate(t)
         return None if math.isnan(rate) else Turn(rate, self._wheels.speed, age, self._turn_fit)
+
+    def motion(self, t: float) -> GroundMotion:
+        is_on_ground, is_still = self.sideways_speed(t) is not None, self.wheels_are_still(t)
+        return GroundMotion(is_on_ground, is_still, self.wheel_speed(t), self.turn_rate(t))
 
     def is_due(self, t: float, lacks_imu: bool) -> bool:
         """Whether to apply the constraints now: at wheel readings, or without any at ticks."""

@@ -12,8 +12,6 @@ from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
 from ...health import OK, Found
-from ...integrity.cross_check import Comparison
-from ...integrity.regression import consensus
 from ...records import WheelSpeed
 from ..delay import plain_delay, withdrawn_delay
 from ..point_velocity import body_velocity, swing_variance
@@ -26,16 +24,7 @@ from .reckoning import Trend, change_of
 FLOOR_STD = 0.05  # m/s
 SCALE_TIME = 36000.0  # s
 DELAY_STD = 0.2  # s
-NAMED_SCALE, NAMED_ASKEW = 0.1, 0.4  # the second is a tangent
 _Speed = TypeVar("_Speed", WheelSpeed, MeanSpeed)
-_REVERSED = "the speed has the wrong sign, unless the IMU is mounted backwards"
-_SCALED = "the speed reads {:.2f} times the true one, which suggests a wrong wheel radius or unit"
-_ASKEW = (
-    "the acceleration that the IMU measures at starts and stops is turned by {:+.0f} deg from the "
-    "wheels' direction. Add that to the yaw of imu.mount_rpy, or check that the twist is in "
-    "base_link's axes"
-)
-_TURN = "its turn rate and the gyro's have opposite signs, so one of the two is wrong"
 _LATE = (
     "the readings are {:.2f} s {}, and the filter now compensates for this. Set "
     "wheel.time_offset: {:.2f} to compensate from the start"
@@ -71,10 +60,7 @@ class Wheels(Source[MeanSpeed]):
 
     def __init__(self, parameters: Parameters, layout: Layout, base_b: Vector) -> None:
         self._base_b, self._given_std = base_b, parameters["wheel.speed_std"]
-        self._offset, self._multiplier = (
-            parameters["wheel.time_offset"],
-            parameters["wheel.multiplier"],
-        )
+        self._offset = parameters["wheel.time_offset"]
         self._slip = layout.starts[traction.STATES]
         self.error_states = np.array([float(self._slip)])
         self._scale = layout.append(
@@ -95,21 +81,6 @@ class Wheels(Source[MeanSpeed]):
     def factor(self, corrected_by: float, bank: Bank) -> float:
         """That turns its readings into the true speed."""
         return corrected_by / (1 + bank.estimate(self._scale)[0])
-
-    def explain(self, comparison: Comparison, factor: float, bank: Bank, t: float) -> list[Found]:
-        found, refined = [], self.factor(factor, bank)
-        if abs(refined - 1) > NAMED_SCALE:
-            fault = _REVERSED if refined < 0 else _SCALED.format(1 / refined)
-            cure = f"Set wheel.multiplier: {refined * self._multiplier:.3g}"
-            message = f"{fault}. The filter compensates for this. {cure}"
-            found.append(Found(self.name, "scale", message, t))
-        else:
-            found.append(Found.withdrawal(self.name, "scale"))
-        if abs(math.tan(angle := comparison.askew_angle(factor))) > NAMED_ASKEW:
-            found.append(Found(self.name, "axes", _ASKEW.format(math.degrees(angle)), t))
-        if (turn := consensus(comparison.by_gyro, 4)) and turn.value.real < -4 * turn.std:
-            found.append(Found(self.name, "turn", _TURN, t))
-        return found
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         if bank.lacks:  # the state then also takes up the vehicle's response to its wheels

@@ -10,6 +10,8 @@ from ...core.kernel import Array
 from ...core.propagation import BODY_AID_TIME, LAST_BODY_AID
 from ...core.separation import TAIL
 from ...core.state import POSITION, VELOCITY
+from ..filter.bank import Bank, Evidence
+from ..filter.copying import shallow_copy
 from ..integrity.separation import COVERED, Separation
 from ..sensors.delay import observe_delayed
 from ..sensors.gnss.position import LIVE_TIME, GnssPosition
@@ -20,8 +22,6 @@ from ..sensors.imu.noise import SPACING as LEARNING_SPACING
 from ..sensors.imu.noise import ImuNoise
 from ..sensors.source import Moment, Residual, Source
 from ..sensors.wheels.traction import Traction
-from .bank import Bank, Evidence
-from .copying import shallow_copy
 from .heading_origin import HeadingOrigin
 
 BASELINE_STDS = 5.0  # of two receivers; antennas further apart show the heading

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...core.kernel import Array
 from ...core.state import OUT_STATES
-from ..filter.branch import Branch
 from ..health import Found
 from ..sensors.source import OWN_MOTION
+from .branch import Branch
 from .status import OUTAGE, STRAIN_LIMIT, SourceStatus
 
 CONFIRMING_TIME = 1.5  # s since a reading passed

@@ -3,9 +3,9 @@
 import math
 
 from ....core.state import PSI, VELOCITY
-from ...filter.branch import Branch
-from ...integrity.hypotheses import Fault, Symptom
-from ..source import OWN_MOTION
+from ...sensors.source import OWN_MOTION
+from ..branch import Branch
+from ..hypotheses import Fault, Symptom
 
 DRAGGED_TILT_STD = 0.005  # rad
 SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed

@@ -6,9 +6,9 @@ import numpy as np
 
 from ....core.earth import STANDARD_GRAVITY
 from ....core.state import ACCEL_BIAS, PSI, VELOCITY, YAW
-from ...filter.branch import Branch
 from ...health import OK, Found
-from ...integrity.hypotheses import Fault, Symptom
+from ..branch import Branch
+from ..hypotheses import Fault, Symptom
 
 MAX_ACCELERATION, MAX_TURN, MAX_VELOCITY_BIAS = 2.0, 0.4, 0.3  # m/s^2, rad, m/s
 _DRIFT = "the pose had drifted from {}, and was corrected to match it"

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ....core.state import POSITION, PSI, VELOCITY
-from ...filter.branch import Branch
 from ...health import Found
-from ...integrity.hypotheses import Fault, Symptom
-from ..imu.faults import loosen
-from .position import LATE_STD
+from ...sensors.gnss.position import LATE_STD
+from ..branch import Branch
+from ..hypotheses import Fault, Symptom
+from .imu import loosen
 
 LIKELY_STDS = 2.0
 BIAS_STD, FOLLOWED_STD = 0.3, 1.0  # m/s

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...core.kernel import Array
 from ...core.state import VELOCITY
-from ..sensors.source import Moment, Source
-from .bank import Bank
+from ..filter.bank import Bank
+from .source import Moment, Source
 
 CLIMB_STD, SPEED_STD = 2.0, 5.0  # m/s
 

@@ -1,11 +1,11 @@
 """The ways in which a further source fails, where its own tests cannot see it."""
 
-from ...filter.branch import Branch
-from ...integrity.hypotheses import Fault, Symptom
-from ..gnss.faults import Step
-from ..imu.faults import loosen
-from .derived import DerivedSource
-from .map_pose import MapPose
+from ...sensors.further.derived import DerivedSource
+from ...sensors.further.map_pose import MapPose
+from ..branch import Branch
+from ..hypotheses import Fault, Symptom
+from .gnss import Step
+from .imu import loosen
 
 
 class Astray(Fault):

@@ -21,31 +21,28 @@ from ...core.state import (
 )
 from ...declarations import DECLARATIONS
 from ...parameters import Parameters
+from ..filter.bank import Bank
+from ..filter.buffer import ImuBuffer
+from ..filter.geometry import Geometry
+from ..filter.layout import Layout
+from ..filter.placing import Placement
+from ..isolation.branch import Branch
+from ..isolation.faults import faults_of
 from ..records import Fix
+from ..sensors import hold
 from ..sensors.further import kinds
-from ..sensors.gnss import faults as gnss_faults
 from ..sensors.gnss.position import GnssPosition
 from ..sensors.gnss.velocity import GnssVelocity
-from ..sensors.heading import faults as heading_faults
 from ..sensors.heading.absolute import AbsoluteHeading
-from ..sensors.imu import faults as imu_faults
 from ..sensors.imu import imu_check
-from ..sensors.imu.buffer import ImuBuffer
 from ..sensors.imu.noise import ImuNoise
 from ..sensors.source import Source
-from ..sensors.wheels import faults as wheel_faults
 from ..sensors.wheels import rest
 from ..sensors.wheels.ground import Ground
 from ..sensors.wheels.no_slip import NoSlip
 from ..sensors.wheels.speed import Wheels
 from ..sensors.wheels.traction import Traction
 from ..sensors.wheels.turn import WheelTurn
-from . import hold
-from .bank import Bank
-from .branch import Branch
-from .geometry import Geometry
-from .layout import Layout
-from .placing import Placement
 
 MIN_WINDOW = 0.35  # s
 MAX_DISTRUST_TIME = 60.0  # s
@@ -55,12 +52,6 @@ BIAS_STDS = 3.0
 LEVEL_REST = (0.0, 0.0, 0.0, 0.0, 0.0, STANDARD_GRAVITY)  # rate and force
 NOWHERE_LLH = (0.0, 0.0, 0.0)
 GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
-_FAULTS = (
-    *gnss_faults.FAULTS,
-    *wheel_faults.FAULTS,
-    *heading_faults.FAULTS,
-    *imu_faults.FAULTS,
-)
 
 
 class Starter:
@@ -71,7 +62,7 @@ class Starter:
     ) -> None:
         self.parameters, self.layout = parameters, Layout(parameters)  # as last used
         self.geometry, self._engine, self._is_taped = geometry, engine, is_taped
-        self.faults = (*_FAULTS, *kinds.faults_of(parameters))
+        self.faults = faults_of(parameters)
         self._degree_signs, self._sound_from_t = 0, -math.inf
 
     def window(self, t: float, buffer: ImuBuffer, is_needed: bool) -> Array | None:
@@ -153,8 +144,8 @@ def inherit(branch: Branch, elder: Bank, was_placed: bool, is_moved: bool) -> No
         attitude = pose_of(elder.state.tolist())[2]
         llh = displace(antenna_llh, scale(rotate(attitude, bank.antenna_b), -1.0))
         put_pose(bank.state, llh, velocity_enu, attitude)
-    receivers = () if was_placed else (*branch.receivers, branch.velocity)
-    for errors in (one.errors for one in receivers):
+    models = [branch.velocity.errors, *(one.errors for one in branch.receivers)]
+    for errors in () if was_placed else models:
         for start in errors.starts:
             for index in range(start, start + 3):
                 bank.forget(index, 0.0)

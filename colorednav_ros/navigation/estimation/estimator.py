@@ -11,14 +11,22 @@ from ...core.samples import LACKS, NO_IMU
 from ...core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
 from ...core.strapdown import true_angle
 from ...parameters import Parameters
-from ..integrity.monitor import Monitor
-from ..integrity.repeats import LIMITS, Repeats
+from ..filter.bank import NO_SPREAD, Bank, Tape
+from ..filter.buffer import ImuBuffer
+from ..filter.copying import shallow_copy
+from ..filter.geometry import Geometry
+from ..filter.manoeuvres import QUIET_RATE
+from ..filter.placing import Placement, place
+from ..filter.process import Process
 from ..integrity.separation import Separation
-from ..integrity.status import OUTAGE
+from ..isolation.branch import Branch
+from ..isolation.heading_origin import GIVEN_POSE, SAVED_POSE, HeadingOrigin
+from ..isolation.monitor import Monitor
+from ..isolation.repeats import LIMITS, Repeats
+from ..isolation.status import OUTAGE
 from ..records import Fix, Heading, Innovation, LatchedPose, Spike, Velocity
 from ..saved_state import SavedPose, SavedSensor, SavedState
 from ..sensors.imu import glitches, marks
-from ..sensors.imu.buffer import ImuBuffer
 from ..sensors.screen import Event
 from ..sensors.source import OWN_MOTION, Moment
 from ..sensors.wheels import rest
@@ -26,18 +34,10 @@ from ..sensors.wheels.ground import Ground
 from ..sensors.wheels.speed import scaled
 from ..solution import Solution, Unplaced
 from . import resuming
-from .bank import NO_SPREAD, Bank, Tape
-from .branch import Branch
 from .checking import Checking
-from .copying import shallow_copy
-from .geometry import Geometry
-from .heading_origin import GIVEN_POSE, SAVED_POSE, HeadingOrigin
 from .latched import Latch
-from .manoeuvres import QUIET_RATE
 from .memory import Memory
-from .placing import Placement, place
 from .pose_log import PoseLog
-from .process import Process
 from .start import Starter, inherit, inherit_velocity
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
@@ -315,7 +315,9 @@ class Estimator:
         if self.process.lacks:
             traction, banks = monitor.leader.traction, [one.bank for one in monitor.branches]
             has_grip = traction is None or traction.has_grip
-            self.process.manoeuvres.drive(self.process.step, t, self._ground, has_grip, banks)
+            self.process.manoeuvres.drive(
+                self.process.step, t, self._ground.motion(t), has_grip, banks
+            )
 
     def _test(self, event: Event, buffer: ImuBuffer, monitor: Monitor) -> list[Innovation]:
         t, leader, checking = event.t, monitor.leader, self.checking
@@ -353,7 +355,7 @@ class Estimator:
             checking.try_wiring(checking.wiring_test, t, buffer, monitor.leader, self.is_at_rest)
         if self._is_gated and checking.is_due(t, monitor):
             checking.run(t, buffer, monitor, self.process)
-            self.log.find(checking.findings(monitor.leader, t))
+            self.log.find(checking.findings(monitor.leader, self.starter.parameters, t))
         monitor.review(t)
         if track := monitor.leader.bank.track:
             track.lead(is_alone=monitor.isolation is None)

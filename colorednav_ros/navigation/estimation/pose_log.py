@@ -7,10 +7,10 @@ import numpy as np
 from ...core.kernel import Array
 from ...core.state import YAW
 from ..health import Found
-from ..integrity.monitor import PLAIN_LENGTH, PLAIN_TURN, Monitor
+from ..isolation.branch import Branch
+from ..isolation.heading_origin import GIVEN_POSE
+from ..isolation.monitor import PLAIN_LENGTH, PLAIN_TURN, Monitor
 from ..records import Fix
-from .branch import Branch
-from .heading_origin import GIVEN_POSE
 
 # For how long after the first fix a reset to the fixes tells against that one: at rest, and at all.
 YOUTH, INFANCY = 90.0, 10.0  # s

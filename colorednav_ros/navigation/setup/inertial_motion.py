@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....core.kernel import Array, Engine, Matrix, Quaternion, Vector, entry, floats, put
-from ....core.rotations import multiply, quat_from_rotvec, rotate, scale
-from ....core.state import GYRO_BIAS, GYRO_SCALE, pose_of, vector_at
-from ...integrity.regression import slope
+from ...core.kernel import Array, Engine, Matrix, Quaternion, Vector, entry, floats, put
+from ...core.rotations import multiply, quat_from_rotvec, rotate, scale
+from ...core.state import GYRO_BIAS, GYRO_SCALE, pose_of, vector_at
+from .regression import slope
 
 _REVERSED = "the {} has the wrong sign {} of base_link"
 

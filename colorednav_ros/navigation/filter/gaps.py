@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ....core import increments as inc
-from ....core import samples
-from ....core.earth import STANDARD_GRAVITY
-from ....core.kernel import Array
-from ....core.state import POSITION, PSI, VELOCITY, YAW
-from ...filter.bank import Bank
-from ...records import Leap
+from ...core import increments as inc
+from ...core import samples
+from ...core.earth import STANDARD_GRAVITY
+from ...core.kernel import Array
+from ...core.state import POSITION, PSI, VELOCITY, YAW
+from ..records import Leap
+from .bank import Bank
 
 MAX_BRIDGED = 2.0  # s across which samples are joined by a straight line
 BRIDGE = 1.5  # s

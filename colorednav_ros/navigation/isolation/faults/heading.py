@@ -4,11 +4,11 @@ import math
 
 from ....core.rotations import dot
 from ....core.state import GYRO_BIAS, POSITION, VELOCITY, YAW
-from ...filter.branch import Branch
-from ...filter.heading_origin import COASTING, HeadingOrigin
-from ...integrity.hypotheses import FAR_OUT, Fault, Symptom
-from ..gnss.faults import Step
-from ..imu.faults import loosen
+from ..branch import Branch
+from ..heading_origin import COASTING, HeadingOrigin
+from ..hypotheses import FAR_OUT, Fault, Symptom
+from .gnss import Step
+from .imu import loosen
 
 FOUNDING_TIME = 5.0  # s; a heading that was held for less is no better than the next
 OFFSET_STD = 0.2  # rad

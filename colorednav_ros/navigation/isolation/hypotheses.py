@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.kernel import Array
-from ..filter.branch import Branch
 from ..health import OK, Found
 from ..sensors.source import OWN_MOTION, Quantity, Residual
+from .branch import Branch
 
 FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of chance
 PLAIN_MISS = 3.0  # stds; the direction of a smaller one is chance

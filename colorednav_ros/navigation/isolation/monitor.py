@@ -9,14 +9,14 @@ import numpy as np
 from ...core.kernel import Array, Vector
 from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ..filter.bank import NO_SPREAD, Bank
-from ..filter.branch import Branch
 from ..filter.copying import shallow_copy
 from ..health import Found
 from ..records import Innovation, UnderIsolation
 from ..sensors.source import OWN_MOTION, Moment, Residual
+from .branch import Branch
 from .hypotheses import BLUNDER, FAR_OUT, Fault, Hypothesis, Symptom
-from .isolation import Detection, Isolation
 from .old_track import OldTrack
+from .ranking import Detection, Isolation
 from .status import OUTAGE, STRAIN_LIMIT, SourceStatus
 from .votes import CONFIRMING_TIME, Votes
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ....core.kernel import Array
-from ....core.samples import GYRO_CLIPPED, LACKS, NO_IMU, SAMPLE_COLUMNS
+from ...core.kernel import Array
+from ...core.samples import GYRO_CLIPPED, LACKS, NO_IMU, SAMPLE_COLUMNS
 
 
 class ImuBuffer:

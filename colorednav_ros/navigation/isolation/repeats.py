@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from ...core.propagation import ACCELERATION_VARIANCE, SMOOTH_ACCELERATION
 from ...core.state import VELOCITY
 from ...core.strapdown import true_angle
-from ..filter.branch import Branch
 from ..health import OK, Found
 from ..sensors.source import Moment
+from .branch import Branch
 
 # For each quantity: the least rate of change that counts, and the change that convicts.
 LIMITS: dict[str | None, tuple[float, float]] = {

@@ -14,14 +14,14 @@ from ...core.earth import displace, llh_from_degrees, offset_between
 from ...core.kernel import Array, Vector
 from ...core.rotations import wrap, yaw_of
 from ...core.state import GYRO_BIAS, OUT_STATES, POSITION, YAW, pose_of
-from ..integrity import cross_check
-from ..integrity.cross_check import LOOSE_GAINS, PLAIN_GAIN, TRUE_GAINS, Motion, Witness
-from ..integrity.regression import Fit
+from ..filter.bank import Bank
+from ..filter.placing import Placement
+from ..isolation.branch import Branch
 from ..saved_state import SavedPose
 from ..sensors.source import Moment
-from .bank import Bank
-from .branch import Branch
-from .placing import Placement
+from ..setup import cross_check
+from ..setup.cross_check import LOOSE_GAINS, PLAIN_GAIN, TRUE_GAINS, Motion, Witness
+from ..setup.regression import Fit
 
 VOTES = 2  # in a row, so that no outlier decides
 FITTING_STDS, CHI_SQUARE_MARGIN = 3.0, 16.0  # of the better answer, and four stds over the other

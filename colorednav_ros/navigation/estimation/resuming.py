@@ -23,14 +23,14 @@ from ...core.state import (
 from ...core.strapdown import true_delta_v
 from ...declarations import TIME_OFFSETS
 from ...parameters import Parameters
+from ..filter.bank import Bank
+from ..filter.geometry import Geometry
+from ..filter.layout import Layout
+from ..filter.placing import Placement
 from ..health import Found
 from ..saved_state import SavedPose, SavedSensor, SavedState
-from ..sensors.imu.wiring import AXES
 from ..sensors.wheels.rest import quiet_moments
-from .bank import Bank
-from .geometry import Geometry
-from .layout import Layout
-from .placing import Placement
+from ..setup.wiring import AXES
 
 SUBJECT, CHANGED, SITE = "state_file", "changed", "site"  # the last two are codes of findings
 LEAST_STDS = (0.03, 0.03, 0.05, math.radians(2))  # m and rad; a parked robot gets nudged

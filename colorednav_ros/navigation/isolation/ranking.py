@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..filter.branch import InnovationTest
 from ..filter.copying import shallow_copy
+from .branch import InnovationTest
 from .hypotheses import BLUNDER, Hypothesis, Symptom
 
 EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....core.kernel import Array
-from ...health import Health
-from .motion import WIRINGS, Wiring
+from ...core.kernel import Array
+from ..health import Health
+from .inertial_motion import WIRINGS, Wiring
 
 AXES = tuple(f"{sensor}_{axis}" for sensor in ("gyro", "accel") for axis in "xyz")
 

@@ -4,10 +4,10 @@ import math
 
 from ...core.state import YAW
 from ..health import Found
-from ..integrity.monitor import Monitor
+from ..isolation.branch import Branch
+from ..isolation.monitor import Monitor
 from ..saved_state import SavedPose, SavedSensor, SavedState
 from . import resuming
-from .branch import Branch
 from .checking import Checking
 from .resuming import MULTIPLIER
 from .start import Starter

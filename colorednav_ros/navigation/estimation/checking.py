@@ -7,18 +7,20 @@ import numpy as np
 
 from ...core.kernel import Array
 from ...core.state import YAW
+from ...parameters import Parameters
+from ..filter.buffer import ImuBuffer
+from ..filter.gaps import learned_walks
+from ..filter.process import Process
 from ..health import OK, Found
-from ..integrity.cross_check import GRID_STEP, STRIDE, WINDOW, CrossCheck, Witness
-from ..integrity.monitor import Monitor
-from ..integrity.regression import LONGEST_SPACING, Track
+from ..isolation.branch import Branch
+from ..isolation.monitor import Monitor
 from ..sensors.delay import plain_delay
 from ..sensors.further.derived import DerivedSource
-from ..sensors.imu.buffer import ImuBuffer
-from ..sensors.imu.gaps import learned_walks
-from ..sensors.imu.motion import WIRINGS, InertialMotion, steps_of
 from ..sensors.source import Moment, Source
-from .branch import Branch
-from .process import Process
+from ..setup.advice import advice
+from ..setup.cross_check import GRID_STEP, STRIDE, WINDOW, CrossCheck, Witness
+from ..setup.inertial_motion import WIRINGS, InertialMotion, steps_of
+from ..setup.regression import LONGEST_SPACING, Track
 from .saved_corrections import LOOK_SPACING, MENDED, VOTES, WiringTest, speed_votes
 
 POINT_SPACING = 0.09  # s
@@ -162,13 +164,13 @@ class Checking:
         self._wrong_windows = wrong_windows + 1 if is_wrong else 0
         self.has_misled |= is_wrong and (is_troubled or wrong_windows * STRIDE >= WINDOW)
 
-    def findings(self, leader: Branch, t: float) -> list[Found]:
+    def findings(self, leader: Branch, parameters: Parameters, t: float) -> list[Found]:
         return [
             found
             for name, own in self.check.comparisons.items()
             if name not in self.untested
-            for found in leader.sources[name].explain(
-                own, self.factors.get(name, 1.0), leader.bank, t
+            for found in advice(
+                leader.sources[name], own, self.factors.get(name, 1.0), parameters, leader.bank, t
             )
         ]
 

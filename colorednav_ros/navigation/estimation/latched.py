@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+from ..filter.placing import Placement
+from ..isolation.branch import Branch
 from ..records import LatchedPose, SourcePose
 from ..sensors.screen import Event
-from .branch import Branch
-from .placing import Placement
 
 SILENCE = 1.0  # s; a localizer that follows a moving robot has spoken again by then
 

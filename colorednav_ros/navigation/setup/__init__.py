@@ -1,0 +1,1 @@
+"""Cross-checks of sign, scale and axes, outside the filter. They propose corrections."""
