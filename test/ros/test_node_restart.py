@@ -23,7 +23,7 @@ from colorednav_ros.messages.incoming import seconds, xyz, xyzw
 from colorednav_ros.ros.inputs import latched
 from colorednav_ros.state_file import StateFile, decode, encode
 
-SAMPLE = (Path(__file__).parent / "data" / "state_format_1.json").read_bytes()
+SAMPLE = (Path(__file__).parents[1] / "data" / "state_format_1.json").read_bytes()
 ROLES = ("imu", "fix", "velocity", "wheel")
 
 

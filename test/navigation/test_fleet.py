@@ -26,7 +26,7 @@ def test_a_vehicle(vehicle):
 @pytest.mark.skipif(not can_compile(), reason="uncompiled, NumPy checks every index itself")
 def test_no_kernel_reaches_out_of_bounds():
     """In a process of its own, since Numba reads the setting as it is imported."""
-    path = os.pathsep.join([str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")])
+    path = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
     environment = {**os.environ, "NUMBA_BOUNDSCHECK": "1", "PYTHONPATH": path}
     command = [sys.executable, "-m", "support.bounds"]
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
