@@ -20,6 +20,7 @@ from ..filter.placing import Placement, place
 from ..filter.process import Process
 from ..integrity.separation import Separation
 from ..isolation.branch import Branch
+from ..isolation.faults import FAULTS
 from ..isolation.heading_origin import GIVEN_POSE, SAVED_POSE, HeadingOrigin
 from ..isolation.monitor import Monitor
 from ..isolation.repeats import LIMITS, Repeats
@@ -517,6 +518,6 @@ class Estimator:
                 inherit_velocity(bank, elder)
         if test := self.checking.wiring_test:
             self.checking.wiring_test = test.restarted()
-        self.monitor = Monitor(branch, self.starter.faults, t if fix else -math.inf, self._timeout)
+        self.monitor = Monitor(branch, FAULTS, t if fix else -math.inf, self._timeout)
         self._drive(t, self.monitor)
         self._renew_spread(self.monitor, t)

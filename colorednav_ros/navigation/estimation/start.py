@@ -27,7 +27,6 @@ from ..filter.geometry import Geometry
 from ..filter.layout import Layout
 from ..filter.placing import Placement
 from ..isolation.branch import Branch
-from ..isolation.faults import faults_of
 from ..records import Fix
 from ..sensors import hold
 from ..sensors.further import kinds
@@ -62,7 +61,6 @@ class Starter:
     ) -> None:
         self.parameters, self.layout = parameters, Layout(parameters)  # as last used
         self.geometry, self._engine, self._is_taped = geometry, engine, is_taped
-        self.faults = faults_of(parameters)
         self._degree_signs, self._sound_from_t = 0, -math.inf
 
     def window(self, t: float, buffer: ImuBuffer, is_needed: bool) -> Array | None:

@@ -268,10 +268,6 @@ class Bank:
             self.update_subfilters(observations[self.leader], noise, *use)
         self.update(t, observations, noise, is_body=False, evidence=None)
 
-    def doubt_evidence(self) -> None:
-        """No hypothesis fits, so the model is at fault, and its likelihoods are worth less."""
-        self.log_weights *= 0.5
-
     def swings_antenna(self, raw_rate_b: Vector) -> bool:
         """Turning on the spot shows the heading too, if the antenna is off the axis."""
         rate_b = true_angle(self.state, raw_rate_b, 1.0)

@@ -32,7 +32,6 @@ class Symptom(NamedTuple):
     given_by: str | None  # what gave a heading that has yet to be confirmed
     agreed_time: float  # for which the source had agreed before
     is_position_fine: bool
-    record: int  # how much more often the source has proved right against the IMU than wrong
     is_abrupt: bool  # it left the filter at once, not by degrees
 
     @property
@@ -50,9 +49,9 @@ class Symptom(NamedTuple):
 
     @property
     def has_witness(self) -> bool:
-        """Travel over the ground may slip at any time, so it takes a witness or a good record."""
+        """Travel over the ground may slip at any time, so it takes a witness."""
         is_placed = "position" in self.present and self.is_position_fine
-        return self.shows != "travel" or is_placed or "velocity" in self.present or self.record > 0
+        return self.shows != "travel" or is_placed or "velocity" in self.present
 
     @property
     def may_show_heading(self) -> bool:

@@ -26,7 +26,6 @@ BRIEF_HOLD_OFF = 1.0  # s
 LAST_RESORT = 3.0  # hold-off times, against readings that keep jumping about
 WITNESS_STD = 0.5  # m; coarser positions take longer than an isolation to show a slip
 _UNDISPUTED = (None, "height")  # an assumption, and a source that anchors itself afresh
-RECORD = 3  # faults that a source's record can count
 FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
 UNNOTICED_SLIP = 0.2  # m/s
 REGAINED_LOG_WEIGHT = -4.0  # of blunders, when the readings have sharpened or come back
@@ -213,8 +212,6 @@ class Monitor:
                 leader.bear_out(t, min(status.spacing, 1.0))
         elif source.shows == "velocity" and errors.is_coarse:
             self._old_track = self._old_track.parting(source.error(leader.bank), status.spacing, t)
-        elif source.shows in OWN_MOTION and self._votes(t).is_overruled(name):
-            self._statuses[name] = status._replace(is_overruled=True)
 
     def _calls_for_isolation(self, name: str, t: float) -> bool:
         status = self._statuses[name]
@@ -229,8 +226,6 @@ class Monitor:
         holder, since_t = self._suspect
         if self.isolation and holder != name and t - since_t < SHORTEST_ISOLATION:
             return False
-        if status.is_creeping and not self.isolation and self._is_aided_by_travel(t):
-            return True  # travel can slip by less than any one reading shows
         return status.is_suspicious or self._is_new_event(status, t) or self._is_overstrained(name)
 
     def _is_new_event(self, status: SourceStatus, t: float) -> bool:
@@ -280,7 +275,6 @@ class Monitor:
             self.leader.heading.given_by,
             statuses[name].hold_off,
             self.leader.position.variance < WITNESS_STD**2,
-            statuses[name].record,
             statuses[name].has_jumped,
         )
 
@@ -295,8 +289,6 @@ class Monitor:
         elif votes.is_held_out(name):
             faults = [fault for fault in faults if not fault.is_inertial]
         rivals = [one for fault in faults if (one := Hypothesis.of(fault, symptom, leader))]
-        if status.misses > 1:
-            leader.bank.doubt_evidence()
 
         log_weight = -0.25 * source.strain(leader.bank) ** 2 if is_strained else 0.0
         # A source whose fault is a hypothesis of its own needs little time to come back.
@@ -371,8 +363,6 @@ class Monitor:
         else:
             kept = (one for one in self._history if t - one[0] < FAULT_MEMORY)
             self._history = (*kept, (t, fault))
-            record = status.record + fault.is_inertial - fault.blames(symptom)
-            self._statuses[symptom.name] = status._replace(record=min(max(record, -RECORD), RECORD))
         if isolation.has_recovered or fault is BLUNDER:
             self.identified = t, fault, symptom
 

@@ -11,9 +11,8 @@ LONGEST_STEP = 2.0  # s that one reading can stand for
 TREND_MEMORY, TREND_CLIP, TREND_LIMIT = 0.9, 3.0, 5.0
 LEAP = 6.0  # stds
 LEANING = 1.5  # stds of the trend
-CREEP_MEMORY, CREEP_LIMIT = 0.98, 3.5
 STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
-_TREND_GAIN, _CREEP_GAIN = math.sqrt(1 - TREND_MEMORY**2), math.sqrt(1 - CREEP_MEMORY**2)
+_TREND_GAIN = math.sqrt(1 - TREND_MEMORY**2)
 
 
 class SourceStatus(NamedTuple):
@@ -27,9 +26,7 @@ class SourceStatus(NamedTuple):
     # The three grounds for suspicion.
     misses: int = 0  # in a row, by every hypothesis
     trend: Sequence[float] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
-    creep: Sequence[float] = (0.0, 0.0)  # the same over a longer time, and level only
     strained_time: float = 0.0
-    record: int = 0  # see Symptom
     has_leapt: bool = False  # as `has_jumped`, by far more than chance, and after long agreement
 
     def after(
@@ -40,13 +37,10 @@ class SourceStatus(NamedTuple):
         step = spacing if spacing < LONGEST_STEP else LONGEST_STEP
         is_first_miss = not is_taken and self.agreed_t == self.t
         trend: list[float] = []
-        creep: list[float] = []
         for old, value, std in zip(self.trend, residual.values, residual.stds):  # noqa: B905
             z = value / std
             if not -TREND_CLIP < z < TREND_CLIP:
                 z = 0.0 if math.isnan(z) else math.copysign(TREND_CLIP, z)
-            if len(trend) < 2:
-                creep.append(CREEP_MEMORY * self.creep[len(trend)] + _CREEP_GAIN * z)
             trend.append(TREND_MEMORY * old + _TREND_GAIN * z)
         return SourceStatus(
             t,
@@ -58,9 +52,7 @@ class SourceStatus(NamedTuple):
             self.is_overruled and not is_taken,
             0 if fits else self.misses + 1,
             trend,
-            creep,
             self.strained_time + step if strain > STRAIN_LIMIT else 0.0,
-            self.record,
             residual.ratio > LEAP and self.hold_off > OUTAGE
             if is_first_miss
             else self.has_leapt and not is_taken,
@@ -85,14 +77,10 @@ class SourceStatus(NamedTuple):
         """One miss is chance or a blunder, unless nothing speaks for the filter."""
         return self.misses > (1 if self.hold_off else 0) or max(map(abs, self.trend)) > TREND_LIMIT
 
-    @property
-    def is_creeping(self) -> bool:
-        return math.hypot(*self.creep) > CREEP_LIMIT
-
     def is_strained(self, patience: float) -> bool:
         earned = self.hold_off - self.strained_time
         return self.strained_time > max(min(earned, patience), SHORTEST_STRAIN)
 
     def cleared(self) -> "SourceStatus":
         """Once the suspicion is being looked into."""
-        return SourceStatus(*self[:6], record=self.record, has_leapt=self.has_leapt)
+        return SourceStatus(*self[:6], has_leapt=self.has_leapt)

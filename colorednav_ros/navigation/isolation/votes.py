@@ -71,14 +71,10 @@ class Votes(NamedTuple):
             for other, source in self.leader.sources.items()
         )
         is_open = not self.is_held_out(name) or (has_peer and not status.has_jumped)
-        return is_open and not (status.is_overruled or self.leader.sources[name].is_refuted)
+        return is_open and not self.leader.sources[name].is_refuted
 
     def _is_placed(self) -> bool:
         return any(self.bears_out(receiver.name) for receiver in self.leader.receivers)
-
-    def is_overruled(self, name: str) -> bool:
-        """Whether it keeps missing while fixes bear the filter out."""
-        return self._is_placed() and self.t - self.statuses[name].agreed_t > OUTAGE
 
     def _outvoted(self) -> list[tuple[str, str, list[float]]]:
         """Each such receiver, with the source that outvotes it and its miss."""

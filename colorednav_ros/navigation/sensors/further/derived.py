@@ -18,7 +18,7 @@ from ...health import OK, WARN, Found
 from ..delay import plain_delay, withdrawn_delay
 from ..source import Moment, Residual, Source
 from .frame import gain_of
-from .probation import FIRST, LONGEST, PROVEN_TIME, Probation
+from .probation import LONGEST, PROVEN_TIME, Probation
 
 DELAY_STD = 0.1  # s
 MOUNT_STD = 0.03  # rad
@@ -138,12 +138,6 @@ class DerivedSource(Source[_Reading]):
         errors = self._velocity_error(residual, bank)
         along = np.dot(errors, bank.state[VELOCITY:PSI])
         return bool(along > ALONG * math.hypot(*errors) * bank.speed)
-
-    def distrust(self, t: float, bank: Bank) -> None:
-        """Another sensor has shown it wrong. If it is new, its scale may be the cause."""
-        self._probation = self._probation.begun(t, 2 * FIRST)
-        if not self._probation.is_proven:
-            bank.inflate(self.log_scale, [PLAIN_SCALE**2])
 
     def is_in_use(self, t: float) -> bool:
         return t - self._t < LASTING_TIME and not self.is_on_probation

@@ -2,7 +2,6 @@
 
 import math
 
-from ....core.kernel import Array
 from ....parameters import SourceSettings
 from ...filter.bank import Bank
 from ...filter.geometry import Mount
@@ -13,8 +12,7 @@ from ..source import Moment, Residual
 from . import frame
 from .drift import Drift, way_covered
 from .echo import Echo
-from .parting import Parting
-from .track import JUMP_STDS, Track, is_turn, size_of
+from .track import JUMP_STDS, Track, size_of
 
 SCALE_STD = 0.03
 BEND_STD = 5e-5  # rad/m
@@ -33,7 +31,7 @@ _LOST = "it was {} for {:.1f} s, so the filter anchored its frame again"
 
 class Odometry(Track):
     has_errors = False
-    _parting, _echo = Parting(), Echo()
+    _echo = Echo()
 
     def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
         super().__init__(settings, layout, mount, SCALE_STD)
@@ -73,21 +71,12 @@ class Odometry(Track):
         self.needs_anchor |= is_jump or (not passes and self.is_on_probation)
         if is_admitted:
             self._echo = self._echo.after(residual.given[:3], bank.speed)
-        self._parting = self._parting.advanced(min(self._elapsed, 1.0), is_admitted, bank)
-        if self._has_fixes:  # they will tell
-            self._parting = Parting()
-        elif self.needs_anchor and self.is_on_probation and not self._is_held and is_turn(residual):
-            self._parting = self._parting.after_miss(residual.values[5])
         return is_admitted
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         echo = [Found(self.name, "echo", _ECHO, self._t, OK)] * (self._echo.time > NAMED_ECHO)
         return super().findings(bank, t) + echo
 
-    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
-        return self._parting.offset()
-
     def start_over(self, residual: Residual, bank: Bank) -> None:
         super().start_over(residual, bank)
-        self._parting.follow(bank)
-        self.needs_anchor, self._parting = True, Parting()
+        self.needs_anchor = True
