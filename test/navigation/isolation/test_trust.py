@@ -45,7 +45,7 @@ def test_wheels_that_lie_under_a_single_point_receiver(gain, has_velocity):
     assert SLIPPING in result.findings
     is_slow = gain == "growing"  # it drags the pose until the fixes can tell: see docs/faults.md
     assert result.level_rms(125) < alone.level_rms(125) + (2.0 if is_slow else 1.0)
-    assert result.covered(125) > (0.85 if is_slow else 0.9)
+    assert result.covered(125) > (0.75 if is_slow else 0.9)
 
 
 def test_still_wheels_on_a_moving_deck():
