@@ -260,7 +260,8 @@ def _by_position(
             continue
         own = comparisons[name]
         fit, rival = by_inertia.get(name), by_inertia.get(finest.name)
-        if fit and rival and _is_confirmed(fit) and not _is_confirmed(rival):
+        is_refuted = rival and rival.gain.std < TELLING_STD and not _is_confirmed(rival)
+        if fit and _is_confirmed(fit) and is_refuted:
             continue  # the IMU sides with it
         if shows == "travel":  # the heading may be off, so only the size of this gain counts
             velocity, swing = rates * imu.forward[0], imu.nuisance[0, :1]
