@@ -38,6 +38,7 @@ from .saved_state import SavedState
 from .sensors.imu import imu_check
 from .sensors.imu.screen import MAX_SILENCE, ImuScreen, Run
 from .sensors.screen import MAX_LEAD, RANKS, Event, MeasurementScreen
+from .setup.advice import ASKEW
 from .setup.inertial_motion import WIRINGS, Wiring
 from .setup.wiring import WiringCorrection
 from .solution import Solution, Unplaced, concatenate
@@ -151,6 +152,8 @@ class Navigator:
             self._add_measurement(record)
         if wiring := self._timeline.estimator.checking.check.proven_wiring:
             self._rewire(WIRINGS[wiring])
+        if askew := self._timeline.estimator.checking.askew_angle:
+            self._leave_out_force(askew)
         if self._wiring.is_untested:
             self._follow_wiring_test()
         if self._has_left_site:
@@ -452,6 +455,13 @@ class Navigator:
         self._transform = self._geometry.sample_transform(self.parameters, self._wiring.factors)
         self._begin_timeline(is_start=False)
 
+    def _leave_out_force(self, angle: float) -> None:
+        """The turn rate is all that an IMU's yaw on its mount leaves true."""
+        self._health.hold("wheel_speed", "axes", ASKEW.format(math.degrees(angle)))
+        self._imu_screen.uses_force, self._saved = False, None
+        self._restart("the IMU is turned on its mount")
+        self._begin_timeline(is_start=False)
+
     def _follow_wiring_test(self) -> None:
         test = self.estimator.checking.wiring_test
         self._wiring.is_untested = test is not None
@@ -518,6 +528,8 @@ class Navigator:
 
     def _mount(self, mounting: Mounting) -> None:
         self._mounting, self._wiring = mounting, WiringCorrection(self._health)
+        self._imu_screen.uses_force = True
+        self._health.clear("wheel_speed", "axes")
         self._geometry = Geometry.of(mounting, self.parameters, *self._source_mountings.values())
         self._transform = self._geometry.sample_transform(self.parameters, self._wiring.factors)
 

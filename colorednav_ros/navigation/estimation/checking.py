@@ -40,7 +40,8 @@ class Checking:
         self.untested: dict[str, int] = {}  # the votes on those factors that were saved
         self.wiring_test: WiringTest | None = None
         self.has_misled = False  # a faulty sensor has had a part in the filter's estimate
-        self.yaw_doubt = 0.0  # rad; the std that covers a wrong wiring or mounting of the IMU
+        self.yaw_doubt = 0.0  # rad; the std that covers a wrong wiring of the IMU
+        self.askew_angle = 0.0  # from the wheels' direction to the IMU's, once that is sure
         self._points: dict[str, tuple[_Point, ...]] = {}
         self._due_t, self._is_settled, self._wrong_windows = -math.inf, False, 0
 
@@ -155,7 +156,7 @@ class Checking:
                 self.factors, self.has_misled = {**self.factors, name: factor}, True
                 self.untested = {other: v for other, v in self.untested.items() if other != name}
             if abs(angle := own.askew_angle(self.factors.get(name, 1.0))) > LEAST_ASKEW:
-                self.yaw_doubt = max(self.yaw_doubt, 0.5 * abs(angle))
+                self.askew_angle = angle
         # One window can be an outlier, so it takes a fault that may be this one, or enough windows
         # in a row that the last shares no samples with the first.
         yaw_std = math.sqrt(bank.covariance[YAW, YAW])

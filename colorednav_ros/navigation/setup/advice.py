@@ -1,7 +1,6 @@
 """What the cross-checks have found of a sensor, in words, with the setting that cures it."""
 
 import cmath
-import math
 from typing import Any
 
 from ...parameters import Parameters
@@ -14,13 +13,13 @@ from ..sensors.wheels.speed import Wheels
 from .cross_check import Comparison
 from .regression import agrees, consensus
 
-NAMED_SCALE, NAMED_ASKEW = 0.1, 0.4  # the second is a tangent
+NAMED_SCALE = 0.1
 _REVERSED = "the speed has the wrong sign, unless the IMU is mounted backwards"
 _SCALED = "the speed reads {:.2f} times the true one, which suggests a wrong wheel radius or unit"
-_ASKEW = (
+ASKEW = (
     "the acceleration that the IMU measures at starts and stops is turned by {:+.0f} deg from the "
-    "wheels' direction. Add that to the yaw of imu.mount_rpy, or check that the twist is in "
-    "base_link's axes"
+    "wheels' direction, so the filter uses only the IMU's turn rate. Add that angle to the yaw of "
+    "imu.mount_rpy, or check that the twist is in base_link's axes"
 )
 _WHEEL_TURN = "its turn rate and the gyro's have opposite signs, so one of the two is wrong"
 _HEADING_TURN = "it turns the opposite way to the gyro, so one of the two has the wrong sign"
@@ -41,8 +40,6 @@ def advice(
     name = source.name
     if isinstance(source, Wheels):
         found = [_of_scale(name, source.factor(factor, bank), parameters["wheel.multiplier"], t)]
-        if abs(math.tan(angle := comparison.askew_angle(factor))) > NAMED_ASKEW:
-            found.append(Found(name, "axes", _ASKEW.format(math.degrees(angle)), t))
         return found + [Found(name, "turn", _WHEEL_TURN, t)] * _opposes_gyro(comparison)
     if isinstance(source, GnssVelocity) and comparison.is_excluded:
         cure = _cure_of_velocity(comparison, parameters["gnss.velocity.axes"])

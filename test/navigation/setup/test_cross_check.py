@@ -91,13 +91,17 @@ def test_a_gyro_that_is_wired_wrongly_is_named_and_corrected(factors, words):
     assert result.covered(170) > 0.95
 
 
-def test_an_imu_that_is_mounted_askew_is_named():
-    drive = yard()
-    to_imu = Rotation.from_euler("z", -60, degrees=True)
+@pytest.mark.parametrize("angle", [60, -18, 110])
+def test_an_imu_that_is_mounted_askew_is_named_and_gives_only_its_turn_rate(angle):
+    drive = yard(duration=200)
+    to_imu = Rotation.from_euler("z", -angle, degrees=True)
     drive.imu[:, 1:] = np.hstack([to_imu.apply(part) for part in np.hsplit(drive.imu[:, 1:], 2)])
     result = drive.navigate()
-    assert number_after("turned by ", result) == pytest.approx(60, abs=8)
-    assert "imu.mount_rpy" in result.findings
+    assert number_after("turned by ", result) == pytest.approx(angle, abs=8)
+    assert "imu.mount_rpy" in result.status("wheel_speed").message
+    assert result.worst_level(150) < 0.1
+    assert np.abs(result.errors(150).values[:, YAW]).max() < 4
+    assert result.covered(150) > 0.95
 
 
 @pytest.mark.parametrize("has_wheels", [True, False])
@@ -120,6 +124,14 @@ def test_a_velocity_that_is_wrong_never_moves_the_fixes(fault):
     assert result.worst_level(100) < 0.08
     assert result.status("gnss_velocity").level == 1
     assert result.status("gnss_position").level == result.status("wheel_speed").level == 0
+
+
+def test_a_velocity_in_turned_axes_is_left_out_though_the_imu_cannot_tell():
+    drive = yard(duration=200, gnss=SINGLE)
+    drive.gnss[:, 4:6] = drive.gnss[:, [5, 4]] * [1, -1]
+    result = drive.navigate()
+    assert "contradicts the fixes and is unused" in result.status("gnss_velocity").message
+    assert np.abs(result.errors(170).values[:, YAW]).max() < 10
 
 
 def test_a_lagging_velocity_is_not_blamed_on_the_fixes():

@@ -44,6 +44,7 @@ class ImuScreen:
         self._last_t, self._duration, self._count = -math.inf, 0.0, 0
         self._suspects: list[list[float]] = []
         self._stale_times: list[float] = []
+        self.uses_force = True
 
     @property
     def period(self) -> float:
@@ -52,6 +53,7 @@ class ImuScreen:
     def sort(self, raw_rows: Array, transform: Array | None) -> Iterator[Run]:
         """`transform` takes marked samples into SI units and body axes."""
         for part, lacks in self._axes.split(raw_rows, transform):
+            lacks = lacks if self.uses_force else samples.NO_FORCE
             for rows, leap, _ in self._in_order(self._marked(part, lacks, transform)):
                 if leap:
                     yield from self.flush()
@@ -72,7 +74,7 @@ class ImuScreen:
             with np.errstate(all="ignore"):  # NaN and infinity are dropped later
                 rows = rows @ transform
         if lacks:
-            rows[:, 1:3], rows[:, 6] = 0.0, STANDARD_GRAVITY
+            rows[:, 1:3], rows[:, 4:7] = 0.0, (0.0, 0.0, STANDARD_GRAVITY)
             rows[:, samples.LACKS] = np.maximum(rows[:, samples.LACKS], lacks)
         return rows
 
