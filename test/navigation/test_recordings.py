@@ -88,6 +88,15 @@ def test_real_receivers_with_no_tuning(name, tmp_path):
     assert 80 < figures["position"]["consistency"] <= 250
 
 
+def test_a_phone_s_multipath_does_not_cost_the_imu(tmp_path):
+    receiver = recording("receivers/hongkong_phone")
+    parameters = referee_drive(tmp_path, "car", receiver, duration=3600)
+    summary = run(tmp_path, tmp_path / "out", parameters)
+    assert not [one for one in summary["findings"] if one["subject"] == "imu" and one["level"]]
+    error = referee("score").errors(tmp_path, tmp_path / "out", 150.0)
+    assert np.sqrt(np.mean(error.yaw**2)) < 15
+
+
 @pytest.mark.parametrize("share", [0.3, 0.8])
 def test_a_real_database_cut_short_keeps_its_share_of_the_messages(share, tmp_path):
     """Its tree has three levels, and the inner pages lie near the end."""

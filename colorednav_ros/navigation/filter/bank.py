@@ -447,6 +447,10 @@ class Bank:
         """An error has gained or lost an independent part: let its state follow at once."""
         kept = 1.0 if variance >= old_variance else variance / old_variance
         added = variance - old_variance if kept == 1 else (1 - kept) * variance
+        self.fade(index, kept, added)
+
+    def fade(self, index: int, kept: float, added: float = 0.0) -> None:
+        """A sensor's error becomes `kept` times itself, plus a new part of variance `added`."""
         self.engine[kalman.rescale](
             self.states, self.covariances, self.variations, index, kept, added
         )

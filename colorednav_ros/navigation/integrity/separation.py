@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.kernel import Array
-from ...core.state import OUT_STATES, YAW, remove_error
+from ...core.state import GYRO_BIAS, OUT_STATES, YAW, remove_error
 from ..filter.bank import Bank
 from ..filter.fault_mode import FaultMode
 from ..health import Found
@@ -25,10 +25,10 @@ COVER_SHARE = 0.25  # of the square of a separation; what may be true then lies 
 # that much more. Real receivers err in ways that resemble the IMU's faults.
 LEAD_FACTOR, LEAD = 1.5, 6.0
 MOST_EVIDENCE = 40.0
-FAVOUR_SLACK = 0.15  # per reading: a favoured sensor holds out against another for about 20 s
 RESTART_LOSS, MILDER_RESTART_LOSS = 30.0, 5.0  # after which a subfilter starts from the published
 RECOVERY_RATE = 0.2  # per s in favour of no fault, for when the readings show nothing either way
 RELAPSE_FACTOR, FORGIVING_TIME = 4.0, 600.0  # on the evidence that a recovery takes; s
+TURN_ERROR_TIME = 10.0  # s; as long as a turn lasts, so that the estimate cannot spin the pose
 STAND_IN_GATE = 6.0  # stds; a subfilter that rejects its only turn rate cannot follow the turn
 _UNDECIDED = (
     "it disagrees with {}, and the other sensors cannot tell which of the two is wrong. The "
@@ -83,22 +83,24 @@ class Separation:
             self._add(FaultMode(sensor), bank)
         return self._doubting[sensor]
 
-    def weigh(self, source: str, t: float, likelihoods: list[float], favoured: int) -> None:
+    def weigh(
+        self, source: str, t: float, likelihoods: list[float], own: int, slack: float
+    ) -> None:
         """Count one reading, by its log likelihood under each subfilter.
 
-        It speaks for number `favoured`, unless that is 0, nearly as much as for any suspect.
+        It speaks for number `own`, its sensor's fault, at most `slack` less than for any suspect.
         """
-        if favoured and max(self.evidence) > SUSPECTED:
+        if own and slack < math.inf and max(self.evidence) > SUSPECTED:
             pairs = zip(likelihoods, self.evidence, strict=True)
             suspects = [likelihood for likelihood, evidence in pairs if evidence > SUSPECTED]
-            likelihoods[favoured] = max(likelihoods[favoured], max(suspects) - FAVOUR_SLACK)
+            likelihoods[own] = max(likelihoods[own], max(suspects) - slack)
         spacing = t - self._reading_t.get(source, -math.inf)
         self._reading_t = {**self._reading_t, source: t}
         weight = min(spacing / EVIDENCE_SPACING, 1.0)
         least = max(likelihoods) - EVIDENCE_RATE * min(max(spacing, EVIDENCE_SPACING), 1.0)
-        own = max(likelihoods[self.published], least)
+        held = max(likelihoods[self.published], least)
         self.evidence = [
-            old + weight * ((new if new > least else least) - own)
+            old + weight * ((new if new > least else least) - held)
             for old, new in zip(self.evidence, likelihoods, strict=True)
         ]
 
@@ -107,6 +109,8 @@ class Separation:
         elapsed, self._t = max(t - self._t, 0.0), t
         if self.published:
             self.evidence = [self.evidence[0] + RECOVERY_RATE * elapsed, *self.evidence[1:]]
+            if self.mode.excludes and not bank.is_aligned:  # nothing shows the rate's error then
+                bank.fade(GYRO_BIAS + 2, math.exp(-elapsed / TURN_ERROR_TIME))
         elif self.relapses:
             self.relapses *= math.exp(-elapsed / FORGIVING_TIME)
         if max(self.evidence) > SUSPECTED:
@@ -183,6 +187,16 @@ class Separation:
             return None
         offsets = np.array([s**0.5 * bank.separations[k, -1, :OUT_STATES] for k, s in shares])
         return offsets.T @ offsets  # type: ignore[no-any-return]
+
+    @property
+    def lead(self) -> float:
+        """By how much a worse mode that can be published explains more than any that cannot."""
+        if max(self.evidence) <= SUSPECTED:
+            return 0.0
+        modes = zip(self.evidence, self.modes, self._is_milder, strict=True)
+        worse = [one for one, mode, milder in modes if mode.threshold < math.inf and not milder]
+        others = [self.evidence[k] for k in self._doubting.values()]
+        return max(max(worse, default=0.0) - max([0.0, *others]), 0.0)
 
     def suspects(self, sensor: str) -> bool:
         if self.mode.sensor == sensor or (top := max(self.evidence)) <= SUSPECTED:

@@ -24,6 +24,10 @@ from ..sensors.source import Moment, Residual, Source
 from ..sensors.wheels.traction import Traction
 from .heading_origin import HeadingOrigin
 
+CODE_STD = 1.0  # m; a receiver that claims no better has no corrections, and suffers multipath
+# For each reading. With the first, a source holds out against the IMU for about 20 s. With the
+# second, a real phone's multipath in a city is not laid on the IMU; at 0.4 it sometimes is.
+DERIVED_SLACK, CODE_SLACK = 0.15, 0.25
 BASELINE_STDS = 5.0  # of two receivers; antennas further apart show the heading
 
 
@@ -122,6 +126,11 @@ class Branch:
     @property
     def excludes_imu(self) -> bool:
         return self.separation is not None and self.separation.mode.excludes
+
+    @property
+    def inertial_evidence(self) -> float:
+        """The subfilters', that the IMU is at fault rather than another sensor."""
+        return self.separation.lead if self.separation and not self.bank.lacks else 0.0
 
     @property
     def slip_speed(self) -> float:
@@ -249,8 +258,15 @@ class Branch:
         # Under a heading that may be far off, a manoeuvre's misfit says nothing of the sensors.
         is_telling = bank.is_aligned or not bank.has_heading_evidence(t)
         if is_telling and (source.stands_in or source.is_measured(test.measurement)):
-            # A source that works out its own motion fails more often than an IMU, and in any way.
-            separation.weigh(source.name, t, likelihoods, doubting * (test.evidence == "derived"))
+            slack = self._slack(source, test)
+            separation.weigh(source.name, t, likelihoods, doubting, slack)
+
+    def _slack(self, source: Source[Any], test: InnovationTest) -> float:
+        """Derived motion and code ranges fail more often than an IMU does, and in any way."""
+        if test.evidence == "derived":
+            return DERIVED_SLACK
+        is_code = source.shows in ("position", "velocity") and self.position.variance > CODE_STD**2
+        return CODE_SLACK if is_code else math.inf
 
     def _rank(self, receiver: GnssPosition, t: float) -> None:
         """A fix of this one is taken."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.kernel import Array
 from ..health import OK, Found
+from ..integrity.separation import SUSPECTED
 from ..sensors.source import OWN_MOTION, Quantity, Residual
 from .branch import Branch
 
@@ -15,6 +16,7 @@ FAR_OUT = 2.0  # times the gate's threshold; beyond this a miss is no matter of 
 PLAIN_MISS = 3.0  # stds; the direction of a smaller one is chance
 CONFIRMED_DRIFT = 1.0  # m/s that the velocity may be off although a sensor of it agrees
 ANCHORED_TIME = 0.4  # s
+MOST_CARRIED = 4.0  # of the subfilters' evidence: it makes a drift as likely as an outlier
 _BLUNDER = "it contradicts the other sensors, and is left out until it agrees"
 
 
@@ -32,6 +34,7 @@ class Symptom(NamedTuple):
     given_by: str | None  # what gave a heading that has yet to be confirmed
     agreed_time: float  # for which the source had agreed before
     is_position_fine: bool
+    inertial_evidence: float  # see Branch
     is_abrupt: bool  # it left the filter at once, not by degrees
 
     @property
@@ -51,7 +54,8 @@ class Symptom(NamedTuple):
     def has_witness(self) -> bool:
         """Travel over the ground may slip at any time, so it takes a witness."""
         is_placed = "position" in self.present and self.is_position_fine
-        return self.shows != "travel" or is_placed or "velocity" in self.present
+        is_suspected = self.inertial_evidence > SUSPECTED
+        return self.shows != "travel" or is_placed or "velocity" in self.present or is_suspected
 
     @property
     def may_show_heading(self) -> bool:
@@ -138,6 +142,8 @@ class Hypothesis(NamedTuple):
     def of(fault: Fault, symptom: Symptom, branch: Branch) -> "Hypothesis | None":
         if (log_prior := fault.log_prior(symptom, branch)) is None:
             return None
+        if fault.is_inertial:
+            log_prior += min(max(symptom.inertial_evidence - SUSPECTED, 0.0), MOST_CARRIED)
         is_far = symptom.residual.ratio > FAR_OUT * branch.threshold
         is_plain = fault.blames(symptom) and (is_far or fault.may_lead(branch))
         fault.assume(symptom, twin := branch.fork())

@@ -10,7 +10,8 @@ from ...core.kernel import Array, Vector
 from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ..filter.bank import NO_SPREAD, Bank
 from ..filter.copying import shallow_copy
-from ..health import Found
+from ..health import NOTE_TIME, Found
+from ..integrity.separation import COVERED
 from ..records import Innovation, UnderIsolation
 from ..sensors.source import OWN_MOTION, Moment, Residual
 from .branch import Branch
@@ -32,6 +33,10 @@ REGAINED_LOG_WEIGHT = -4.0  # of blunders, when the readings have sharpened or c
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
 RIVAL_SHARE = 0.25  # of the square of an offset; what may be true then lies within two stds
 PLAIN_LENGTH, PLAIN_SPEED, PLAIN_TURN = 0.1, 0.3, math.radians(2)  # m, m/s, rad
+_SUSPECTED = (
+    "the filter disagrees with another sensor, and a fault of the IMU explains that best. Check "
+    "its mounting, and protect it from shocks and from changes of temperature"
+)
 
 
 def _differ(bank: Bank, other: Bank) -> bool:
@@ -108,6 +113,9 @@ class Monitor:
         found += self._votes(t).findings()
         if leader.separation and not leader.bank.lacks:
             found += leader.separation.findings(t)
+        is_disputed = leader.slip_speed or self.has_identified_since(t - NOTE_TIME)
+        if is_disputed and leader.inertial_evidence > COVERED:
+            found.append(Found("imu", "suspected", _SUSPECTED, t, is_handled=True))
         if self.isolation:  # a hypothesis that only leads is no cure to give
             symptom = self.isolation.detection.symptom
             if not self.isolation.hypotheses[0].fault.blames(symptom):
@@ -275,6 +283,7 @@ class Monitor:
             self.leader.heading.given_by,
             statuses[name].hold_off,
             self.leader.position.variance < WITNESS_STD**2,
+            self.leader.inertial_evidence,
             statuses[name].has_jumped,
         )
 

@@ -9,7 +9,7 @@ from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import separation as kernels
 from colorednav_ros.core.kernel import PLAIN
-from colorednav_ros.core.state import INERTIAL_SIZE, VELOCITY
+from colorednav_ros.core.state import GYRO_BIAS, INERTIAL_SIZE, VELOCITY
 from colorednav_ros.navigation.filter.bank import Bank
 from colorednav_ros.navigation.filter.layout import Layout
 from colorednav_ros.navigation.health import OK
@@ -65,11 +65,11 @@ class Policy:
         self.separation, self.t = Separation([MILD, GROSS], 3.0, self.bank), 0.0
         self.separation.doubting("b", self.bank)
 
-    def run(self, seconds, sound=0.0, mild=0.0, gross=0.0, other=0.0, favoured=0):
+    def run(self, seconds, sound=0.0, mild=0.0, gross=0.0, other=0.0, slack=np.inf):
         """With readings at 5 Hz of these log likelihoods. Returns the published mode's message."""
         for _ in range(round(5 * seconds)):
             self.t += 0.2
-            self.separation.weigh("source", self.t, [sound, mild, gross, other], favoured)
+            self.separation.weigh("source", self.t, [sound, mild, gross, other], 3, slack)
             self.separation.review(self.t, self.bank)
         return self.separation.mode.message
 
@@ -119,8 +119,27 @@ def test_a_refuted_subfilter_does_not_widen_the_covariance():
 
 def test_a_favoured_sensor_holds_out_for_a_while():
     policy = Policy()
-    assert not policy.run(15, gross=1.0, favoured=3)
-    assert policy.run(15, gross=1.0, favoured=3) == "gross"
+    assert not policy.run(15, gross=1.0, slack=0.15)
+    assert policy.run(15, gross=1.0, slack=0.15) == "gross"
+
+
+def test_the_lead_is_that_of_a_worse_mode_over_the_other_sensors():
+    policy = Policy()
+    policy.run(2, mild=0.6, gross=0.8, other=0.3)
+    assert policy.separation.lead == pytest.approx(5.0, abs=0.1)
+    policy.run(2, other=1.0)
+    assert policy.separation.lead == 0
+
+
+def test_an_error_of_the_turn_rate_that_nothing_shows_dies_away():
+    policy = Policy()
+    assert policy.run(5, gross=1.0) == "gross"
+    policy.bank.state[GYRO_BIAS + 3] = 1.0
+    policy.run(10)
+    assert policy.bank.estimate(GYRO_BIAS + 2)[0] == 1
+    policy.bank.is_aligned = False
+    policy.run(10)
+    assert policy.bank.estimate(GYRO_BIAS + 2)[0] == pytest.approx(np.exp(-1))
 
 
 def test_each_relapse_makes_the_recovery_take_longer():
@@ -166,6 +185,25 @@ def test_a_gyro_that_fails_is_named_and_the_wheels_give_the_turns(spoil):
     assert result.covered(20) > 0.95
     assert result.level_rms(110) < 0.1
     assert np.median(np.abs(result.errors(110).values[:, 8])) < 3
+
+
+@pytest.mark.parametrize(("column", "step"), [(4, 0.6), (5, -0.8)])
+def test_a_step_of_the_accelerometer_is_laid_on_the_imu(column, step):
+    drive = yard()
+    drive.imu[during(drive.imu, FAULT_T), column] += step
+    result = drive.navigate()
+    assert "a fault of the IMU explains that best" in result.findings
+    assert result.worst_level(20) < 0.5
+    assert result.covered(20) > 0.95
+
+
+def test_a_gyro_whose_axes_leak_does_not_carry_the_pose_off():
+    drive = yard()
+    rows = during(drive.imu, FAULT_T)
+    drive.imu[rows, 1] += 0.4 * drive.imu[rows, GYRO_Z]
+    result = drive.navigate()
+    assert result.worst_level(20) < 1.0
+    assert result.covered(20) > 0.9
 
 
 def test_an_imu_that_recovers_is_used_again():
