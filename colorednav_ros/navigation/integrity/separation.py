@@ -185,8 +185,14 @@ class Separation:
         """What the published covariance needs in order to cover them."""
         if max(self.evidence) <= SUSPECTED or not (shares := self._shares()):
             return None
-        offsets = np.array([s**0.5 * bank.separations[k, -1, :OUT_STATES] for k, s in shares])
-        return offsets.T @ offsets  # type: ignore[no-any-return]
+        spread = np.zeros((OUT_STATES, OUT_STATES))
+        for k, share in shares:
+            offset = bank.separations[k, -1, :OUT_STATES]
+            spread += share * np.outer(offset, offset)
+            # A subfilter is linear in the yaw. The true way is an arc, and bends off its chord.
+            bend = min(0.5 * abs(offset[YAW]), 1.0) * math.hypot(*offset[:2])
+            spread[[0, 1], [0, 1]] += share * bend**2
+        return spread
 
     @property
     def lead(self) -> float:

@@ -9,7 +9,7 @@ from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import separation as kernels
 from colorednav_ros.core.kernel import PLAIN
-from colorednav_ros.core.state import GYRO_BIAS, INERTIAL_SIZE, VELOCITY
+from colorednav_ros.core.state import GYRO_BIAS, INERTIAL_SIZE, VELOCITY, YAW
 from colorednav_ros.navigation.filter.bank import Bank
 from colorednav_ros.navigation.filter.layout import Layout
 from colorednav_ros.navigation.health import OK
@@ -108,6 +108,13 @@ def test_where_two_sensors_may_be_wrong_both_are_covered_and_named():
     assert policy.separation.spread(policy.bank).diagonal()[:2] == pytest.approx([1.0, 4.0])
     assert not policy.run(1.5, gross=1.0)
     assert {found.subject for found in policy.separation.findings(0.0)} == {"a", "b"}
+
+
+def test_a_subfilter_that_is_turned_is_covered_across_its_offset_too():
+    policy = Policy()
+    policy.bank.separations[2, -1, [0, YAW]] = 10.0, 1.0
+    policy.run(2, gross=1.0)
+    assert policy.separation.spread(policy.bank).diagonal()[:2] == pytest.approx([31.25, 6.25])
 
 
 def test_a_refuted_subfilter_does_not_widen_the_covariance():
