@@ -195,7 +195,7 @@ def test_output_rate(rate, count):
 
 def test_fixes_without_an_imu_hold_no_memory():
     drive = Drive(duration=5)
-    stream = [Fix(START_T + k, 48.2, 11.6, 520.0) for k in range(5, 10000)]
+    stream = [Fix(START_T + k, 48.2, 11.6, 520.0) for k in range(5, 300)]
     navigator = drive.navigate(records=[ImuSamples(drive.imu), *stream]).navigator
     assert len(navigator._timeline._events) < 30
-    assert len(navigator._screen._strays) <= 8192
+    assert len(navigator._screen._strays) < 30
