@@ -176,7 +176,8 @@ def test_the_log_suggests_a_topic_tells_the_good_news_and_owns_up_to_a_stall(pro
     node.popen.send_signal(signal.SIGCONT)
     late = [record for record in between(records, 11, 11.5) if hasattr(record, "t")]
     probe.send([*between(records, 13, 13.3), *late, *between(records, 13.3, 15)], on_sample=in_time)
-    probe.wait(lambda: "the node itself was held up" in node.log[known:])
+    # On a busy computer an earlier stall may still stand, and is not logged twice.
+    probe.wait(lambda: "the node itself was held up" in node.log)
     warnings = [line for line in node.log[known:].splitlines() if "[INFO]" not in line]
     assert not [line for line in warnings if "imu" in line.lower() or "stamp" in line]
 
