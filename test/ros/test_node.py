@@ -119,11 +119,16 @@ def test_a_late_and_pausing_clock_a_loop_and_a_reset(probe):
         probe.publish("clock", {"clock": {"sec": int(t)}})
 
     passes = []
+    last = next(
+        k for k, one in enumerate(records) if hasattr(one, "rows") and one.rows[0, 0] % 100 > 7.46
+    )
     for _ in range(2):
         odometry.clear()
         probe.send(records[:150], on_sample=tick)
         probe.idle(1.5)
-        probe.wait_for_odometry(probe.send(records[150:], on_sample=tick), odometry)
+        probe.send(records[150:last], on_sample=tick)
+        probe.idle(1.0)  # or a fix that its topic delays may miss the pose that is compared
+        probe.wait_for_odometry(probe.send(records[last:], on_sample=tick), odometry)
         passes.append(next(m for m in reversed(odometry) if seconds(m.header.stamp) % 100 < 7.55))
     assert xyz(passes[0].pose.pose.position) == pytest.approx(
         xyz(passes[1].pose.pose.position), abs=0.3
