@@ -24,7 +24,7 @@ EXTREMES = (1e308, -1e308, 1e154, 5e-324, math.inf, math.nan)
 # Each raises once: the last in the middle of the drive.
 FAULTS = f"""
 from colorednav_ros.messages.feed import Feed
-from colorednav_ros.navigation.filter.estimator import Estimator
+from colorednav_ros.navigation.estimation.estimator import Estimator
 from colorednav_ros.ros.inputs import Input
 from colorednav_ros.ros.node import NavigatorNode
 
