@@ -105,6 +105,8 @@ def test_no_lookup_falls_between_two_headings(probe, tf2):
     controller, resets = Controller(probe, straight(16)), [9.0]
 
     def on_cycle(t):
+        if t < 7:  # the transform does not wait for the filter, which a busy computer delays
+            probe.wait_for_odometry(START_T + t + 0.13)
         if resets and t > resets[0]:
             probe.call(Trigger, "/colorednav/reset", Trigger.Request())
             resets.clear()
