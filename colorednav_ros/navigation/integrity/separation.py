@@ -24,7 +24,7 @@ COVER_SHARE = 0.25  # of the square of a separation; what may be true then lies 
 # To be published, it must also explain this many times as much as any other sensor's fault, and
 # that much more. Real receivers err in ways that resemble the IMU's faults.
 LEAD_FACTOR, LEAD = 1.5, 6.0
-MOST_EVIDENCE = 40.0
+MOST_EVIDENCE = 40.0  # above every threshold; it bounds how long a fault that is over stays covered
 RESTART_LOSS, MILDER_RESTART_LOSS = 30.0, 5.0  # after which a subfilter starts from the published
 RECOVERY_RATE = 0.2  # per s in favour of no fault, for when the readings show nothing either way
 RELAPSE_FACTOR, FORGIVING_TIME = 4.0, 600.0  # on the evidence that a recovery takes; s

@@ -11,7 +11,7 @@ from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ..filter.bank import NO_SPREAD, Bank
 from ..filter.copying import shallow_copy
 from ..health import NOTE_TIME, Found
-from ..integrity.separation import COVERED
+from ..integrity.separation import COVER_SHARE, COVERED
 from ..records import Innovation, UnderIsolation
 from ..sensors.source import OWN_MOTION, Moment, Residual
 from .branch import Branch
@@ -31,7 +31,6 @@ FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
 UNNOTICED_SLIP = 0.2  # m/s
 REGAINED_LOG_WEIGHT = -4.0  # of blunders, when the readings have sharpened or come back
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
-RIVAL_SHARE = 0.25  # of the square of an offset; what may be true then lies within two stds
 PLAIN_LENGTH, PLAIN_SPEED, PLAIN_TURN = 0.1, 0.3, math.radians(2)  # m, m/s, rad
 _SUSPECTED = (
     "the filter disagrees with another sensor, and a fault of the IMU explains that best. Check "
@@ -394,11 +393,11 @@ class Monitor:
             spread += apart
         if self._old_track.is_remembered(t):
             way_enu = self._old_track.way_back_enu(t)
-            spread[:3, :3] += RIVAL_SHARE * np.outer(way_enu, way_enu)
+            spread[:3, :3] += COVER_SHARE * np.outer(way_enu, way_enu)
         for offset in rivals:
-            spread += RIVAL_SHARE * np.outer(offset, offset)
+            spread += COVER_SHARE * np.outer(offset, offset)
         if self.isolation:
             for other, share in zip(self.branches[1:], self.isolation.shares()[1:], strict=True):
                 offset = other.bank.offset_from(bank.state)
-                spread += min(2 * share, RIVAL_SHARE) * np.outer(offset, offset)
+                spread += min(2 * share, COVER_SHARE) * np.outer(offset, offset)
         return spread, True

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..filter.copying import shallow_copy
+from ..integrity.separation import EVIDENCE_SPACING
 from .branch import InnovationTest
 from .hypotheses import BLUNDER, Hypothesis, Symptom
 
 EVIDENCE_WEIGHT = 0.5  # under 1, since no real sensor keeps to the model
-EVIDENCE_SPACING = 0.2  # s; readings that come faster are not independent
 EVIDENCE_CAP = 3.0  # for each reading, so that no outlier settles it
 LOST_LOG_WEIGHT, MOST_SAVED = -8.0, 4.0
 
