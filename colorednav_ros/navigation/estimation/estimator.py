@@ -18,7 +18,7 @@ from ..filter.geometry import Geometry
 from ..filter.manoeuvres import QUIET_RATE
 from ..filter.placing import Placement, place
 from ..filter.process import Process
-from ..integrity.separation import Separation
+from ..integrity.separation import PublishedMode
 from ..isolation.branch import Branch
 from ..isolation.faults import FAULTS
 from ..isolation.heading_origin import GIVEN_POSE, SAVED_POSE, HeadingOrigin
@@ -76,7 +76,7 @@ class Estimator:
         self.log, self.repeats, self.checking = PoseLog(), Repeats(), Checking()
         self._ground, self.process = Ground(parameters), Process(engine)
         self._memory, self._latch = Memory(saved), Latch()
-        self._separation: Separation | None = None  # of the last filter, while there is none
+        self._imu_mode = PublishedMode()  # of the last filter, while there is none
         self._placement: Placement | None = None  # that waits for the filter to start
         self._spread, self._renew_t, self._renewed_t = NO_SPREAD, math.inf, -math.inf
         self._heightless_since_t, self._lateness = math.inf, 0.0
@@ -292,14 +292,14 @@ class Estimator:
 
     def _unplace(self) -> None:
         self.log.jumps += self.is_placed
-        self._separation = self.monitor.leader.separation if self.monitor else self._separation
+        self._imu_mode = self.monitor.leader.imu_mode if self.monitor else self._imu_mode
         self._yaw, self.monitor, self.is_placed = self.yaw, None, False
 
     def _gyro_turn_rate(self) -> float:
         """NaN if there is no gyro, or it is under suspicion."""
         if self.monitor is None or self.process.lacks == NO_IMU:
             return math.nan
-        if (separation := self.monitor.leader.separation) and separation.suspects("imu"):
+        if self.monitor.leader.suspects_imu:
             return math.nan
         return self.process.raw_rate_b[2] - self.monitor.leader.bank.estimate(GYRO_BIAS + 2)[0]
 
@@ -475,9 +475,7 @@ class Estimator:
             return
         branch = self.starter.branch(fix or placement, window, self.yaw, event.source)
         bank = branch.bank
-        known = old.leader.separation if old and self.is_placed else self._separation
-        if known and branch.separation:
-            branch.separation.resume(known, bank)
+        branch.resume(old.leader.imu_mode if old and self.is_placed else self._imu_mode)
         if not self.is_placed:
             self._memory.begin(branch, self.starter)
         if elder:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -76,6 +76,16 @@ class Track(Protocol):
 
 class Tape(Protocol):
     def begin(self, bank: "Bank", base_b: Vector) -> Track: ...
+
+
+class SubfilterUse(NamedTuple):
+    """How the subfilters take a reading. See `update_separations`."""
+
+    is_applied: bool
+    gates: Array
+    doubting: int = 0
+    error_states: Array = np.empty(0)
+    only_misses: bool = False
 
 
 class SetAside(NamedTuple):
@@ -254,9 +264,9 @@ class Bank:
         self._published, self.slopes[:] = subfilter, 0.0
 
     def update_subfilters(
-        self, observation: tuple[Array, Array], noise: Array, *use: Any
+        self, observation: tuple[Array, Array], noise: Array, use: SubfilterUse
     ) -> list[float]:
-        """Call before `update`, with the leader's. `use` is the rest for `update_separations`."""
+        """Call before `update`, with the leader's. Returns the log likelihoods."""
         return self.engine[update_separations](  # type: ignore[no-any-return]
             self.separations, self.covariance, *observation, noise, self._published, *use
         ).tolist()
@@ -264,8 +274,8 @@ class Bank:
     def constrain(self, t: float, observations: list[tuple[Array, Array]], noise: Array) -> None:
         """Apply what holds under every fault mode, with no test."""
         if count := len(self.separations):
-            use = True, np.full(count, math.inf), 0, np.empty(0), False
-            self.update_subfilters(observations[self.leader], noise, *use)
+            use = SubfilterUse(True, np.full(count, math.inf))
+            self.update_subfilters(observations[self.leader], noise, use)
         self.update(t, observations, noise, is_body=False, evidence=None)
 
     def swings_antenna(self, raw_rate_b: Vector) -> bool:

@@ -19,3 +19,4 @@ class FaultMode(NamedTuple):
     intensities: Array = np.zeros(INERTIAL_SIZE)  # that it adds to the process noise
     excludes: bool = False  # it all but ignores the sensor, and uses those that stand in for it
     message: str = ""
+    fading: tuple[int, ...] = ()  # the errors that nothing else shows while the heading is unknown

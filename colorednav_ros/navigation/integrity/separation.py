@@ -6,14 +6,16 @@ the published one. The constants were set on fleets with injected faults and on 
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.kernel import Array
-from ...core.state import GYRO_BIAS, OUT_STATES, YAW, remove_error
+from ...core.state import OUT_STATES, YAW, remove_error
 from ..filter.bank import Bank
 from ..filter.fault_mode import FaultMode
-from ..health import Found
+from ..health import OK, Found
+from . import drift
 
 EVIDENCE_SPACING = 0.2  # s; readings that come faster are not independent
 EVIDENCE_RATE = 5.0  # the most that a source adds in a second, so that no brief glitch decides
@@ -30,13 +32,23 @@ RECOVERY_RATE = 0.2  # per s in favour of no fault, for when the readings show n
 RELAPSE_FACTOR, FORGIVING_TIME = 4.0, 600.0  # on the evidence that a recovery takes; s
 TURN_ERROR_TIME = 10.0  # s; as long as a turn lasts, so that the estimate cannot spin the pose
 STAND_IN_GATE = 6.0  # stds; a subfilter that rejects its only turn rate cannot follow the turn
+DRIFT_SPACING = 1.0  # s between tests of the position, which parts over tens of seconds
+_DRIFTING = (
+    "it has drifted {:.1f} m from the track of the other sensors. Either may be right, so the "
+    "covariance covers both"
+)
 _UNDECIDED = (
     "it disagrees with {}, and the other sensors cannot tell which of the two is wrong. The "
     "covariance covers both"
 )
-
-
 NO_FAULT = FaultMode("", threshold=0.0)
+
+
+class PublishedMode(NamedTuple):
+    """What outlives a restart of the filter."""
+
+    number: int = 0
+    relapses: float = 0.0
 
 
 class Separation:
@@ -49,7 +61,12 @@ class Separation:
         self._gate, self._t = gate, math.inf
         self._losses: list[float] = []  # by which each CUSUM was held up, since its restart
         self._doubting: dict[str, int] = {}  # by sensor
+        self._lacking: dict[str, int] = {}  # by source, the subfilter that does without it
         self._reading_t: dict[str, float] = {}  # by source
+        self._drifts: dict[
+            int, tuple[float, float]
+        ] = {}  # the doubt and the distance, by subfilter
+        self._drift_t = -math.inf
         for mode in (NO_FAULT, *modes):
             self._add(mode, bank)
 
@@ -71,9 +88,12 @@ class Separation:
             for mode in self.modes
         ]
 
-    def resume(self, old: "Separation", bank: Bank) -> None:
-        """The published mode outlives a restart of the filter."""
-        self._publish(old.published, bank)
+    @property
+    def published_mode(self) -> PublishedMode:
+        return PublishedMode(self.published, self.relapses)
+
+    def resume(self, old: PublishedMode, bank: Bank) -> None:
+        self._publish(old.number, bank)
         self.relapses = old.relapses
 
     def doubting(self, sensor: str, bank: Bank) -> int:
@@ -82,6 +102,15 @@ class Separation:
             self._doubting = {**self._doubting, sensor: len(self.modes)}
             self._add(FaultMode(sensor), bank)
         return self._doubting[sensor]
+
+    def gates_without(self, source: str, bank: Bank) -> Array:
+        """For a source that can drift too slowly to misfit. One subfilter never applies it."""
+        if source not in self._lacking:
+            self._lacking = {**self._lacking, source: len(self.modes)}
+            self._add(FaultMode(source), bank)
+        gates = self.gates.copy()
+        gates[self._lacking[source]] = 0.0
+        return gates
 
     def weigh(
         self, source: str, t: float, likelihoods: list[float], own: int, slack: float
@@ -94,6 +123,8 @@ class Separation:
             pairs = zip(likelihoods, self.evidence, strict=True)
             suspects = [likelihood for likelihood, evidence in pairs if evidence > SUSPECTED]
             likelihoods[own] = max(likelihoods[own], max(suspects) - slack)
+        if source in self._lacking:  # only the other sources can speak for or against that one
+            likelihoods[self._lacking[source]] = likelihoods[self.published]
         spacing = t - self._reading_t.get(source, -math.inf)
         self._reading_t = {**self._reading_t, source: t}
         weight = min(spacing / EVIDENCE_SPACING, 1.0)
@@ -109,8 +140,8 @@ class Separation:
         elapsed, self._t = max(t - self._t, 0.0), t
         if self.published:
             self.evidence = [self.evidence[0] + RECOVERY_RATE * elapsed, *self.evidence[1:]]
-            if self.mode.excludes and not bank.is_aligned:  # nothing shows the rate's error then
-                bank.fade(GYRO_BIAS + 2, math.exp(-elapsed / TURN_ERROR_TIME))
+            for index in () if bank.is_aligned else self.mode.fading:
+                bank.fade(index, math.exp(-elapsed / TURN_ERROR_TIME))
         elif self.relapses:
             self.relapses *= math.exp(-elapsed / FORGIVING_TIME)
         if max(self.evidence) > SUSPECTED:
@@ -124,6 +155,17 @@ class Separation:
             elif not is_milder:
                 evidence[k] = max(evidence[k] - RECOVERY_RATE * elapsed, 0.0)
         self.evidence, self._losses = evidence, losses
+        if t - self._drift_t >= DRIFT_SPACING:
+            self._drift_t = t
+            self._test_drifts(bank)
+
+    def _test_drifts(self, bank: Bank) -> None:
+        self._drifts = {}
+        for k in self._lacking.values():
+            if (doubt := drift.doubt(k, bank)) < 1 and drift.is_too_vague(k, bank):
+                bank.separations[k] = 0.0
+            elif doubt:
+                self._drifts[k] = doubt, math.hypot(*bank.separations[k, -1, :2])
 
     def _contest(self) -> tuple[int, int | None, bool]:
         """The likeliest mode that can be published, and the likeliest of those that cannot.
@@ -175,15 +217,15 @@ class Separation:
     def _shares(self) -> list[tuple[int, float]]:
         """The subfilters that may be the true one, each with its share in the covariance."""
         full = max(COVERED, max(self.evidence) - MARGIN)
-        return [
-            (k, COVER_SHARE * math.exp(min(evidence - full, 0.0)))
-            for k, evidence in enumerate(self.evidence)
-            if evidence > SUSPECTED and not self._is_milder[k]
-        ]
+        doubts = {k: doubt for k, (doubt, _) in self._drifts.items()}
+        for k, evidence in enumerate(self.evidence):
+            if evidence > SUSPECTED and not self._is_milder[k]:
+                doubts[k] = max(math.exp(min(evidence - full, 0.0)), doubts.get(k, 0.0))
+        return [(k, COVER_SHARE * doubt) for k, doubt in doubts.items()]
 
     def spread(self, bank: Bank) -> Array | None:
         """What the published covariance needs in order to cover them."""
-        if max(self.evidence) <= SUSPECTED or not (shares := self._shares()):
+        if (max(self.evidence) <= SUSPECTED and not self._drifts) or not (shares := self._shares()):
             return None
         spread = np.zeros((OUT_STATES, OUT_STATES))
         for k, share in shares:
@@ -213,7 +255,12 @@ class Separation:
         )
 
     def findings(self, t: float) -> list[Found]:
-        mode, found = self.mode, []
+        mode = self.mode
+        found = [
+            Found(self.modes[k].sensor, "drifting", _DRIFTING.format(distance), t, OK)
+            for k, (doubt, distance) in self._drifts.items()
+            if doubt == 1
+        ]
         if self.published:
             code = "excluded" if mode.excludes else "degraded"
             found.append(Found(mode.sensor, code, mode.message, t, is_handled=not mode.excludes))

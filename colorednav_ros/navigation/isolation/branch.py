@@ -9,10 +9,12 @@ from ...core.kalman import innovation_stds
 from ...core.kernel import Array
 from ...core.propagation import BODY_AID_TIME, LAST_BODY_AID
 from ...core.separation import TAIL
-from ...core.state import POSITION, VELOCITY
-from ..filter.bank import Bank, Evidence
+from ...core.state import POSITION
+from ..filter.bank import Bank, Evidence, SubfilterUse
 from ..filter.copying import shallow_copy
-from ..integrity.separation import COVERED, Separation
+from ..health import Found
+from ..integrity.probation import Probation
+from ..integrity.separation import COVERED, PublishedMode, Separation
 from ..sensors.delay import observe_delayed
 from ..sensors.gnss.position import LIVE_TIME, GnssPosition
 from ..sensors.gnss.velocity import GnssVelocity
@@ -20,7 +22,7 @@ from ..sensors.imu.bias import BiasWatch
 from ..sensors.imu.modes import MODES
 from ..sensors.imu.noise import SPACING as LEARNING_SPACING
 from ..sensors.imu.noise import ImuNoise
-from ..sensors.source import Moment, Residual, Source
+from ..sensors.source import OWN_MOTION, Moment, Residual, Source, Standing
 from ..sensors.wheels.traction import Traction
 from .heading_origin import HeadingOrigin
 
@@ -68,14 +70,15 @@ class Branch:
         self._adopt({source.name: source for source in sources})
         self.heading, self.noise = HeadingOrigin(), noise.given_to(bank)
         self.bias = BiasWatch()
-        self.separation = Separation(MODES, threshold, bank) if threshold < math.inf else None
+        self.probations = {one.name: Probation() for one in sources if one.shows in OWN_MOTION}
+        self._separation = Separation(MODES, threshold, bank) if threshold < math.inf else None
         self._height_t = -math.inf
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
 
     def copy(self) -> "Branch":
         twin = shallow_copy(self)
         twin.bank, twin.traction = self.bank.copy(), self.traction and shallow_copy(self.traction)
-        twin.separation = self.separation and shallow_copy(self.separation)
+        twin._separation = self._separation and shallow_copy(self._separation)
         twin._adopt({name: source.copy() for name, source in self.sources.items()})
         return twin
 
@@ -89,6 +92,7 @@ class Branch:
         """What is known of a sensor outlives a reset of the pose. The states must be inherited."""
         bank, old = self.bank, elder.bank
         self._adopt({name: source.copy() for name, source in elder.sources.items()})
+        self.probations = elder.probations
         self.traction = elder.traction and shallow_copy(elder.traction)
         self.noise, self.bias, bank.model = elder.noise.given_to(bank), elder.bias, old.model.copy()
         bank.turns, bank.moves, bank.lifts = old.turns + 1, old.moves + 1, old.lifts + 1
@@ -119,18 +123,39 @@ class Branch:
             twin.bank.track = self.bank.track.fork(twin.bank)
         return twin
 
+    def findings(self, t: float) -> list[Found]:
+        """Of a sensor's two findings of one kind the later counts, which is its model's."""
+        found = [one for name, own in self.probations.items() for one in own.findings(name, t)]
+        parts: list[Any] = [*self.sources.values(), *filter(None, [self.traction])]
+        parts += self.noise, self.bias
+        found += [one for part in parts for one in part.findings(self.bank, t)]
+        return found + (separation.findings(t) if (separation := self.separation) else [])
+
     @property
-    def parts(self) -> list[Any]:
-        return [*self.sources.values(), *filter(None, [self.traction]), self.noise, self.bias]
+    def separation(self) -> Separation | None:
+        """The subfilters' evidence, while they run. They need the whole IMU, and the gate."""
+        return None if self.bank.lacks else self._separation
+
+    @property
+    def imu_mode(self) -> PublishedMode:
+        return self._separation.published_mode if self._separation else PublishedMode()
+
+    def resume(self, imu_mode: PublishedMode) -> None:
+        if self._separation:
+            self._separation.resume(imu_mode, self.bank)
 
     @property
     def excludes_imu(self) -> bool:
-        return self.separation is not None and self.separation.mode.excludes
+        return self._separation is not None and self._separation.mode.excludes
+
+    @property
+    def suspects_imu(self) -> bool:
+        return self._separation is not None and self._separation.suspects("imu")
 
     @property
     def inertial_evidence(self) -> float:
         """The subfilters', that the IMU is at fault rather than another sensor."""
-        return self.separation.lead if self.separation and not self.bank.lacks else 0.0
+        return separation.lead if (separation := self.separation) else 0.0
 
     @property
     def slip_speed(self) -> float:
@@ -142,15 +167,8 @@ class Branch:
 
     def rivals(self, t: float) -> list[Array]:
         """The offsets to the other poses that the sources leave possible."""
-        is_confirmed = self.heading.given_by is None
         parts: list[Any] = [*self.sources.values(), *filter(None, [self.traction]), self.noise]
-        offsets = [part.rival(self.bank, is_confirmed, t) for part in parts]
-        return [offset for offset in offsets if offset is not None]
-
-    def reach(self, unseen_speed: float) -> float:
-        """The time in which the error of the velocity adds up to that of a fix."""
-        speed_variance = self._level_variance(VELOCITY) + unseen_speed**2
-        return math.sqrt(sum(self.position.errors.total[:2]) / speed_variance)
+        return [offset for part in parts for offset in part.rivals(self.bank, t)]
 
     def has_coasted(self, name: str, residual: Residual) -> bool:
         """Whether a fix's gate is mostly as wide as it is for want of fixes."""
@@ -216,12 +234,12 @@ class Branch:
         )
 
     def take(self, name: str, test: InnovationTest, moment: Moment) -> None:
-        """Apply the measurement if it passed, unless its source knows better."""
+        """Apply the measurement if it passed, and its source is not on probation."""
         source, bank = self.sources[name], self.bank
-        is_applied = source.admits(test.residual, test.passes, moment.t, bank)
-        if self.separation and not bank.lacks:
+        is_applied = not source.needs_anchor and self._admits(source, test, moment)
+        if separation := self.separation:
             is_applied &= self.excludes_imu or not source.stands_in
-            self._separate(self.separation, source, test, moment.t, is_applied)
+            self._separate(separation, source, test, moment.t, is_applied)
         if is_applied:
             if isinstance(source, GnssPosition):
                 self._rank(source, moment.t)
@@ -240,6 +258,27 @@ class Branch:
         elif source.needs_anchor:
             self._anchor(name, test.measurement, moment, test.noise)
 
+    def _admits(self, source: Source[Any], test: InnovationTest, moment: Moment) -> bool:
+        is_applied = test.passes
+        if (old := self.probations.get(source.name)) and self.threshold < math.inf:
+            is_unfit = source.is_unfit(self.bank)
+            new, is_applied = old.after(
+                moment.t, test.passes, is_unfit, moment.has_fixes, self.bank
+            )
+            self._put_probation(source, new, is_drifting=old.may_be_drift)
+        source.follow(test.residual, test.passes, is_applied, moment.t)
+        return is_applied
+
+    def _put_probation(self, source: Source[Any], probation: Probation, is_drifting: bool) -> None:
+        self.probations = {**self.probations, source.name: probation}
+        source.standing = Standing(probation.owed > 0, probation.is_proven, is_drifting)
+
+    def reset_to(self, name: str, residual: Residual) -> None:
+        """That source is right. If it shows a part of the pose, its next reading sets that part."""
+        if probation := self.probations.get(name):
+            self._put_probation(self.sources[name], probation.lifted(), is_drifting=False)
+        self.sources[name].start_over(residual, self.bank)
+
     def _separate(
         self,
         separation: Separation,
@@ -252,9 +291,11 @@ class Branch:
         bank, states = self.bank, source.error_states
         doubting = separation.doubting(source.sensor or source.name, bank) if len(states) else 0
         gates = separation.stand_in_gates if source.stands_in else separation.gates
+        if source.shows in OWN_MOTION:
+            gates = separation.gates_without(source.name, bank)
         # A subfilter that does not apply a reading cannot predict the next as narrowly.
-        use = is_applied, gates, doubting, states, source.stands_in
-        likelihoods = bank.update_subfilters(test.observations[bank.leader], test.noise, *use)
+        use = SubfilterUse(is_applied, gates, doubting, states, only_misses=source.stands_in)
+        likelihoods = bank.update_subfilters(test.observations[bank.leader], test.noise, use)
         # Under a heading that may be far off, a manoeuvre's misfit says nothing of the sensors.
         is_telling = bank.is_aligned or not bank.has_heading_evidence(t)
         if is_telling and (source.stands_in or source.is_measured(test.measurement)):
@@ -282,7 +323,7 @@ class Branch:
     def review(self, t: float) -> None:
         """After the measurements of one event."""
         bank = self.bank
-        if (separation := self.separation) and not bank.lacks:
+        if separation := self.separation:
             was_sound, bias = not separation.published, self.bias
             if was_sound and max(separation.evidence) > COVERED:
                 bias = bias.suspected(t, bank)  # as it was before a subfilter's is taken

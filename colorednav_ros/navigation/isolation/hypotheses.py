@@ -78,8 +78,7 @@ class Symptom(NamedTuple):
         return is_near or 2 * abs(up) < math.hypot(east, north)
 
     def reset_to_source(self, branch: Branch) -> None:
-        """If it shows a part of the pose, its reading sets that part."""
-        branch.sources[self.name].start_over(self.residual, branch.bank)
+        branch.reset_to(self.name, self.residual)
 
 
 class Fault(abc.ABC):

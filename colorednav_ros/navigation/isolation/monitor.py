@@ -18,7 +18,7 @@ from .branch import Branch
 from .hypotheses import BLUNDER, FAR_OUT, Fault, Hypothesis, Symptom
 from .old_track import OldTrack
 from .ranking import Detection, Isolation
-from .status import OUTAGE, STRAIN_LIMIT, SourceStatus
+from .status import OUTAGE, SourceStatus
 from .votes import CONFIRMING_TIME, Votes
 
 SHORTEST_ISOLATION = 2.0  # s before another source may take it over
@@ -28,7 +28,6 @@ LAST_RESORT = 3.0  # hold-off times, against readings that keep jumping about
 WITNESS_STD = 0.5  # m; coarser positions take longer than an isolation to show a slip
 _UNDISPUTED = (None, "height")  # an assumption, and a source that anchors itself afresh
 FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
-UNNOTICED_SLIP = 0.2  # m/s
 REGAINED_LOG_WEIGHT = -4.0  # of blunders, when the readings have sharpened or come back
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
 PLAIN_LENGTH, PLAIN_SPEED, PLAIN_TURN = 0.1, 0.3, math.radians(2)  # m, m/s, rad
@@ -108,10 +107,7 @@ class Monitor:
     def findings(self, t: float) -> list[Found]:
         """The faults that last."""
         leader = self.leader
-        found = [one for part in leader.parts for one in part.findings(leader.bank, t)]
-        found += self._votes(t).findings()
-        if leader.separation and not leader.bank.lacks:
-            found += leader.separation.findings(t)
+        found = leader.findings(t) + self._votes(t).findings()
         is_disputed = leader.slip_speed or self.has_identified_since(t - NOTE_TIME)
         if is_disputed and leader.inertial_evidence > COVERED:
             found.append(Found("imu", "suspected", _SUSPECTED, t, is_handled=True))
@@ -138,7 +134,7 @@ class Monitor:
             return None
         best = first if first.passes else next((h for h in tested.values() if h.passes), first)
         strain = source.strain(self.leader.bank)
-        is_taken = first.passes and not source.is_on_probation
+        is_taken = first.passes and not source.standing.is_excluded
         status = self._statuses[name].resumed(t) if source.holds_place else self._statuses[name]
         status = status.after(t, best.residual, best.passes, is_taken, strain)
         self._statuses[name] = status._replace(hold_off=0.0) if source.has_sharpened else status
@@ -233,34 +229,7 @@ class Monitor:
         holder, since_t = self._suspect
         if self.isolation and holder != name and t - since_t < SHORTEST_ISOLATION:
             return False
-        return status.is_suspicious or self._is_new_event(status, t) or self._is_overstrained(name)
-
-    def _is_new_event(self, status: SourceStatus, t: float) -> bool:
-        """The hypotheses of a mere trend were not made for readings that have since jumped."""
-        if (
-            self.isolation is None
-            or not status.has_jumped
-            or t - status.agreed_t < 1.5 * status.spacing
-        ):
-            return False
-        symptom, first = self.isolation.detection.symptom, self.isolation.hypotheses[0]
-        is_trend = symptom.residual.ratio < self.leader.threshold
-        return is_trend and first.fault is BLUNDER and status.agreed_t > symptom.t
-
-    def _is_overstrained(self, name: str) -> bool:
-        """The filter may stand apart from the fixes only as long as it can coast better."""
-        status = self._statuses[name]
-        if not (status.strained_time and self.leader.sources[name].shows == "position"):
-            return False
-        strains = self.leader.receiver_of(name).errors.strains(self.leader.bank.state)
-        may_slip = max(strains[:2]) > STRAIN_LIMIT and self._is_aided_by_travel(status.t)
-        return status.is_strained(self.leader.reach(UNNOTICED_SLIP * may_slip))
-
-    def _is_aided_by_travel(self, t: float) -> bool:
-        return any(
-            source.is_odometer and self.silence(name, t) < OUTAGE
-            for name, source in self.leader.sources.items()
-        )
+        return status.is_suspicious
 
     def _symptom(self, name: str, residual: Residual, t: float) -> Symptom:
         sources, statuses = self.leader.sources, self._statuses
@@ -289,8 +258,7 @@ class Monitor:
     def _open(self, name: str, residual: Residual, t: float) -> list[Branch]:
         """Returns the rivals."""
         leader, status = self.leader, self._statuses[name]
-        source, is_strained = leader.sources[name], self._is_overstrained(name)
-        symptom = self._symptom(name, residual, t)
+        source, symptom = leader.sources[name], self._symptom(name, residual, t)
         votes, faults = self._votes(t), list(self._faults)
         if votes.outvoter(name):
             faults = [fault for fault in faults if fault.blames(symptom)]
@@ -298,7 +266,7 @@ class Monitor:
             faults = [fault for fault in faults if not fault.is_inertial]
         rivals = [one for fault in faults if (one := Hypothesis.of(fault, symptom, leader))]
 
-        log_weight = -0.25 * source.strain(leader.bank) ** 2 if is_strained else 0.0
+        log_weight = 0.0
         # A source whose fault is a hypothesis of its own needs little time to come back.
         is_modelled = any(one.fault.blames(symptom) and not one.fault.is_step for one in rivals)
         hold_off = min(status.hold_off, BRIEF_HOLD_OFF if is_modelled else self._timeout)
@@ -314,7 +282,7 @@ class Monitor:
         hold_off_t = min(t - status.spacing + hold_off, status.agreed_t + LAST_RESORT * hold_off)
         is_far = residual.ratio > FAR_OUT * leader.threshold
         self.isolation = Isolation(
-            Detection(symptom, hold_off_t, is_far, is_strained),
+            Detection(symptom, hold_off_t, is_far),
             [Hypothesis(BLUNDER, leader, log_weight), *rivals],
         )
         self._statuses[name] = status.cleared()
@@ -351,7 +319,7 @@ class Monitor:
         errors, old_track = self.leader.receiver_of(detection.symptom.name).errors, self._old_track
         back_enu = old_bank.offset_from(self.leader.bank.state)[:3]
         was_founded = self._statuses[detection.symptom.name].hold_off > TRUSTED_TIME
-        is_step = fault.is_step and (detection.is_far or detection.is_strained)
+        is_step = fault.is_step and detection.is_far
         if old_track.is_regained(back_enu, t):
             self._old_track = OldTrack()
         elif errors.is_coarse or (is_step and was_founded and errors.starts):  # never if white
@@ -380,8 +348,7 @@ class Monitor:
         It stands for all else that may yet be true.
         """
         bank, rivals = self.leader.bank, self.leader.rivals(t) + self._votes(t).rivals()
-        separation = None if bank.lacks else self.leader.separation
-        apart = separation.spread(bank) if separation else None
+        apart = separation.spread(bank) if (separation := self.leader.separation) else None
         if (
             bank.is_aligned
             and apart is None

@@ -71,7 +71,7 @@ class Votes(NamedTuple):
             for other, source in self.leader.sources.items()
         )
         is_open = not self.is_held_out(name) or (has_peer and not status.has_jumped)
-        return is_open and not self.leader.sources[name].is_refuted
+        return is_open and not self.leader.probations[name].is_refuted
 
     def _is_placed(self) -> bool:
         return any(self.bears_out(receiver.name) for receiver in self.leader.receivers)

@@ -70,6 +70,14 @@ class Residual(NamedTuple):
         ]
 
 
+class Standing(NamedTuple):
+    """What the integrity code has decided of a source. Its model only reads this."""
+
+    is_excluded: bool = False  # its readings are tested, but not applied even if they pass
+    is_proven: bool = False  # it has agreed with the other sensors for long
+    is_drifting: bool = False  # the last miss came by degrees
+
+
 class Part:
     """Whatever has errors of its own. Copied shallowly: replace a value, never change it."""
 
@@ -80,9 +88,9 @@ class Part:
         """The faults that it has now."""
         return []
 
-    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
-        """The offset to another pose that it leaves possible, in the published errors."""
-        return None
+    def rivals(self, bank: Bank, t: float) -> list[Array]:
+        """The offsets to other poses that it leaves possible, in the published errors."""
+        return []
 
 
 class Source(Part, abc.ABC, Generic[_Measurement]):
@@ -97,6 +105,7 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     log_scale = NO_SCALE  # the state of the true distances over its own
     jitter = 0.0  # s by which that varies, or over which a reading is smeared
     strained = ""  # what to say when the filter has for long ascribed too large an error to it
+    standing = Standing()
     needs_anchor = False  # the next reading shows nothing, but sets the source's own states
     has_sharpened = False  # the last reading claims far more precision than the one before
 
@@ -134,9 +143,12 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
         """The reading less a part that another sensor outvotes, if there is one."""
         return None
 
-    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
-        """Whether a reading that was tested is applied."""
-        return passes
+    def is_unfit(self, bank: Bank) -> bool:
+        """Whether its estimated errors are beyond what its model holds for."""
+        return False
+
+    def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
+        """A reading has been tested, and `standing` is up to date."""
 
     def anchor(self, measurement: _Measurement, moment: Moment, bank: Bank) -> None:
         """Set its own states so that they explain this reading, and forget what they were."""
@@ -157,16 +169,6 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
         """That its last reading claimed on a level axis, where it claims any."""
         return 0.0
 
-    @property
-    def is_on_probation(self) -> bool:
-        """Its readings are tested, but not applied even if they pass."""
-        return False
-
-    @property
-    def is_refuted(self) -> bool:
-        """Fixes have contradicted it, and it has never proved itself."""
-        return False
-
     def track_point(self, measurement: _Measurement) -> Vector | None:
         """For the cross-check: two numbers of the level motion and one of the turn, or NaN."""
         return None
@@ -183,7 +185,7 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
 
     def is_at_fault(self, bank: Bank) -> bool:
         """Whether its readings count for little though they pass, as when an error is taken off."""
-        return self.is_on_probation
+        return self.standing.is_excluded
 
     def suspect(self, variance: float, bank: Bank) -> None:
         """Allow from now on for a lasting error of that variance."""

@@ -18,7 +18,9 @@ from colorednav_ros.parameters import Parameters
 
 GYRO_Z, FAULT_T = 3, 70.0
 MILD = FaultMode("a", 10.0, 5.0, 0.0, np.full(INERTIAL_SIZE, 1e-6), False, "mild")
-GROSS = FaultMode("a", 20.0, 10.0, -3.0, np.full(INERTIAL_SIZE, 1e-2), True, "gross")
+GROSS = FaultMode(
+    "a", 20.0, 10.0, -3.0, np.full(INERTIAL_SIZE, 1e-2), True, "gross", (GYRO_BIAS + 2,)
+)
 
 
 @pytest.mark.parametrize("engine", [PLAIN, fastest_engine()], ids=["plain", "fastest"])
@@ -136,6 +138,31 @@ def test_the_lead_is_that_of_a_worse_mode_over_the_other_sensors():
     assert policy.separation.lead == pytest.approx(5.0, abs=0.1)
     policy.run(2, other=1.0)
     assert policy.separation.lead == 0
+
+
+def drifted(distance, std):
+    """The published std is 1 m, and the subfilter without `b` has these."""
+    policy = Policy()
+    assert policy.separation.gates_without("b", policy.bank).tolist() == [3, 3, 3, 3, 0]
+    policy.bank.inflate(0, [1.0, 1.0])
+    separation = policy.bank.separations[4]
+    separation[0, 0] = separation[1, 1] = std**2 - 1
+    separation[-1, 0] = separation[0, -1] = distance
+    policy.separation.review(0.0, policy.bank)
+    return policy.separation, policy.bank
+
+
+def test_a_subfilter_without_a_sensor_is_covered_once_chance_cannot_explain_its_distance():
+    separation, bank = drifted(distance=2.0, std=2.0)
+    assert separation.spread(bank) is None and not separation.findings(0.0)
+    separation, bank = drifted(distance=6.0, std=2.0)
+    assert separation.spread(bank).diagonal()[:2] == pytest.approx([9.0, 0.0])
+    assert [found[:2] for found in separation.findings(0.0)] == [("b", "drifting")]
+
+
+def test_a_vague_subfilter_starts_again_unless_it_shows_a_drift():
+    assert not drifted(distance=20.0, std=10.0)[1].separations[4].any()
+    assert drifted(distance=30.0, std=10.0)[1].separations[4, -1, 0] == 30
 
 
 def test_an_error_of_the_turn_rate_that_nothing_shows_dies_away():

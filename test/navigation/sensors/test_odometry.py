@@ -236,3 +236,17 @@ def test_a_reading_of_no_such_source_is_refused():
         navigator.add(SourcePose(0.0, "vio", (0, 0, 0), (0, 0, 0, 1)))
     with pytest.raises(InputError, match="takes SourcePose records, not SourceTwist"):
         navigator.add(SourceTwist(0.0, "lidar", (0, 0, 0)))
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_where_a_track_and_the_wheels_drift_apart_both_are_covered_and_named(seed):
+    def shrinks(t, moves, turns):
+        moves *= 1 - 0.25 * np.clip((t - 70) / 25, 0, 1)[:, None]
+
+    drive = rover(LIDAR, seed=seed, duration=128, has_wheels=True)
+    tracks.change_steps(drive.lidar, shrinks)
+    result = drive.navigate()
+    assert result.worst_level(70) > 1 and result.covered(70) > 0.9
+    assert result.table[-1, 10:12].max() < result.worst_level(70)
+    named = {key[0] for key, one in result.navigator.health.history.items() if one.level}
+    assert {"lidar", "wheel_speed"} <= named

@@ -11,6 +11,16 @@ DRAGGED_TILT_STD = 0.005  # rad
 SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
 
 
+def _lone_witness(symptom: Symptom, branch: Branch) -> str:
+    """The IMU tells which of two sensors has jumped, but not which has drifted. A place does."""
+    sources = branch.sources.values()
+    is_placed = branch.is_placed_by_fixes(symptom.t) or any(one.holds_place for one in sources)
+    if symptom.is_abrupt or is_placed:
+        return ""
+    running = OWN_MOTION & symptom.present
+    return next((one.name for one in sources if one.shows in running), "")
+
+
 class Slip(Fault):
     """The vehicle does not move as its wheels say."""
 
@@ -35,7 +45,9 @@ class Slip(Fault):
             self.blames(symptom) and len(symptom.residual.given) > 1
         )
         if branch.traction:
-            branch.traction.lose_grip((variance, variance, lift), bank)
+            branch.traction.lose_grip(
+                (variance, variance, lift), bank, _lone_witness(symptom, branch)
+            )
         if not (self.blames(symptom) and symptom.residual.ratio > branch.threshold):
             bank.inflate(VELOCITY, [variance] * 2)  # the filter has gone along with the wheels
             bank.inflate(PSI, [DRAGGED_TILT_STD**2] * 2)

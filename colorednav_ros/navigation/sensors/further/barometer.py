@@ -123,13 +123,12 @@ class Barometer(Source[SourcePressure]):
     def evidence(self, measurement: SourcePressure) -> Evidence:
         return "derived"
 
-    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
+    def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
         if passes:
             self._passed_t = t
         elif t - self._passed_t > PATIENCE:
             message = _STEP.format(abs(residual.values[0]))
             self.needs_anchor, self._event = True, Found(self.name, "jump", message, t, OK, True)
-        return passes
 
     def learn(self, residual: Residual) -> None:
         self._white = self._white.after(residual.values, residual.stds)

@@ -18,24 +18,16 @@ from ...health import OK, WARN, Found
 from ..delay import plain_delay, withdrawn_delay
 from ..source import Moment, Residual, Source
 from .frame import gain_of
-from .probation import LONGEST, PROVEN_TIME, Probation
 
 DELAY_STD = 0.1  # s
 MOUNT_STD = 0.03  # rad
 MOVING_SPEED, KNOWN_SPEED_STD = 0.05, 1.0  # m/s
-LASTING_TIME = 2.0  # s after which being left out is a warning
+LASTING_TIME = 2.0  # s after which a held value is a warning, and a silent source not in use
 EVENT_MEMORY, MOST_EVENTS = 60.0, 3.5  # s
 PLAIN_SCALE, USELESS_SCALE = 0.1, 0.3  # in the logarithm
 RATIOS, SURE_SHARE = 50, 0.7  # that name a scale, each at a speed of which that much is sure
 ALONG = 0.7  # the cosine within which a miss counts as along the motion
-TREND_MEMORY, TREND_LIMIT = 0.8, 4.0
 _HELD = "it holds one value while the other sensors show motion, and is left out"
-_ASTRAY = "its motion contradicts the other sensors, and is left out until it agrees"
-_NEVER = (
-    "its motion has never agreed with the other sensors for long, and is left out. Check "
-    "source.{}.mount_rpy (a camera's optical axes are z forward) and that it is in metres: "
-    "`colorednav inspect` finds both"
-)
 _SCALE = "its distances are {:.2f} times the true ones, so it has no metric scale"
 _LATE = (
     "its stamps are {:.2f} s {}, and the filter compensates for this. Set source.{}.time_offset: "
@@ -49,19 +41,16 @@ def knows_speed(bank: Bank) -> bool:
 
 
 class DerivedSource(Source[_Reading]):
-    """After it has missed twice running it is on probation: tested, but not applied."""
-
     is_body_velocity = True
-    _trend: tuple[float, ...] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
 
     def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
         self.name, self._settings, self._mount = settings.name, settings, mount
         self.delay = layout.append(f"{self.name}_delay", DELAY_STD, math.inf, self.name)
-        self._t, self._elapsed, self._misses = -math.inf, 0.0, 0
-        self._probation = Probation()
+        self._t, self._elapsed = -math.inf, 0.0
+        self._held_t = math.inf  # since when it has repeated a value that does not fit
         self._last: Any = None
         self._log_ratios: tuple[float, ...] = ()  # of its speed to the filter's, until it is proven
-        self._is_repeat = self._is_held = self._has_fixes = self._has_wheels = False
+        self._is_repeat = False
         self._event: Found | None = None
         self._recent_events = 0.0  # fading
 
@@ -79,13 +68,13 @@ class DerivedSource(Source[_Reading]):
         last, self._last = self._last, measurement
         self._is_repeat = last is not None and self._last[2:] == last[2:]
         self._elapsed, self._t = moment.t - self._t, moment.t
-        self._has_fixes, self._has_wheels = moment.has_fixes, moment.has_wheels
-        if last and self.is_on_probation and not self._probation.is_proven:
+        if last and self.standing.is_excluded and not self.standing.is_proven:
             self._compare_speeds(self.own_speed(measurement, last), bank)
-        self._is_held &= self._is_repeat
-        if self._is_held:
+        if not self._is_repeat:
+            self._held_t = math.inf
+        if self._held_t < math.inf:
             return None
-        if bank.sure_speed() > MOVING_SPEED and not self.is_on_probation:
+        if bank.sure_speed() > MOVING_SPEED and not self.standing.is_excluded:
             bank.heading_shown_t = moment.t
         return self._prepare(measurement, moment, bank)
 
@@ -99,36 +88,13 @@ class DerivedSource(Source[_Reading]):
     def remount(self, geometry: Geometry) -> None:
         self._mount = geometry.mounts[self.name]
 
-    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
-        self._misses, elapsed = 0 if passes else self._misses + 1, min(self._elapsed, 1.0)
-        if (probation := self._probation).owed:
-            self._trend = (0.0, 0.0, 0.0)
-        elif passes:
-            self._trend = tuple(
-                TREND_MEMORY * old + math.sqrt(1 - TREND_MEMORY**2) * value / std
-                for old, value, std in zip(self._trend, residual.given, residual.stds, strict=False)
-            )
-        if passes and self._is_pulling(residual, bank):
-            bank.inflate(VELOCITY, np.square(self._velocity_error(residual, bank)))
-            self._probation = probation.begun(t, LONGEST)  # for an acceleration to show
-        elif not passes and (self._misses > 1 or probation.owed):
-            self._is_held = self._is_repeat
-            self._probation = probation.after_miss(t, elapsed, self._has_fixes)
-        elif abs(bank.estimate(self.log_scale)[0]) > USELESS_SCALE:
-            self._probation = probation.begun(t)  # such a scale does not stay the same either
-        elif probation.owed:
-            is_moving = bank.sure_speed() > MOVING_SPEED
-            self._probation = probation.after_pass(elapsed, is_moving, self._has_fixes)
-        elif passes:
-            self._probation = probation.after_use(elapsed, bank.speed > 2 * MOVING_SPEED)
-            return True
-        return False
+    def is_unfit(self, bank: Bank) -> bool:
+        """A scale that far off does not stay the same either."""
+        return abs(bank.estimate(self.log_scale)[0]) > USELESS_SCALE
 
-    def _is_pulling(self, residual: Residual, bank: Bank) -> bool:
-        """A runaway drags the filter along, and shows only in innovations that keep their sign."""
-        if math.hypot(*self._trend) < TREND_LIMIT or self._has_fixes:  # which hold the filter
-            return False
-        return not (self._has_wheels and self.is_slower(residual, bank))  # which may be slipping
+    def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
+        if self._is_repeat and self.standing.is_excluded and not passes:
+            self._held_t = t
 
     @abc.abstractmethod
     def _velocity_error(self, residual: Residual, bank: Bank) -> Sequence[float]:
@@ -140,18 +106,10 @@ class DerivedSource(Source[_Reading]):
         return bool(along > ALONG * math.hypot(*errors) * bank.speed)
 
     def is_in_use(self, t: float) -> bool:
-        return t - self._t < LASTING_TIME and not self.is_on_probation
+        return t - self._t < LASTING_TIME and not self.standing.is_excluded
 
     def start_over(self, residual: Residual, bank: Bank) -> None:
-        self._probation, self._is_held, self._misses = self._probation.lifted(), False, 0
-
-    @property
-    def is_on_probation(self) -> bool:
-        return self._probation.owed > 0
-
-    @property
-    def is_refuted(self) -> bool:
-        return self._probation.is_refuted
+        self._held_t = math.inf
 
     def _tell(self, code: str, message: str, t: float) -> None:
         """Of an event that is over. It is a warning only if such keep coming."""
@@ -162,7 +120,7 @@ class DerivedSource(Source[_Reading]):
 
     def _log_scale(self, bank: Bank) -> float:
         """Of its distances over the true ones, or 0 unless that is sure."""
-        if len(self._log_ratios) == RATIOS and not self._probation.is_proven:
+        if len(self._log_ratios) == RATIOS and not self.standing.is_proven:
             low, middle, high = statistics.quantiles(self._log_ratios)
             return middle * (abs(middle) > 2 * (high - low))
         error, variance = bank.estimate(self.log_scale)
@@ -170,16 +128,11 @@ class DerivedSource(Source[_Reading]):
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         found = [self._event] if self._event else []
-        wrong_t = self._t if self._is_held or self.is_refuted else self._probation.fault_t
-        if wrong_t - self._probation.start_t > LASTING_TIME and t - self._t < LASTING_TIME:
-            code, message = ("held", _HELD) if self._is_held else ("astray", _ASTRAY)
-            is_new = self._probation.used_time < PROVEN_TIME < self._t - self._probation.start_t
-            if is_new and not self._is_held:
-                message = _NEVER.format(self.name)
-            found.append(Found(self.name, code, message, t, is_handled=True))
+        if self._t - self._held_t > LASTING_TIME and t - self._t < LASTING_TIME:
+            found.append(Found(self.name, "held", _HELD, t, is_handled=True))
         if abs(log_scale := self._log_scale(bank)) > PLAIN_SCALE:
             found.append(Found(self.name, "scale", _SCALE.format(math.exp(log_scale)), t))
-        elif self._probation.is_proven and abs(bank.estimate(self.log_scale)[0]) < PLAIN_SCALE:
+        elif self.standing.is_proven and abs(bank.estimate(self.log_scale)[0]) < PLAIN_SCALE:
             found.append(Found.withdrawal(self.name, "scale"))
         if delay := plain_delay(self, bank):
             side, offset = "late" if delay > 0 else "early", self._settings.time_offset - delay

@@ -61,6 +61,7 @@ class MapPose(Track):
         self.is_surveyed, self._base_b = settings.datum is not None, (0.0, 0.0, 0.0)
         self._pose_t, self._passed_t = -math.inf, -math.inf
         self._miss: Residual | None = None
+        self._misses = 0  # in a row, in this frame
 
     def remount(self, geometry: Geometry) -> None:
         super().remount(geometry)
@@ -112,20 +113,20 @@ class MapPose(Track):
         bank.inflate(self._start + frame.ANCHOR + 2, [(tilt * MAP_SIZE) ** 2, tilt**2, tilt**2])
         bank.forget(self.log_scale, 0.0)
 
-    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
-        is_admitted = super().admits(residual, passes, t, bank)
-        if passes or self._misses == 1:
+    def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
+        super().follow(residual, passes, is_applied, t)
+        self._misses = 0 if passes else self._misses + 1
+        if self._misses < 2:
             self._passed_t = t
         self._miss = None if passes else residual
         has_moved = self._misses >= PATIENT_MISSES and t - self._passed_t > PATIENCE
         if has_moved and not self.is_surveyed:
             self._tell("jump", _MOVED.format(size_of(residual)), t)
             self.needs_anchor, self._misses = True, 0
-        return is_admitted
 
     def start_over(self, residual: Residual, bank: Bank) -> None:
         super().start_over(residual, bank)
-        given = residual.given
+        given, self._misses = residual.given, 0
         if abs(given[5]) > 3 * residual.stds[5]:
             bank.turn_by(-given[5], START_STDS[1])
             self._turns = bank.turns

@@ -31,7 +31,7 @@ _LOST = "it was {} for {:.1f} s, so the filter anchored its frame again"
 
 class Odometry(Track):
     has_errors = False
-    _echo = Echo()
+    _echo, _speed = Echo(), 0.0
 
     def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
         super().__init__(settings, layout, mount, SCALE_STD)
@@ -47,7 +47,7 @@ class Odometry(Track):
         gap, self._pose_t = moment.t - self._pose_t, moment.t
         if gap > 0 and (self._is_lost or gap > max(SHORTEST_GAP, 3 * self._spacing)):
             self.needs_anchor = True
-            if not self.is_on_probation:
+            if not self.standing.is_excluded:
                 self._tell(
                     "lost", _LOST.format("lost" if self._is_lost else "silent", gap), moment.t
                 )
@@ -58,20 +58,17 @@ class Odometry(Track):
         way = way_covered(gap, moment, bank)
         self._pivot = frame.moved(self._pivot, self._last_point, way, self._start, bank)
         self._drift.apply(way, self._start, self._is_flat, True, bank)
-        self._echo = self._echo.widened(gap, self._start, moment, bank)
+        self._echo, self._speed = self._echo.widened(gap, self._start, moment, bank), bank.speed
         return True
 
-    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
-        if self.needs_anchor:
-            return False
-        is_admitted = super().admits(residual, passes, t, bank)
+    def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
+        super().follow(residual, passes, is_applied, t)
         is_jump = not passes and residual.ratio > JUMP_STDS
-        if is_jump and not self.is_on_probation:
+        if is_jump and not self.standing.is_excluded:
             self._tell("jump", _JUMP.format(size_of(residual)), t)
-        self.needs_anchor |= is_jump or (not passes and self.is_on_probation)
-        if is_admitted:
-            self._echo = self._echo.after(residual.given[:3], bank.speed)
-        return is_admitted
+        self.needs_anchor |= is_jump or (not passes and self.standing.is_excluded)
+        if is_applied:
+            self._echo = self._echo.after(residual.given[:3], self._speed)
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         echo = [Found(self.name, "echo", _ECHO, self._t, OK)] * (self._echo.time > NAMED_ECHO)

@@ -26,7 +26,6 @@ POSITION_STD, ROTATION_STD = 0.05, 0.01  # m, rad
 JITTER = 0.01  # s
 POSITION_FACTORS, ROTATION_FACTORS = (0.003, 100.0), (0.001, 25.0)
 JUMP_STDS = 6.0
-SLOW_MISS = 1.0  # s
 MAX_DISTANCE = 1e8  # m
 _SAVED = ("white_position", "white_rotation", "drift_position", "drift_rotation")
 _FLAT_AXES = np.array([0.0, 0.0, math.nan, math.nan, math.nan, 0.0])
@@ -111,23 +110,16 @@ class Track(DerivedSource[SourcePose]):
     def is_steady(self, moment: Moment, motion: Array, delay: float) -> bool:
         return False
 
-    def admits(self, residual: Residual, passes: bool, t: float, bank: Bank) -> bool:
+    def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
+        super().follow(residual, passes, is_applied, t)
         if passes:
             self._last_point = self._reading_point
-        elif residual.ratio < JUMP_STDS and self._may_be_drift():
+        elif residual.ratio < JUMP_STDS and self.standing.is_drifting:
             self._drift = self._drift.doubted(is_turn(residual))
-        is_admitted = super().admits(residual, passes, t, bank)
-        self.needs_anchor |= is_admitted and self._is_provisional
-        return is_admitted
-
-    def _may_be_drift(self) -> bool:
-        """A miss, once it is the second in a row, or on probation if it was slow to come."""
-        if not (probation := self._probation).owed:
-            return self._misses == 1
-        return not probation.is_proven and probation.length - probation.owed > SLOW_MISS
+        self.needs_anchor |= is_applied and self._is_provisional
 
     def learn(self, residual: Residual) -> None:
-        if self.is_on_probation:  # its innovations then add up, and say nothing of the white noise
+        if self.standing.is_excluded:  # its innovations then add up, and show no white noise
             return
         (values, stds, _), (position, rotation) = residual, self._white
         self._white = position.after(values[:3], stds[:3]), rotation.after(values[3:], stds[3:])

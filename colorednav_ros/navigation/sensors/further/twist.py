@@ -87,7 +87,7 @@ class Twist(DerivedSource[SourceTwist]):
         return rotate(multiply(pose_of(bank.state)[2], self._mount.orientation), (x, y, z))
 
     def learn(self, residual: Residual) -> None:
-        if not self.is_on_probation:
+        if not self.standing.is_excluded:
             self._white = self._white.after(residual.values, residual.stds)
 
     def review(self, bank: Bank, t: float) -> None:

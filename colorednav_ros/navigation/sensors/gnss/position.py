@@ -33,7 +33,6 @@ RELEASE_STDS = 3.0  # fewer, as the learned noise has taken up a part of the evi
 SETTLING_STD, SETTLING_TIME = 0.02, 30.0  # s at each review, and for how long
 LATE_STD = 0.3  # s
 LIVE_TIME = 2.5  # s since its last fix
-RIVAL_STRAIN = 3.0  # stds; fixes that the filter holds to be further off may yet be right
 PLAIN_LATENESS, PLAIN_STDS = 0.07, 5.0  # s, -
 _LATE = (
     "the stamps are {:.2f} s late, and the filter compensates for this. Subtract that delay from "
@@ -145,13 +144,12 @@ class GnssPosition(GnssSource[Fix]):
         super().learn(residual)
         self._streams = self._streams.after(residual, self.errors.total[0], self._t)
 
-    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+    def rivals(self, bank: Bank, t: float) -> list[Array]:
         apart_enu = self._streams.offset_enu(t) if self._streams.are_rivals else None
-        if apart_enu is None and self.errors.is_coarse and self.strain(bank) > RIVAL_STRAIN:
-            apart_enu = self.error(bank)
+        offsets_enu = [] if apart_enu is None else [apart_enu]
         if self.veto.stands:
-            apart_enu = (0 if apart_enu is None else apart_enu) + np.array([0, 0, self.veto.miss])
-        return None if apart_enu is None else np.pad(apart_enu, (0, OUT_STATES - 3))
+            offsets_enu.append(np.array([0, 0, self.veto.miss]))
+        return [np.pad(one, (0, OUT_STATES - 3)) for one in offsets_enu]
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         found = []

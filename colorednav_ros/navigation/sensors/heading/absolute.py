@@ -7,7 +7,7 @@ import numpy as np
 from ....core.kernel import Array, Vector
 from ....core.retrodiction import HALF_SPAN
 from ....core.rotations import rotate, wrap
-from ....core.state import OUT_STATES, PSI, YAW, pose_of
+from ....core.state import PSI, pose_of
 from ....parameters import Parameters
 from ...filter.bank import Bank
 from ...filter.layout import Layout
@@ -114,11 +114,6 @@ class AbsoluteHeading(Source[Heading]):
 
     def is_at_fault(self, bank: Bank) -> bool:
         return self._fault.size(bank) > PLAIN_FAULT
-
-    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
-        if is_heading_confirmed or not self._fault.is_open:
-            return None
-        return np.eye(OUT_STATES)[YAW] * wrap(bank.estimate(self._fault_index)[0])  # type: ignore[no-any-return]
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         if not self._fault.is_named:

@@ -36,6 +36,7 @@ _POOR = _widened(
 _TURN = (YAW, 1, 0.03), (GYRO_BIAS + 2, 1, 0.1)
 # So do those of the tilt and the acceleration.
 _LEVEL = (VELOCITY, 3, 0.3), (PSI, 2, 0.05), (GYRO_BIAS, 2, 3e-3), (ACCEL_BIAS, 3, 0.1)
+_RATE = (GYRO_BIAS + 2,)
 
 _DEGRADED = "its errors are larger than before, and the filter allows for that"
 _NO_TURN = (
@@ -51,6 +52,8 @@ _EXCLUDED = (
 MODES = (
     FaultMode("imu", 30.0, 4.0, 0.0, _DRIFTING, False, _DEGRADED),
     FaultMode("imu", 30.0, 4.0, -1.0, _POOR, False, _DEGRADED),
-    FaultMode("imu", 16.0, 50.0, -3.0, _widened(_DRIFTING, *_TURN), True, _NO_TURN),
-    FaultMode("imu", 30.0, 50.0, -4.0, _widened(_POOR, *_TURN, *_LEVEL), True, _EXCLUDED),
+    FaultMode("imu", 16.0, 50.0, -3.0, _widened(_DRIFTING, *_TURN), True, _NO_TURN, fading=_RATE),
+    FaultMode(
+        "imu", 30.0, 50.0, -4.0, _widened(_POOR, *_TURN, *_LEVEL), True, _EXCLUDED, fading=_RATE
+    ),
 )

@@ -126,10 +126,10 @@ class ImuNoise(NamedTuple):
         logs = np.clip(self.first + steps, self.least, MOST)
         return self._replace(logs=np.where(bank.is_learned, logs, self.logs)).given_to(bank)
 
-    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+    def rivals(self, bank: Bank, t: float) -> list[Array]:
         """No bias wanders that fast, so the gyro has a fault that the model does not hold."""
         is_unsound = self.logs[figure.GYRO_WANDER] > self.named[figure.GYRO_WANDER]
-        return UNSOUND_TURN * np.eye(OUT_STATES)[YAW] if is_unsound else None
+        return [UNSOUND_TURN * np.eye(OUT_STATES)[YAW]] if is_unsound else []
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         return [Found("imu", "aliasing", _NOISY, t)] * (self.poor_time > NAMED_TIME)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....core.kernel import Array, Matrix, Row, Vector, entry, floats
 from ....core.propagation import INTENSITY, INVERSE_TAU, RECENT_ACCELERATION
-from ....core.rotations import conjugate, rotate
+from ....core.rotations import add, conjugate, rotate
 from ....core.state import OUT_STATES, YAW, estimate_of, pose_of
 from ...filter.bank import Bank
 from ...filter.layout import Layout
@@ -40,6 +40,11 @@ _SLIDE = (
     "the vehicle seems to move off its own axis at {:.2f} m/s. Unless it is sliding, check the "
     "IMU's mounting with `colorednav inspect`"
 )
+_UNDECIDED = (
+    "it has drifted to {:.2f} m/s from {}, and no other sensor can tell which of the two is wrong. "
+    "The pose follows {}, and the covariance covers both"
+)
+_NO_WAY = (0.0, 0.0, 0.0)
 
 
 @entry
@@ -84,13 +89,18 @@ class Traction(Part):
         self._skid_length = SKID_LENGTH.get(vehicle_type, SKID_STEER_LENGTH)
         self._slip = LastingError(tuple(range(self.start, self.start + 3)), LOOSE_STD)
         self._subject, self._odometer_t = "", -math.inf
+        self._witness, self._way_enu = "", _NO_WAY  # see `lose_grip`
 
     @property
     def has_grip(self) -> bool:
         return not self._slip.is_open
 
-    def lose_grip(self, variances: Vector, bank: Bank) -> None:
-        self._slip = self._slip.opened(variances, bank)
+    def lose_grip(self, variances: Vector, bank: Bank, witness: str) -> None:
+        """`witness` names the source that alone shows the slip, if that may be the one in error.
+
+        The way that the wheels have gone besides is then a possible error, until there are fixes.
+        """
+        self._slip, self._witness = self._slip.opened(variances, bank), witness
 
     def is_slipping(self, bank: Bank) -> bool:
         return self._slip.size(bank, stds=1.0) > PLAIN_SLIP
@@ -102,7 +112,13 @@ class Traction(Part):
 
     def follow(self, source: Source[Any], moment: Moment, bank: Bank) -> None:
         """Set the slip's process from how the vehicle moves now."""
+        if moment.has_fixes:
+            self._witness, self._way_enu = "", _NO_WAY
         if source.is_odometer:
+            if self._witness and self._slip.is_open:
+                slip_enu = rotate(pose_of(bank.state)[2], estimate_of(bank.state, self.start))
+                elapsed = min(moment.t - self._odometer_t, SILENCE)
+                self._way_enu = add(self._way_enu, slip_enu, elapsed)
             self._subject, self._odometer_t = source.name, moment.t
         elif moment.t - self._odometer_t > SILENCE:
             self._subject = source.name
@@ -114,20 +130,26 @@ class Traction(Part):
             self._slip.held, UNFELT_GRIP_TIME if moment.lacks else GRIP_TIME,
         )  # fmt: skip
 
-    def rival(self, bank: Bank, is_heading_confirmed: bool, t: float) -> Array | None:
+    def rivals(self, bank: Bank, t: float) -> list[Array]:
         """A slip that turns the wheels' velocity, and keeps its size, may be a wrong heading."""
+        rivals = [np.pad(self._way_enu, (0, OUT_STATES - 3))] if any(self._way_enu) else []
         if self.has_grip:
-            return None
+            return rivals
         _, velocity_enu, attitude = pose_of(bank.state.tolist())
         true = complex(*rotate(conjugate(attitude), velocity_enu)[:2])
         read = true + complex(*estimate_of(bank.state, self.start)[:2])
-        if not (abs(true) > MOVING_SPEED and abs(abs(read / true) - 1) < SAME_SPEED):
-            return None
-        return np.eye(OUT_STATES)[YAW] * cmath.phase(read / true)  # type: ignore[no-any-return]
+        if abs(true) > MOVING_SPEED and abs(abs(read / true) - 1) < SAME_SPEED:
+            rivals.append(np.eye(OUT_STATES)[YAW] * cmath.phase(read / true))
+        return rivals
 
     def findings(self, bank: Bank, t: float) -> list[Found]:
         if not (self._slip.is_named and (speed := self.slip_speed(bank))):
             return []
+        if witness := self._witness:
+            return [
+                Found(self._subject, "slip", _UNDECIDED.format(speed, witness, witness), t),
+                Found(witness, "undecided", _UNDECIDED.format(speed, self._subject, witness), t),
+            ]
         message = _SLIP if t - self._odometer_t < SILENCE else _SLIDE
         return [Found(self._subject, "slip", message.format(speed), t)]
 
