@@ -14,8 +14,8 @@ from ...core.kernel import Array
 from ...core.state import OUT_STATES, YAW, remove_error
 from ..filter.bank import Bank
 from ..filter.fault_mode import FaultMode
-from ..health import OK, Found
-from . import drift
+from ..health import OK, WARN, Found
+from .drift import APART, FAULTY, Drift, is_too_vague
 
 EVIDENCE_SPACING = 0.2  # s; readings that come faster are not independent
 EVIDENCE_RATE = 5.0  # the most that a source adds in a second, so that no brief glitch decides
@@ -63,9 +63,7 @@ class Separation:
         self._doubting: dict[str, int] = {}  # by sensor
         self._lacking: dict[str, int] = {}  # by source, the subfilter that does without it
         self._reading_t: dict[str, float] = {}  # by source
-        self._drifts: dict[
-            int, tuple[float, float]
-        ] = {}  # the doubt and the distance, by subfilter
+        self._drifts: dict[int, Drift] = {}  # by subfilter, those beyond chance
         self._drift_t = -math.inf
         for mode in (NO_FAULT, *modes):
             self._add(mode, bank)
@@ -162,10 +160,11 @@ class Separation:
     def _test_drifts(self, bank: Bank) -> None:
         self._drifts = {}
         for k in self._lacking.values():
-            if (doubt := drift.doubt(k, bank)) < 1 and drift.is_too_vague(k, bank):
+            drift = Drift.of(k, bank)
+            if drift.stds < APART and is_too_vague(k, bank):
                 bank.separations[k] = 0.0
-            elif doubt:
-                self._drifts[k] = doubt, math.hypot(*bank.separations[k, -1, :2])
+            elif drift.doubt:
+                self._drifts[k] = drift
 
     def _contest(self) -> tuple[int, int | None, bool]:
         """The likeliest mode that can be published, and the likeliest of those that cannot.
@@ -217,7 +216,7 @@ class Separation:
     def _shares(self) -> list[tuple[int, float]]:
         """The subfilters that may be the true one, each with its share in the covariance."""
         full = max(COVERED, max(self.evidence) - MARGIN)
-        doubts = {k: doubt for k, (doubt, _) in self._drifts.items()}
+        doubts = {k: drift.doubt for k, drift in self._drifts.items()}
         for k, evidence in enumerate(self.evidence):
             if evidence > SUSPECTED and not self._is_milder[k]:
                 doubts[k] = max(math.exp(min(evidence - full, 0.0)), doubts.get(k, 0.0))
@@ -256,11 +255,11 @@ class Separation:
 
     def findings(self, t: float) -> list[Found]:
         mode = self.mode
-        found = [
-            Found(self.modes[k].sensor, "drifting", _DRIFTING.format(distance), t, OK)
-            for k, (doubt, distance) in self._drifts.items()
-            if doubt == 1
-        ]
+        found = []
+        for k, (distance, stds) in self._drifts.items():
+            if stds > APART:
+                message, level = _DRIFTING.format(distance), WARN if stds > FAULTY else OK
+                found.append(Found(self.modes[k].sensor, "drifting", message, t, level, level > OK))
         if self.published:
             code = "excluded" if mode.excludes else "degraded"
             found.append(Found(mode.sensor, code, mode.message, t, is_handled=not mode.excludes))

@@ -9,7 +9,7 @@ from ...core.kalman import innovation_stds
 from ...core.kernel import Array
 from ...core.propagation import BODY_AID_TIME, LAST_BODY_AID
 from ...core.separation import TAIL
-from ...core.state import POSITION
+from ...core.state import POSITION, VELOCITY
 from ..filter.bank import Bank, Evidence, SubfilterUse
 from ..filter.copying import shallow_copy
 from ..health import Found
@@ -109,6 +109,11 @@ class Branch:
     def is_placed_by_fixes(self, t: float) -> bool:
         return t - self._placed_t < LIVE_TIME
 
+    @property
+    def has_had_distances(self) -> bool:
+        """From fixes or a track. The IMU alone cannot tell a wrong wheel radius from slip."""
+        return self._placed_t > -math.inf or any(one.is_proven for one in self.probations.values())
+
     def has_height(self, t: float) -> bool:
         return t - self._height_t < LIVE_TIME
 
@@ -169,6 +174,11 @@ class Branch:
         """The offsets to the other poses that the sources leave possible."""
         parts: list[Any] = [*self.sources.values(), *filter(None, [self.traction]), self.noise]
         return [offset for part in parts for offset in part.rivals(self.bank, t)]
+
+    def reach(self, unseen_speed: float) -> float:
+        """The time in which the error of the velocity adds up to that of a fix."""
+        speed_variance = self._level_variance(VELOCITY) + unseen_speed**2
+        return math.sqrt(sum(self.position.errors.total[:2]) / speed_variance)
 
     def has_coasted(self, name: str, residual: Residual) -> bool:
         """Whether a fix's gate is mostly as wide as it is for want of fixes."""

@@ -18,7 +18,7 @@ from .branch import Branch
 from .hypotheses import BLUNDER, FAR_OUT, Fault, Hypothesis, Symptom
 from .old_track import OldTrack
 from .ranking import Detection, Isolation
-from .status import OUTAGE, SourceStatus
+from .status import OUTAGE, STRAIN_LIMIT, SourceStatus
 from .votes import CONFIRMING_TIME, Votes
 
 SHORTEST_ISOLATION = 2.0  # s before another source may take it over
@@ -28,6 +28,7 @@ LAST_RESORT = 3.0  # hold-off times, against readings that keep jumping about
 WITNESS_STD = 0.5  # m; coarser positions take longer than an isolation to show a slip
 _UNDISPUTED = (None, "height")  # an assumption, and a source that anchors itself afresh
 FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
+UNNOTICED_SLIP = 0.2  # m/s
 REGAINED_LOG_WEIGHT = -4.0  # of blunders, when the readings have sharpened or come back
 TRUSTED_TIME = 60.0  # s of agreement, after which the track before a step may be the true one
 PLAIN_LENGTH, PLAIN_SPEED, PLAIN_TURN = 0.1, 0.3, math.radians(2)  # m, m/s, rad
@@ -97,9 +98,13 @@ class Monitor:
             for name, source in self.leader.sources.items()
         )
 
+    def agreed_t(self, name: str) -> float:
+        """Of that source's last reading that the published filter took."""
+        return self._statuses[name].agreed_t
+
     def fix_t(self) -> float:
         """Of the last fix that the published filter took."""
-        return max(self._statuses[one.name].agreed_t for one in self.leader.receivers)
+        return max(self.agreed_t(one.name) for one in self.leader.receivers)
 
     def has_identified_since(self, t: float) -> bool:
         return any(then > t for then, _ in self._history)
@@ -189,11 +194,11 @@ class Monitor:
                 return
 
     def _tells_recovery(self, name: str, is_recovery: bool) -> bool:
-        """One that a source with its own anchor tips is told at the suspect's next reading."""
+        """One that another source of motion or height decides is reported as the suspect's."""
         if (
             is_recovery
             and name != self._suspect[0]
-            and self.leader.sources[name].shows in {*OWN_MOTION, "height"}
+            and self.leader.sources[name].shows in {*OWN_MOTION, "height", "travel"}
         ):
             self._untold = self._suspect[0]
             return False
@@ -229,7 +234,22 @@ class Monitor:
         holder, since_t = self._suspect
         if self.isolation and holder != name and t - since_t < SHORTEST_ISOLATION:
             return False
-        return status.is_suspicious
+        return status.is_suspicious or self._is_overstrained(name)
+
+    def _is_overstrained(self, name: str) -> bool:
+        """The filter may stand apart from the fixes only as long as it can coast better."""
+        status = self._statuses[name]
+        if not (status.strained_time and self.leader.sources[name].shows == "position"):
+            return False
+        strains = self.leader.receiver_of(name).errors.strains(self.leader.bank.state)
+        may_slip = max(strains[:2]) > STRAIN_LIMIT and self._is_aided_by_travel(status.t)
+        return status.is_strained(self.leader.reach(UNNOTICED_SLIP * may_slip))
+
+    def _is_aided_by_travel(self, t: float) -> bool:
+        return any(
+            source.is_odometer and self.silence(name, t) < OUTAGE
+            for name, source in self.leader.sources.items()
+        )
 
     def _symptom(self, name: str, residual: Residual, t: float) -> Symptom:
         sources, statuses = self.leader.sources, self._statuses
@@ -258,7 +278,8 @@ class Monitor:
     def _open(self, name: str, residual: Residual, t: float) -> list[Branch]:
         """Returns the rivals."""
         leader, status = self.leader, self._statuses[name]
-        source, symptom = leader.sources[name], self._symptom(name, residual, t)
+        source, is_strained = leader.sources[name], self._is_overstrained(name)
+        symptom = self._symptom(name, residual, t)
         votes, faults = self._votes(t), list(self._faults)
         if votes.outvoter(name):
             faults = [fault for fault in faults if fault.blames(symptom)]
@@ -266,7 +287,7 @@ class Monitor:
             faults = [fault for fault in faults if not fault.is_inertial]
         rivals = [one for fault in faults if (one := Hypothesis.of(fault, symptom, leader))]
 
-        log_weight = 0.0
+        log_weight = -0.25 * source.strain(leader.bank) ** 2 if is_strained else 0.0
         # A source whose fault is a hypothesis of its own needs little time to come back.
         is_modelled = any(one.fault.blames(symptom) and not one.fault.is_step for one in rivals)
         hold_off = min(status.hold_off, BRIEF_HOLD_OFF if is_modelled else self._timeout)
@@ -277,12 +298,14 @@ class Monitor:
                 hold_off = min(hold_off, GRADUAL_HOLD_OFF)
         elif source.shows in OWN_MOTION and not status.has_jumped:
             hold_off = min(hold_off, GRADUAL_HOLD_OFF)
+        elif any(one.fault.is_realignment for one in rivals):
+            hold_off = 0.0  # it was earned at rest, where any heading agrees
         if status.is_overruled:
             status = status._replace(agreed_t=t)
         hold_off_t = min(t - status.spacing + hold_off, status.agreed_t + LAST_RESORT * hold_off)
         is_far = residual.ratio > FAR_OUT * leader.threshold
         self.isolation = Isolation(
-            Detection(symptom, hold_off_t, is_far),
+            Detection(symptom, hold_off_t, is_far, is_strained),
             [Hypothesis(BLUNDER, leader, log_weight), *rivals],
         )
         self._statuses[name] = status.cleared()
@@ -319,7 +342,7 @@ class Monitor:
         errors, old_track = self.leader.receiver_of(detection.symptom.name).errors, self._old_track
         back_enu = old_bank.offset_from(self.leader.bank.state)[:3]
         was_founded = self._statuses[detection.symptom.name].hold_off > TRUSTED_TIME
-        is_step = fault.is_step and detection.is_far
+        is_step = fault.is_step and (detection.is_far or detection.is_strained)
         if old_track.is_regained(back_enu, t):
             self._old_track = OldTrack()
         elif errors.is_coarse or (is_step and was_founded and errors.starts):  # never if white

@@ -18,6 +18,7 @@ class Detection(NamedTuple):
     symptom: Symptom
     hold_off_t: float  # until then the filter may hold out against the source
     is_far: bool  # it missed by more than chance can
+    is_strained: bool  # it passes only because the filter ascribes too large an error to it
 
 
 class Isolation:
@@ -59,7 +60,7 @@ class Isolation:
                     # The gate has only widened, and the step would now pass for drift.
                     self._rank(hypotheses[:held] + hypotheses[held + 1 :])
                     return
-                is_excused = not has_coasted
+                is_excused = not (has_coasted or detection.is_strained)
             if is_excused:
                 likelihoods[held] = max(likelihoods[held], offset)
         weight, best = EVIDENCE_WEIGHT * min(spacing / EVIDENCE_SPACING, 1.0), max(likelihoods)

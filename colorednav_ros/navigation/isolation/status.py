@@ -11,7 +11,7 @@ LONGEST_STEP = 2.0  # s that one reading can stand for
 TREND_MEMORY, TREND_CLIP, TREND_LIMIT = 0.9, 3.0, 5.0
 LEAP = 6.0  # stds
 LEANING = 1.5  # stds of the trend
-STRAIN_LIMIT = 3.0  # stds
+STRAIN_LIMIT, SHORTEST_STRAIN = 3.0, 1.0  # stds, s
 _TREND_GAIN = math.sqrt(1 - TREND_MEMORY**2)
 
 
@@ -23,6 +23,7 @@ class SourceStatus(NamedTuple):
     hold_off: float = 0.0  # s for which the source has borne the filter out
     has_jumped: bool = False  # the readings left the filter at once, not by degrees
     is_overruled: bool = False
+    # The three grounds for suspicion.
     misses: int = 0  # in a row, by every hypothesis
     trend: Sequence[float] = (0.0, 0.0, 0.0)  # a unit-variance mean of normalized innovations
     strained_time: float = 0.0
@@ -75,6 +76,10 @@ class SourceStatus(NamedTuple):
     def is_suspicious(self) -> bool:
         """One miss is chance or a blunder, unless nothing speaks for the filter."""
         return self.misses > (1 if self.hold_off else 0) or max(map(abs, self.trend)) > TREND_LIMIT
+
+    def is_strained(self, patience: float) -> bool:
+        earned = self.hold_off - self.strained_time
+        return self.strained_time > max(min(earned, patience), SHORTEST_STRAIN)
 
     def cleared(self) -> "SourceStatus":
         """Once the suspicion is being looked into."""

@@ -57,9 +57,10 @@ class Votes(NamedTuple):
     def is_held_out(self, name: str) -> bool:
         """A source of its own motion runs away more often than an IMU that it has borne out."""
         status = self.statuses[name]
-        is_own_motion = self.leader.sources[name].shows in OWN_MOTION
+        source = self.leader.sources[name]
         is_recent = self.t - status.agreed_t < min(status.hold_off, COASTING_TIME)
-        return is_own_motion and (is_recent or self._is_placed())
+        is_recent &= not source.defines_map
+        return source.shows in OWN_MOTION and (is_recent or self._is_placed())
 
     def may_dispute(self, name: str) -> bool:
         """Whether the misses of a source of its own motion can be the fault of anything else."""

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from support.drives import YARD, Drive, during, robot
 
+from colorednav_ros import Heading, ImuSamples
 from colorednav_ros.analysis.simulation.motions import legs
-from colorednav_ros.analysis.simulation.scenarios import RTK_FIXED
+from colorednav_ros.analysis.simulation.scenarios import RTK_FIXED, SCENARIOS
 from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.core import samples
 from colorednav_ros.core.kernel import PLAIN
@@ -263,3 +264,17 @@ def test_a_steady_turn_on_the_spot_is_no_end_of_the_gyros_range(step):
         rows[:, 0] = 0.01 * np.arange(3000)
         marked = samples.mark_faults(rows, np.zeros(samples.WATCH_SHAPE), 1.0, 12.0)
         assert not marked[:, samples.GYRO_CLIPPED].any()
+
+
+@pytest.mark.parametrize(("seed", "turn"), [(3, 1.2), (4, 2.0), (5, 3.0)])
+def test_a_compass_that_starts_at_zero_is_not_held_against_a_single_point_receiver(seed, turn):
+    drive = robot(seed, 30, motion=legs(YARD, turn), gnss=SCENARIOS["car"].gnss)
+    compass = [
+        Heading(t, np.radians(yaw) - turn, from_imu=True) for t, yaw in drive.truth[::5, [0, 9]]
+    ]
+    records = [*drive.arrivals(), *compass]
+    records.sort(key=lambda one: one.rows[0, 0] if isinstance(one, ImuSamples) else one.t)
+    result = drive.navigate({"heading.from_imu": True}, records)
+    assert result.covered(9) > 0.95 and result.table[-1, 18] < 10
+    warned = {key[0] for key, one in result.navigator.health.history.items() if one.level}
+    assert warned == {"filter", "imu_heading"}

@@ -239,7 +239,7 @@ def test_a_reading_of_no_such_source_is_refused():
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_where_a_track_and_the_wheels_drift_apart_both_are_covered_and_named(seed):
+def test_where_a_track_and_the_wheels_drift_apart_that_is_covered_and_named(seed):
     def shrinks(t, moves, turns):
         moves *= 1 - 0.25 * np.clip((t - 70) / 25, 0, 1)[:, None]
 
@@ -248,5 +248,4 @@ def test_where_a_track_and_the_wheels_drift_apart_both_are_covered_and_named(see
     result = drive.navigate()
     assert result.worst_level(70) > 1 and result.covered(70) > 0.9
     assert result.table[-1, 10:12].max() < result.worst_level(70)
-    named = {key[0] for key, one in result.navigator.health.history.items() if one.level}
-    assert {"lidar", "wheel_speed"} <= named
+    assert "covers both" in said(result)["drifting"].message

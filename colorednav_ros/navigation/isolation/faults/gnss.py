@@ -81,6 +81,8 @@ class BiasedVelocity(Fault):
             return None
         if symptom.shows not in ("position", "velocity") or not symptom.is_level:
             return None
+        if symptom.given_by and branch.bank.has_heading_evidence(symptom.t):
+            return None  # it would hide that the heading is wrong
         return -2.0 if self in symptom.recent else -4.0
 
     def assume(self, symptom: Symptom, branch: Branch) -> None:
