@@ -132,6 +132,15 @@ def _parser() -> argparse.ArgumentParser:
         help="the true path; needed unless the vehicle stands still",
     )
 
+    command = add("migrate", "write a parameter file from those of robot_localization", "FILE")
+    command.add_argument(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="the parameter files of its filters and of navsat_transform",
+    )
+
     command = add("evaluate", "compare a result and its covariance with the true path")
     command.add_argument(
         "result", type=Path, metavar="DIR", help="the folder that `colorednav run` wrote"

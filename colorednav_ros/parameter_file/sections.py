@@ -88,8 +88,8 @@ def navigator_sections(sections: list[Section], where: str) -> list[Section]:
     ours = ours or [one for one in sections if 2 * len(one.own_names) > len(DECLARATIONS)]
     telling = list(dict.fromkeys(one.pattern for one in ours if one.own_names or one.is_named))
     for name in map(_example, telling):
-        if all(_matches(pattern, name) for pattern in telling):
-            return [one for one in ours if _matches(one.pattern, name)]
+        if all(matches(pattern, name) for pattern in telling):
+            return [one for one in ours if matches(one.pattern, name)]
     if telling:
         raise InputError(
             f"{where} holds the parameters of several navigators ({', '.join(telling)}). "
@@ -109,7 +109,7 @@ def _example(pattern: str) -> str:
     return re.sub(r"/\*\*?$", f"/{_NODE}", pattern).replace("/**", "")
 
 
-def _matches(pattern: str, name: str) -> bool:
+def matches(pattern: str, name: str) -> bool:
     parts, ends = name.split("/")[1:], {0}
     for word in pattern.split("/")[1:]:
         if word == "**":

@@ -1,0 +1,1 @@
+"""From robot_localization's parameter files to ours."""
