@@ -152,12 +152,17 @@ _TABLE = [
     _number("heading.imu_offset", 0.0, "rad", -6.3, 6.3,
             "Subtracted from the IMU's own yaw. Use the magnetic declination, east positive."),
 
+    Declaration("map.origin", "text", "earth",
+                "Where `map` lies. `earth`: at the datum, with x east. `start`: at the robot's "
+                "first pose. The name of a `pose` source: in that source's frame. Unless set, a "
+                "recording with no fixes and no datum takes its first `pose` source, or `start`."),
     _triple("datum", "deg, deg, m", -math.inf, math.inf,
             "Latitude, longitude and ellipsoidal height of the `map` origin. Unset: that of a "
             "`pose` source that has one, or the one in `state.file`, or the first good fix."),
     _triple("initial_pose", "m, m, rad", -1e7, 1e7,
             "x, y and yaw of `base_link` in `map` at the start, good to 10 cm and 2 degrees. Needs "
-            "`datum`. Unset: from the first fix, and the heading from motion."),
+            "`datum` or another `map.origin`. Unset: from the first fix, and the heading from "
+            "motion."),
     Declaration("state.file", "text", None,
                 "Where the node keeps the datum, the pose and what it has learned, for its next "
                 "start. Unset: nowhere. The commands ignore it."),
@@ -177,17 +182,26 @@ _TABLE = [
                                 ("velocity", "the receiver's velocity", "gnss/velocity"),
                                 ("wheel", "the wheel odometry", "wheel/odometry"),
                                 ("heading", "the receiver's heading", "gnss/heading"))),
-    Declaration("frames.map", "text", "map", "The east-north-up frame at the datum."),
+    Declaration("frames.map", "text", "map", "The frame that stands still. See `map.origin`."),
     Declaration("frames.odom", "text", "odom", "The frame in which the pose never jumps."),
     Declaration("frames.base_link", "text", "base_link", "The frame that the solution describes."),
-    _choice("tf.mode", ("map_to_odom", "map_and_odom", "map_to_base", "none"),
+    Declaration("frames.prefix", "text", None,
+                "Put before each of these three frames, with a `/` between, unless the frame's own "
+                "name begins with `/`. For a fleet that shares one `/tf`."),
+    _choice("tf.mode", ("map_to_odom", "map_and_odom", "map_to_base", "odom_to_base", "none"),
             "The transforms to publish. `map_to_odom` needs the robot's own `odom -> base_link`, "
-            "and `map_and_odom` publishes that too. `map_to_base` publishes `map -> base_link`."),
+            "and `map_and_odom` publishes that too. `map_to_base` publishes `map -> base_link`. "
+            "`odom_to_base` publishes `odom -> base_link` alone, and awaits no fix and no map."),
+    _choice("tf.map_parent", ("none", "earth", "utm"),
+            "Also publish the static `earth -> map` (Earth-centred axes) or `utm -> map`."),
     _number("tf.time_offset", 0.0, "s", 0, 5,
             "How far into the future `map -> odom` is stamped, so that lookups at the newest "
             "odometry succeed. For Nav2, use at least two periods of the odometry."),
     _number("tf.wait", 5.0, "s", 0, 60,
             "How long to wait for a sensor's static transform before assuming that it is zero."),
+    _flag("autostart", True,
+          "Activate the node at once. False: publish no pose until a lifecycle manager activates "
+          "it, or `enable` is called."),
 ]
 
 # Those of each further source, under `source.NAME`.
@@ -230,6 +244,9 @@ TIME_OFFSETS = {
     "wheel_speed": "wheel.time_offset",
 }
 LIMITS = ("limits.position_std", "limits.yaw_std")
+# Where the filter takes a map to be that has no place on the Earth. North is then unknown, so it
+# lies where the Earth turns almost about the vertical, which a bias of the gyro takes up.
+NOWHERE = (80.0, 0.0, 0.0)  # deg, deg, m
 MAX_SOURCES = 8  # each adds up to 20 states to the filter
 # Diagnostic subjects, roles, the filter's own events, and the files of a CSV folder.
 TAKEN_NAMES = frozenset((

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from .declarations import (
     DECLARATIONS,
     MAX_SOURCES,
+    NOWHERE,
     SOURCE_DECLARATIONS,
     SWITCHES,
     TAKEN_NAMES,
@@ -36,6 +37,8 @@ class SourceSettings(NamedTuple):
     enabled: bool
     datum: tuple[float, float, float] | None
     datum_yaw: float | None
+    is_map: bool = False  # `map.origin` names it. Its datum is then NOWHERE unless one is given
+    is_on_earth: bool = True  # as the map is
 
 
 class Parameters(Mapping[str, Any]):
@@ -66,9 +69,8 @@ class Parameters(Mapping[str, Any]):
             raise InputError(
                 "wheel.multiplier is 0: to do without wheels, set wheel.enabled: false"
             )
-        if self["initial_pose"] and not self["datum"]:
-            raise InputError("initial_pose is a pose in the map frame, so datum must be set too")
         settings = [_source_settings(name, self._values) for name in names]
+        _check_map(self._values, settings)
         self.all_sources = {one.name: one for one in settings}  # also those that are off
         _refuse_shared_topics([one for one in settings if one.enabled])
         self.sources = {one.name: one for one in settings if one.enabled}
@@ -81,6 +83,20 @@ class Parameters(Mapping[str, Any]):
         changed = Parameters({**self.given, **changes})
         changed.warnings += self.warnings
         return changed
+
+    @property
+    def is_on_earth(self) -> bool:
+        """Whether the map has a place there, or will have one once there is a fix."""
+        return _is_on_earth(self._values)
+
+    @property
+    def is_odometry_alone(self) -> bool:
+        """Whether the published pose is counted from the start, so that it drifts by design."""
+        return bool(self["map.origin"] == "start" or self["tf.mode"] == "odom_to_base")
+
+    def frame(self, role: str) -> str:
+        """The name in TF of `frames.ROLE`."""
+        return prefixed(self[f"frames.{role}"], self["frames.prefix"])
 
     @property
     def switches(self) -> list[str]:
@@ -99,6 +115,43 @@ class Parameters(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self._values)
+
+
+def prefixed(frame: str, prefix: str | None) -> str:
+    prefix = (prefix or "").strip("/")
+    return f"{prefix}/{frame}" if prefix and not frame.startswith("/") else frame.lstrip("/")
+
+
+def _is_on_earth(values: Mapping[str, Any]) -> bool:
+    origin = values["map.origin"]
+    return bool(origin == "earth" or values.get(f"source.{origin}.datum"))
+
+
+def _check_map(values: Mapping[str, Any], sources: list[SourceSettings]) -> None:
+    if (origin := values["map.origin"]) == "earth":
+        if values["initial_pose"] and not values["datum"]:
+            raise InputError(
+                "initial_pose is a pose in the map frame, so datum must be set too, or else "
+                "map.origin: start"
+            )
+        return
+    choices = ["earth", "start", *(one.name for one in sources if one.type == "pose")]
+    if origin not in choices:
+        raise InputError(
+            f"map.origin is {origin!r}. It must be earth, start or the name of a source of type "
+            f"pose: {', '.join(choices)}"
+        )
+    if values["datum"]:
+        raise InputError(
+            f"datum and map.origin: {origin} both say where the map lies. Delete one of them"
+        )
+    if _is_on_earth(values):
+        return
+    placed = [f"source.{one.name}.datum" for one in sources if one.datum and not one.is_map]
+    if placed := placed + ["tf.map_parent"] * (values["tf.map_parent"] != "none"):
+        raise InputError(
+            f"{placed[0]} needs a map with a place on the Earth, and map.origin: {origin} has none"
+        )
 
 
 def _unknown_names(given: Mapping[str, Any], known: Mapping[str, Declaration]) -> list[str]:
@@ -178,7 +231,9 @@ def _source_settings(name: str, values: Mapping[str, Any]) -> SourceSettings:
         raise InputError(
             f"{group}.datum is for a source of type pose, whose frame is fixed to the Earth"
         )
-    return own._replace(topic=own.topic or name)
+    if values["map.origin"] == name != "earth" and name != "start":
+        own = own._replace(is_map=True, datum=own.datum or NOWHERE, datum_yaw=own.datum_yaw or 0.0)
+    return own._replace(topic=own.topic or name, is_on_earth=_is_on_earth(values))
 
 
 def _is_unset(value: Any) -> bool:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
-NAMES = ("consumer", "ground_robot", "lidar_robot", "paper_tactical")
+NAMES = ("consumer", "ground_robot", "indoor", "lidar_robot", "paper_tactical")
 
 
 def parameter_file(given: Path) -> Path:

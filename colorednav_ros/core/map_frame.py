@@ -1,4 +1,4 @@
-"""The Cartesian east-north-up frame that touches the ellipsoid's normal at a datum."""
+"""A Cartesian frame that is level at a datum. Its x axis is `yaw` counter-clockwise from east."""
 
 import math
 
@@ -32,10 +32,12 @@ def place_in_map(
 class MapFrame:
     """Exact at any distance: far from the datum the ground curves away below z = 0."""
 
-    def __init__(self, datum_llh: Vector) -> None:
-        self.datum_llh = datum_llh
+    def __init__(self, datum_llh: Vector, yaw: float = 0.0) -> None:
+        self.datum_llh, self.yaw = datum_llh, yaw
         self.origin_ecef = _ecef(datum_llh)
-        self.map_from_ecef = conjugate(_ecef_from_enu(datum_llh))
+        self.map_from_ecef = conjugate(
+            multiply(_ecef_from_enu(datum_llh), quat_from_rpy(0.0, 0.0, yaw))
+        )
 
     def position(self, llh: Vector) -> Vector:
         return place_in_map(llh, self.origin_ecef, self.map_from_ecef)[0]

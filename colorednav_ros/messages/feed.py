@@ -43,8 +43,8 @@ class Feed:
         self.tree = StaticTree()
         self.last_imu: ImuReading | None = None
         self._parameters, self._health = parameters, health
-        self._base_link = frame_name(parameters["frames.base_link"])
-        self._map = frame_name(parameters["frames.map"])
+        self._base_link = parameters.frame("base_link")
+        self._map = parameters.frame("odom" if parameters["tf.mode"] == "odom_to_base" else "map")
         self._uses_compass = parameters["heading.from_imu"]
         self._uses_velocity = parameters["gnss.velocity.enabled"]
         self._sensors = sensors_of(parameters)

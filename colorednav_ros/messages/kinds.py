@@ -150,9 +150,11 @@ def sensors_of(parameters: Parameters) -> dict[str, Sensor]:
 
 
 def needed_roles(parameters: Parameters) -> tuple[str, ...]:
-    """A robot that is told where it is needs no receiver."""
+    """A robot needs no receiver if it is told where it is, or only counts its way."""
     is_placed = parameters["initial_pose"] or any(one.datum for one in parameters.sources.values())
-    return () if is_placed else ("fix",)
+    return (
+        () if is_placed or parameters.is_odometry_alone or not parameters.is_on_earth else ("fix",)
+    )
 
 
 def refuse_own_outputs(parameters: Parameters, resolve: Callable[[str], str]) -> None:

@@ -15,7 +15,7 @@ class SourceMount:
         settings = parameters.sources[name]
         self.is_waiting = False
         self._name, self._tree, self._health, self._has_tf = name, tree, health, has_tf
-        self._base_link = frame_name(parameters["frames.base_link"])
+        self._base_link = parameters.frame("base_link")
         self._is_given = settings.mount_xyz is not None or settings.mount_rpy is not None
         self._wait_left = parameters["tf.wait"] if has_tf else 0.0
         self._frame_id: str | None = None

@@ -94,8 +94,10 @@ def _covariances(
 
 
 class MapView:
-    def __init__(self, datum_deg: Vector, is_planar: bool, engine: Engine = PLAIN) -> None:
-        self.frame = MapFrame(llh_from_degrees(*datum_deg))
+    def __init__(
+        self, datum_deg: Vector, is_planar: bool, engine: Engine = PLAIN, yaw: float = 0.0
+    ) -> None:
+        self.frame = MapFrame(llh_from_degrees(*datum_deg), yaw)
         self._is_planar, self._engine = is_planar, engine
         self._block = b""
         self._covariances: Covariances | None = None

@@ -16,6 +16,6 @@ GPS_FIX, UBX_VELOCITY = "gps_msgs/msg/GPSFix", "ublox_ubx_msgs/msg/UBXNavVelNED"
 
 ODOMETRY_OUT, FIX_OUT, DATUM_OUT = "odometry/filtered", "gnss/filtered", "gnss/datum"
 LOCAL_OUT, SET_POSE = "odometry/local", "set_pose"
-POSE_LOST, MARKERS_OUT = "pose_lost", "~/markers"
+POSE_LOST, POSITION_LOST, MARKERS_OUT = "pose_lost", "position_lost", "~/markers"
 OUTPUTS = (ODOMETRY_OUT, LOCAL_OUT, FIX_OUT, DATUM_OUT)
 NODE_NAME = "colorednav"

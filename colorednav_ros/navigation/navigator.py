@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.kernel import PLAIN, Array, Engine, Vector
 from ..core.samples import LACKS, NO_IMU
+from ..declarations import NOWHERE
 from ..errors import InputError
 from ..parameters import Parameters
 from .clock import Clock
@@ -17,7 +18,7 @@ from .estimation.saved_corrections import MENDED, WiringTest
 from .filter.bank import Tape
 from .filter.geometry import UNUSABLE, Geometry, is_usable
 from .filter.layout import Layout
-from .filter.placing import Placement, placement_of
+from .filter.placing import Placement, first_pose, placement_of
 from .health import OK, Health, Status
 from .joining import Joiner
 from .origin import Origin
@@ -95,9 +96,12 @@ class Navigator:
         self._screen = MeasurementScreen(self.parameters, self._health)
         self._clock = Clock(self.parameters["input.max_delay"], batch)
         self.switch(given)
-        self.origin, self._saved = Origin(given, self._health), saved
-        if saved:
+        self.origin = Origin(given, self._health)
+        if saved and self.origin.can_resume(saved):
             self.origin.resume(saved)
+        elif saved:
+            saved = saved._replace(pose=None)
+        self._saved = saved
         self._solutions: list[Solution] = []
         self._tests: list[Innovation] = []
         self._motions: list[Solution] = []
@@ -112,8 +116,17 @@ class Navigator:
 
     @property
     def datum(self) -> Vector | None:
-        """Latitude and longitude in degrees, and height, of the map's origin, once there is one."""
-        return self.origin.degrees
+        """Latitude and longitude in degrees, and height, of the map's origin, once there is one.
+
+        A map with no place on the Earth has none, and a solution's `llh` then means nothing.
+        """
+        return self.origin.degrees if self.origin.is_on_earth else None
+
+    def positions_in_map(self, solution: Solution) -> Array:
+        """(n, 3) of x, y and z, for a solution that this Navigator gave."""
+        if (frame := self.origin.frame) is None:
+            raise InputError("the map has no origin yet, so no solution can be in it")
+        return np.array([frame.position(llh) for llh in solution.llh.tolist()])
 
     @property
     def health(self) -> Health:
@@ -185,6 +198,7 @@ class Navigator:
     def reset(self) -> None:
         """Forget the state and align afresh. The datum and the counts stay."""
         self._restart("a reset was requested")
+        self._pose = None
         self._saved = None
         self._mount(self._mounting)
         self._begin_timeline(is_start=False)
@@ -211,7 +225,7 @@ class Navigator:
 
     def saved_state(self) -> SavedState | None:
         """What the next Navigator should start from, once there is anything new. For the node."""
-        if (datum := self.datum) is None:
+        if (datum := self.origin.degrees) is None:
             return None
         if self._saved and not self._timeline.buffer.end:
             return self._saved._replace(datum=datum)
@@ -330,6 +344,7 @@ class Navigator:
         # A computer with no clock of its own sets its time soon after each power cut.
         is_kept = self._saved or (self.parameters["state.file"] and not self._is_batch)
         saved = self.saved_state() if is_kept else None
+        self._pose = None if jump < 0 or saved else self._pose
         self._begin_timeline(is_start=jump < 0, saved=saved)
         self._saved = saved
 
@@ -412,7 +427,7 @@ class Navigator:
 
     def _leave_site(self) -> None:
         self._restart("the robot is at another site")
-        saved = SavedState((0.0, 0.0, 0.0), None, self.estimator.to_save()[1])
+        saved = SavedState(NOWHERE, None, self.estimator.to_save()[1])
         self._saved, self._has_left_site = None, False
         self._begin_timeline(is_start=False, saved=saved)
 
@@ -487,7 +502,7 @@ class Navigator:
 
     def _place(self, pose: Pose | Placement, t: float) -> None:
         self._pose = None
-        placement = placement_of(pose, self.origin.llh) if isinstance(pose, Pose) else pose
+        placement = placement_of(pose, self.origin.frame) if isinstance(pose, Pose) else pose
         if isinstance(placement, str):
             self._health.drop("set_pose", placement)
         else:
@@ -520,6 +535,8 @@ class Navigator:
         self._past_realignments += estimator.log.realignments
         self._past_jumps += estimator.log.jumps + estimator.is_placed
         self.origin.is_first_fix = False
+        if not self.origin.is_on_earth:  # no fix will tell the next filter where it is
+            self._pose = self._pose or estimator.given_placement()
         for source, count in estimator.repeats.withheld.items():
             self._health.dropped[source, "repeated"] += count
         if reason and estimator.log.placed_t < math.inf:
@@ -538,8 +555,10 @@ class Navigator:
     ) -> None:
         """`is_start`: the vehicle is where it was switched on."""
         is_unknown = is_start and not (saved and saved.pose)
-        pose = self.parameters["initial_pose"] if is_unknown else None
-        self._initial_pose: Pose | None = pose and Pose(math.nan, *pose)
+        is_counted_afresh = self.parameters["map.origin"] == "start" and not (saved and saved.pose)
+        self._initial_pose = (
+            first_pose(self.parameters) if is_unknown or is_counted_afresh else None
+        )
         if yaw is None:
             yaw = 0.0 if is_start else self._timeline.estimator.yaw
         estimator = Estimator(self.parameters, self._geometry, self._engine, self._tape, yaw, saved)

@@ -1,10 +1,11 @@
-"""The map's origin: given, saved by an earlier run, or else the first fix."""
+"""The map's origin: given, saved by an earlier run, the first fix, or nowhere on the Earth."""
 
 import math
 
 from ..core.earth import degrees_from_llh, llh_from_degrees
 from ..core.kernel import Vector
 from ..core.map_frame import MapFrame
+from ..declarations import NOWHERE
 from ..parameters import Parameters
 from .estimation.pose_log import PoseLog
 from .estimation.start import llh_of_fix
@@ -22,8 +23,12 @@ _BAD_FIX = (
 
 class Origin:
     def __init__(self, parameters: Parameters, health: Health) -> None:
+        origin, self.is_on_earth = parameters["map.origin"], parameters.is_on_earth
+        source = parameters.all_sources.get(origin) if origin != "earth" else None
         datums = parameters["datum"], *(one.datum for one in parameters.sources.values())
-        self._given: Vector | None = next(filter(None, datums), None)
+        given = next(filter(None, datums), None) if self.is_on_earth else NOWHERE
+        self._given: Vector | None = source.datum if source else given
+        self.yaw = (source and source.datum_yaw) or 0.0
         self.llh = self._given and llh_from_degrees(*self._given)
         self.is_first_fix, self.error = False, 0.0  # m by which that fix proved off
         self._health = health
@@ -33,6 +38,15 @@ class Origin:
     @property
     def degrees(self) -> Vector | None:
         return self.llh and degrees_from_llh(self.llh)
+
+    @property
+    def frame(self) -> MapFrame | None:
+        return MapFrame(self.llh, self.yaw) if self.llh else None
+
+    def can_resume(self, saved: SavedState) -> bool:
+        """A pose on the Earth says nothing of one in a map that has no place there."""
+        is_nowhere = math.dist(saved.datum, NOWHERE) < 1e-9
+        return self.is_at(saved.datum) or (self.is_on_earth and not is_nowhere)
 
     def is_at(self, datum_deg: Vector) -> bool:
         frame = MapFrame(llh_from_degrees(*datum_deg))

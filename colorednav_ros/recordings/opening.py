@@ -13,7 +13,12 @@ from .csv.unused import unused_files
 from .logs.log_files import is_log, logs_in
 from .recording import Recording
 
-_CSV_NAMES = {"imu": "imu.csv", "fix": "gnss.csv, NMEA log or .pos file"}
+_CSV_NAMES = {"imu": "imu.csv", "fix": "gnss.csv, NMEA log or .pos file", "wheel": "wheel.csv"}
+_CURES = {
+    "fix": "Without a receiver, it needs wheel odometry or a further source, and either no datum "
+    "or initial_pose too",
+    "wheel": "A pose that is counted from the start needs wheel odometry or a further source",
+}
 
 
 @contextlib.contextmanager
@@ -42,8 +47,32 @@ def open_recording(
 
 def missing_roles(recording: Recording, parameters: Parameters) -> list[str]:
     """An IMU is optional, but not one that was asked for by name."""
-    roles = ["imu"] * _is_named("imu", recording)
-    return [role for role in (*roles, *needed_roles(parameters)) if role not in recording.chosen]
+    parameters = with_map_for(recording, parameters)
+    roles = ["imu"] * _is_named("imu", recording) + list(needed_roles(parameters))
+    if not _has_aid(recording, parameters) and parameters.is_odometry_alone:
+        roles.append("wheel")
+    return [role for role in roles if role not in recording.chosen]
+
+
+def with_map_for(recording: Recording, parameters: Parameters) -> Parameters:
+    """With `map.origin` chosen, if nothing in them or in the recording has a place on the Earth."""
+    sources = parameters.sources.values()
+    has_receiver = "fix" in recording.chosen or any(one.type == "fix" for one in sources)
+    has_place = parameters["datum"] or any(one.datum for one in sources)
+    is_meant_outdoors = _is_named("fix", recording) or parameters["tf.map_parent"] != "none"
+    if "map.origin" in parameters.given or has_receiver or has_place or is_meant_outdoors:
+        return parameters
+    if not _has_aid(recording, parameters):
+        return parameters
+    origin = next((one.name for one in sources if one.type == "pose"), "start")
+    return parameters.with_values({"map.origin": origin})
+
+
+def _has_aid(recording: Recording, parameters: Parameters) -> bool:
+    """Whether anything holds the IMU's drift on the level."""
+    roles = ["wheel"] * parameters["wheel.enabled"] + ["fix"] * parameters.is_on_earth
+    roles += [name for name, one in parameters.sources.items() if one.type != "pressure"]
+    return any(role in recording.chosen for role in roles)
 
 
 def _is_named(role: str, recording: Recording) -> bool:
@@ -57,7 +86,7 @@ def lack_of(role: str, recording: Recording) -> str:
         return ". ".join(recording.losses)
     what = _CSV_NAMES[role] if is_csv else f"{ROLES[role].types[0]} topic"
     names = ", ".join(topic.name for topic in recording.topics)
-    cures = ["To run without a receiver, set datum and initial_pose"] * (role == "fix")
+    cures = [_CURES[role]] if role in _CURES else []
     return ". ".join([f"{path} has no {what} to use (it has: {names})", *recording.losses, *cures])
 
 

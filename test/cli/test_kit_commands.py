@@ -281,8 +281,8 @@ def test_the_survey_is_bounded_without_an_imu():
 def test_a_recording_that_gives_no_pose_is_refused(command, has_file, cli, tmp_path):
     folder = as_csv(yard(5), {}, tmp_path / "drive")
     (folder / "gnss.csv").write_text("t,lat,lon\n") if has_file else (folder / "gnss.csv").unlink()
-    status, text = cli(command, folder, "-o", tmp_path / "output")
-    lack = "gnss.csv has no rows" if has_file else "set datum and initial_pose"
+    status, text = cli(command, folder, "--set", "map.origin=earth", "-o", tmp_path / "output")
+    lack = "gnss.csv has no rows" if has_file else "or initial_pose too"
     assert status == 2 and text.splitlines()[-1].endswith(lack)
 
 

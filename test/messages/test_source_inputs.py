@@ -281,7 +281,7 @@ def test_a_starting_pose_stands_in_for_the_receiver(folder, cli):
     path = folder[0]
     (path / "gnss.csv").unlink()
     status, text = cli("run", path, "-o", path / "out")
-    assert status == 2 and "set datum and initial_pose" in text
+    assert status == 2 and "needs wheel odometry or a further source" in text
     settings = [word for name, value in INDOORS.items() for word in ("--set", f"{name}={value}")]
     assert cli("run", path, "-o", path / "out", *settings)[0] == 0
     assert len((path / "out" / "solution.csv").read_text().splitlines()) > 100

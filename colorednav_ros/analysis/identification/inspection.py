@@ -23,7 +23,7 @@ from ..report.verdict import NO_YAW, capitalized, may_show_yaw
 from ..running.accounting import Accounts, name_idle_sources, unused_lines
 from ..running.offline import NEEDS, not_started, offline_navigator, outputs
 from .course_lead import name_offset
-from .kit import imu_switch, kit_facts, name_idle_turn_rate
+from .kit import imu_switch, kit_facts, map_choice, name_idle_turn_rate
 from .learned import settings_of
 from .proposals import Proposals
 from .signals import has_gravity
@@ -60,7 +60,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
         pass
     proposals = Proposals(survey, parameters)
     check_sources(survey, proposals)
-    for setting in imu_switch(recording, parameters):
+    for setting in (*imu_switch(recording, parameters), *map_choice(recording, parameters)):
         proposals.adopt(setting)
     trial = proposals.parameters.with_values({"output.rate": 1.0})
     navigator = offline_navigator(trial, recording.chosen)
@@ -80,7 +80,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
         facts.append(f"Only the first {survey.duration():.0f} s were examined.")
     inputs = sound_inputs(recording, survey, readings)
     facts += timing.facts(trial) + candidates(recording, parameters, survey)
-    is_changed = bool(proposals.values.keys() - {"imu.enabled"})
+    is_changed = bool(proposals.values.keys() - {"imu.enabled", "map.origin"})
     facts += proposals.facts
     facts += _trial_facts(navigator, is_changed, bool(survey.imu_axes().all())) if has_run else []
     facts += unused_lines(unused) + _adopt_learned(navigator, proposals)
@@ -181,9 +181,10 @@ def _trial_facts(navigator: Navigator, is_changed: bool, has_force: bool) -> lis
     is_aligned = navigator.statuses()[0].values["alignment"] == "aligned"
     facts = [
         f"A trial run{' with the settings below' * is_changed} accepted "
-        f"{', '.join(shares) or 'no'} measurements. "
-        f"At its end the heading was {'known' if is_aligned else 'not known'}."
+        f"{', '.join(shares) or 'no'} measurements."
     ]
+    if not navigator.parameters.is_odometry_alone:
+        facts[0] += f" At its end the heading was {'known' if is_aligned else 'not known'}."
     tested = [name for name, source in navigator.health.sources.items() if source.recent]
     if not (is_aligned or has_force or may_show_yaw(tested, navigator.parameters)):
         facts.append(capitalized(NO_YAW))

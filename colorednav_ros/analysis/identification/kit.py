@@ -4,7 +4,7 @@ from ...navigation.health import OK, Health
 from ...navigation.records import WheelSpeed
 from ...parameters import Parameters
 from ...recordings.csv.csv_folder import CsvFolder
-from ...recordings.opening import missing_roles
+from ...recordings.opening import missing_roles, with_map_for
 from ...recordings.recording import Recording
 from .learned import Setting
 from .survey import Survey
@@ -35,11 +35,22 @@ def imu_switch(recording: Recording, parameters: Parameters) -> list[Setting]:
     return [Setting("imu.enabled", False, cause, "imu", OK)]
 
 
+def map_choice(recording: Recording, parameters: Parameters) -> list[Setting]:
+    if (origin := with_map_for(recording, parameters)["map.origin"]) == parameters["map.origin"]:
+        return []
+    place = "at the first pose" if origin == "start" else f"in the frame of {origin}"
+    cause = f"there is no receiver and no datum, so the map lies {place}"
+    return [Setting("map.origin", origin, cause, "filter", OK)]
+
+
 def kit_facts(survey: Survey, parameters: Parameters, health: Health) -> list[str]:
     """`health` is the trial run's, which itself tells what it assumes of a part of an IMU."""
     if (axes := survey.imu_axes()).all():
         return []
-    facts, clocks = [], "a GNSS clock offset under a second"
+    facts: list[str] = []
+    clocks = (
+        "a GNSS clock offset under a second" if survey.fix_leads else "the offsets of their clocks"
+    )
     if not axes.any():
         facts.append(
             _NO_IMU.format("" if parameters["imu.enabled"] else ", as imu.enabled is false")

@@ -38,7 +38,7 @@ def settings_of(navigator: Navigator) -> Iterator[Setting]:
     leader = estimator.monitor.leader
     yield from _imu_settings(leader.noise, parameters)
     if isinstance(wheels := leader.sources.get(Wheels.name), Wheels):
-        factor = wheels.factor(estimator.checking.factors.get(wheels.name, 1.0), leader.bank)
+        factor = estimator.checking.shown_factor(wheels.name, leader)
         if abs(factor - 1) > NAMED_SCALE:
             value = float(f"{factor * parameters['wheel.multiplier']:.4g}")
             cause = f"the wheels read {1 / factor:.3g} times the true speed"

@@ -31,6 +31,10 @@ _PARKED = (
     "The vehicle neither turns nor changes its speed, so this recording cannot show the clock "
     f"offset, the yaw of imu.mount_rpy or gnss.lever_arm. To find those, record {_STOPS}."
 )
+_PARKED_INDOORS = (
+    "The vehicle neither turns nor changes its speed, so this recording cannot show the yaw of "
+    f"imu.mount_rpy. To find it, record {_STOPS}."
+)
 _INCONCLUSIVE = (
     "The motion that the IMU measures could not be matched closely to the fixes. A short or "
     "shaky drive has that effect, and so do clocks that are many seconds apart."
@@ -98,7 +102,7 @@ class Proposals:
             return
         self._is_moving = signals.is_moving(readings)
         if not self._is_moving:
-            self.facts.append(_PARKED)
+            self.facts.append(_PARKED if len(readings.fixes) else _PARKED_INDOORS)
         self._propose_wheel_clock(readings)
         mount = Rotation.from_quat(self._standing.imu_orientation)
         arm_imu = mount.apply(self._standing.antenna_b, inverse=True)

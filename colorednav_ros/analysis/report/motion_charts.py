@@ -4,7 +4,8 @@ import numpy as np
 
 from ...core import earth
 from ...core.kernel import Array
-from ...messages.kinds import ENU
+from ...declarations import NOWHERE
+from ...messages.kinds import ENU, XYZ
 from .chart import (
     AXIS_COLORS,
     BLUE,
@@ -74,7 +75,7 @@ def _angle(title: str, t: Array, values: Array, stds: Array, measured: list[Laye
 
 def _east_north(series: Series, rows: Array) -> tuple[Array, Array]:
     """Metres from the datum, of rows of t, latitude and longitude."""
-    datum_llh = earth.llh_from_degrees(*series.summary["datum"])
+    datum_llh = earth.llh_from_degrees(*series.summary["datum"] or NOWHERE)
     llh = np.column_stack([np.radians(rows[:, 1:3]), np.zeros(len(rows))])
     east, north, _ = earth.offsets_between(np.tile(datum_llh, (len(rows), 1)), llh).T
     return east, north
@@ -87,7 +88,8 @@ def _track(series: Series) -> Chart:
         Layer("line", *_east_north(series, series.track), BLUE, "solution", series.track[:, 0]),
         Layer("crosses", *_east_north(series, rejected), RED, "rejected fix", rejected[:, 0]),
     ]
-    return Chart("Track (m east and north of the datum)", layers, "map")
+    axes = "east and north of the datum" if series.is_on_earth else "along the map's x and y"
+    return Chart(f"Track (m {axes})", layers, "map")
 
 
 def _height(series: Series) -> Chart:
@@ -100,7 +102,8 @@ def _height(series: Series) -> Chart:
     measured += _dots(series, series.measured("height") | barometers)
     layers = _bounded(t, height, series.track[:, 5], measured)
     layers.append(Layer("crosses", rejected[:, 0], rejected[:, 3], RED, "rejected fix"))
-    return Chart("Height above the ellipsoid (m)", layers, least_span=0.2)
+    title = "Height above the ellipsoid (m)" if series.is_on_earth else "Height in the map (m)"
+    return Chart(title, layers, least_span=0.2)
 
 
 def _speeds(series: Series) -> list[Chart]:
@@ -125,10 +128,11 @@ def _attitude(series: Series) -> list[Chart]:
     course = course[np.interp(course[:, 0], t, speed) > COURSE_SPEED]
     yaws = [Layer("dots", course[:, 0], course[:, 1], GREY, "GNSS course")]
     yaws += _dots(series, series.measured("yaw"))
+    zero = "east" if series.is_on_earth else "the map's x"
     return [
         _angle("Roll (deg)", t, roll, roll_std, rolls),
         _angle("Pitch (deg)", t, pitch, pitch_std, pitches),
-        _angle("Yaw (deg from east)", t, yaw, series.track[:, 6], yaws),
+        _angle(f"Yaw (deg from {zero})", t, yaw, series.track[:, 6], yaws),
     ]
 
 
@@ -136,12 +140,13 @@ def drive(series: Series) -> list[Section]:
     has_motion = len(series.motion) > 0
     reading = (
         "The line is the solution for `base_link`, the band is three standard deviations, and the "
-        "dots are raw measurements. Fixes are of the antenna, so they lie a lever arm away."
+        "dots are raw measurements."
     )
+    reading += " Fixes are of the antenna, so they lie a lever arm away." * series.is_on_earth
     if series.measured("pressure_height"):
         reading += " A barometer's height is shifted by a constant to meet the solution."
     attitude = _TILT_FELT if series.has_force else _TILT_ASSUMED
-    attitude += (
+    attitude += series.is_on_earth * (
         " The GNSS course is the direction of travel, which differs from the yaw in reverse, in a "
         "skid or in a crosswind. Yaw counts counterclockwise, so north is 90 degrees."
     )
@@ -158,7 +163,8 @@ def uncertainty(series: Series) -> list[Section]:
         return Chart(title, [Layer("line", t, y, c, name) for (name, y), c in lines], is_log=True)
 
     t, _, _, *position, yaw = series.track.T
-    charts = [chart("Position std (m)", t, dict(zip(ENU, position, strict=True)))]
+    axes = ENU if series.is_on_earth else XYZ
+    charts = [chart("Position std (m)", t, dict(zip(axes, position, strict=True)))]
     attitude = {"yaw": yaw}
     if len(series.motion):
         level, up, roll, pitch = series.motion.T[7:]
@@ -166,6 +172,7 @@ def uncertainty(series: Series) -> list[Section]:
         attitude = {"roll": roll, "pitch": pitch, **attitude}
     reading = (
         "These are the standard deviations that the filter reports. They grow while a sensor is "
-        "missing or in doubt. That of the yaw stays large until the heading has been found."
+        "missing or in doubt."
     )
+    reading += " That of the yaw stays large until the heading has been found." * series.is_on_earth
     return [Section("Uncertainty", reading, [*charts, chart("Attitude std (deg)", t, attitude)])]

@@ -135,7 +135,8 @@ def _timeline(chart: Chart, events: Sequence[Event], draw: Draw, axis: TimeAxis)
 def _settings(summary: Summary) -> str:
     given: list[Sequence[Any]] = [("Setting", "Value")]
     given += [(f"{role} input", topic) for role, topic in summary["topics"].items()]
-    given += [("datum", "{:.7f}, {:.7f}, {:.2f}".format(*summary["datum"]))]
+    if summary["datum"]:
+        given += [("datum", "{:.7f}, {:.7f}, {:.2f}".format(*summary["datum"]))]
     given += [item for item in summary["parameters"].items() if item[0] != "datum"]
     models: list[Sequence[Any]] = [("Sensor", "Quantity", "Value at the end")]
     for name, source in summary["sources"].items():

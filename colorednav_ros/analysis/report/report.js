@@ -394,7 +394,7 @@
         ...styled(layer), ...points(layer, indices), meta: layer.label, customdata: pick(layer.t, indices),
         text: pick(layer.t, indices).map(happeningAt),
         hovertemplate: `${plain(layer.label)} at %{customdata:.2f} s<br>` +
-          "east %{x:.2f} m, north %{y:.2f} m%{text}<extra></extra>",
+          "x %{x:.2f} m, y %{y:.2f} m%{text}<extra></extra>",
       });
       if (layer === track) marks.push(arrows(track, indices, pixelM, isSeen), ...startAndEnd(track));
     }

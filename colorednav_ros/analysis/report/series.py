@@ -35,6 +35,7 @@ class Series:
         self.summary, self._series = summary, summary["series"]
         given = summary["parameters"]  # another release may have written others
         self.parameters = Parameters({key: given[key] for key in given if _NEEDED.fullmatch(key)})
+        self.is_on_earth = summary["datum"] is not None
         self.sensors = sensors_of(self.parameters)
         self._offsets_s = time_offsets(self.parameters)
         track_t = [row[0] for row in self._series["track"]]

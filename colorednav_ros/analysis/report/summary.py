@@ -65,10 +65,11 @@ def summarize(
     trace.flush()
     inputs = {"imu": trace.imu.tally(), **trace.readings.tallies()}  # completes the IMU's events
     events, sources = trace.events(), sorted(trace.sources.items())
-    if "fix" not in recording.chosen:  # with no receiver, nothing went out
+    if "fix" not in recording.chosen or not navigator.datum:  # with no receiver, nothing went out
         events = [event for event in events if event.kind != OUTAGE]
     series = _series(trace, navigator.parameters)
     series["spans"] = [event._asdict() for event in events if event.kind not in RELEASED_KINDS]
+    final = dict(zip(POSE_COLUMNS + STD_COLUMNS, trace.last_row.tolist(), strict=True))
     return {
         "format": FORMAT,
         "input": recording.path.resolve().name,
@@ -79,7 +80,7 @@ def summarize(
         "datum": navigator.datum,
         "epochs": trace.epochs,
         "start": trace.first_row[0],
-        "final": dict(zip(POSE_COLUMNS + STD_COLUMNS, trace.last_row.tolist(), strict=True)),
+        "final": final if navigator.datum else final | dict.fromkeys(("lat", "lon", "alt")),
         "filter": statuses["filter"].values,
         "findings": [
             {key: getattr(finding, key) for key in ("subject", "level", "message", "code")}

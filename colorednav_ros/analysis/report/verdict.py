@@ -36,6 +36,11 @@ _NO_IMU = (
     "it ran without an IMU. It assumed that the vehicle stays about level, and that its speed and "
     "turn rate change smoothly."
 )
+_FROM_START = (
+    "the pose is counted from the start, so its error grows as the vehicle goes. It has no place "
+    "on the Earth, and solution.tum holds the track."
+)
+_IN_MAP = "the pose is in the frame of {}, with no place on the Earth. solution.tum has the track."
 _FACING = ("wheel_speed", "gnss_heading", "imu_heading")  # these can show the yaw
 _POINT_TYPES = ("fix", "pressure")  # and further sources of these types cannot
 _MEASURED = ("gnss_position", "gnss_velocity", "wheel_speed", "gnss_heading")
@@ -193,6 +198,11 @@ def _setup_notes(series: Series) -> list[Note]:
     summary, notes = series.summary, []
     if "imu" not in summary["topics"]:
         notes.append(Note("filter", OK, _NO_IMU))
+    if not series.is_on_earth:
+        origin = summary["parameters"].get("map.origin", "start")
+        notes.append(
+            Note("filter", OK, _FROM_START if origin == "start" else _IN_MAP.format(origin))
+        )
     if summary["filter"]["alignment"] == "aligning":
         notes.append(_yaw_note(series))
     if summary["parameters"].get("gnss.model") == "white":
@@ -240,7 +250,7 @@ def jumps_of(summary: Summary) -> str:
 
 
 def limits(series: Series) -> list[str]:
-    has_fixes = "fix" in series.summary["topics"]
+    has_fixes = "fix" in series.summary["topics"] and series.is_on_earth
     return [LIMITS if series.has_force else _LIMITS_WITHOUT_FORCE] * has_fixes
 
 
@@ -263,9 +273,10 @@ def remarks(summary: Summary) -> list[str]:
 def figures(summary: Summary) -> list[str]:
     final, duration = summary["final"], Series(summary).axis.duration
     kind = "smoothed solution" if summary["smoothed"] else "solution"
+    x, y = ("east", "north") if summary["datum"] else ("in x", "in y")
     lines = [
         f"The {kind} has {summary['epochs']} epochs over {duration:.0f} s. {jumps_of(summary)}",
-        f"At the end, the std is {final['std_e']:.2f} m east, {final['std_n']:.2f} m north, "
+        f"At the end, the std is {final['std_e']:.2f} m {x}, {final['std_n']:.2f} m {y}, "
         f"{final['std_u']:.2f} m up and {final['std_yaw']:.2f} deg in yaw.",
     ]
     for name, source in summary["sources"].items():

@@ -13,7 +13,7 @@ from ...navigation.navigator import Navigator, Output
 from ...navigation.records import Record
 from ...navigation.solution import Solution
 from ...parameters import Parameters
-from ...recordings.opening import open_recording
+from ...recordings.opening import open_recording, with_map_for
 from ...recordings.recording import Recording
 from ...recordings.results.result_files import ResultFiles
 from ...recordings.staging import staged
@@ -26,6 +26,10 @@ from .accounting import Accounts
 from .smoother import Smoother
 
 NEEDS = "a fix or a given pose, and half a second of usable input"
+_NO_GEOJSON = (
+    "GeoJSON needs latitude and longitude, and this map (map.origin: {}) has no place on the "
+    "Earth. Leave out --geojson: solution.tum holds the track"
+)
 
 
 def offline_navigator(
@@ -67,6 +71,9 @@ def run(
         open_recording(Path(recording), topics, parameters=checked) as source,
         staged(Path(output), source.files) as stage,
     ):
+        checked = with_map_for(source, checked)
+        if geojson and not checked.is_on_earth:
+            raise InputError(_NO_GEOJSON.format(checked["map.origin"]))
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator = offline_navigator(checked, source.chosen, smoother)
         trace = Trace(time_offsets(checked), list(checked.sources))

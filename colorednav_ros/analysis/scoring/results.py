@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...recordings.csv.tables import open_table
-from ...recordings.results.result_files import SOLUTION
+from ...recordings.results.result_files import SOLUTION, TUM
 from ...recordings.staging import staged
 from ..report.page import write_report
 from ..report.summary import read_summary
@@ -24,6 +24,11 @@ class Evaluation(NamedTuple):
 
 def evaluate(result: Path, truth_path: Path, skip: float | None = None) -> Evaluation:
     folder, solution = (result.parent, result) if result.is_file() else (result, result / SOLUTION)
+    if (summary := read_summary(folder)) and summary["datum"] is None:
+        raise InputError(
+            f"{solution} has no place on the Earth, so it cannot be held against latitudes and "
+            f"longitudes. Compare {folder / TUM} with a true track in the map, as evo does"
+        )
     file = open_table("solution", solution)
     first_t = next((rows[0, 0] for rows in file.chunks()), 0.0)  # dates a truth that has no date
     truth = read_truth(truth_path, first_t)
@@ -36,7 +41,6 @@ def evaluate(result: Path, truth_path: Path, skip: float | None = None) -> Evalu
             f"{solution} and {truth_path} ({times[0]:.0f} to {times[-1]:.0f} s) have no time in "
             f"common after the first {skip:g} s"
         )
-    summary = read_summary(folder)
     with staged(folder, [truth_path, solution]) as stage:
         (stage / EVALUATION).write_text(
             json.dumps({"format": FORMAT, "skip": skip, **score(errors)}, indent=1)

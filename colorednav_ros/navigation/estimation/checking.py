@@ -17,6 +17,7 @@ from ..isolation.monitor import Monitor
 from ..sensors.delay import plain_delay
 from ..sensors.further.derived import DerivedSource
 from ..sensors.source import Moment, Source
+from ..sensors.wheels.speed import Wheels
 from ..setup.advice import advice
 from ..setup.cross_check import GRID_STEP, STRIDE, WINDOW, CrossCheck, Witness
 from ..setup.inertial_motion import WIRINGS, InertialMotion, steps_of
@@ -171,9 +172,16 @@ class Checking:
             for name, own in self.check.comparisons.items()
             if name not in self.untested
             for found in advice(
-                leader.sources[name], own, self.factors.get(name, 1.0), parameters, leader.bank, t
+                leader.sources[name], own, self.shown_factor(name, leader), parameters, t
             )
         ]
+
+    def shown_factor(self, name: str, leader: Branch) -> float:
+        """That turns a source's readings into the truth, as far as the other sensors show it."""
+        source, held = leader.sources[name], self.factors.get(name, 1.0)
+        if isinstance(source, Wheels) and leader.has_had_distances:
+            return source.factor(held, leader.bank)
+        return held
 
 
 def _witness(source: Source[Any], points: Array, grid_t: Array, leader: Branch) -> Witness:

@@ -4,19 +4,23 @@ import math
 from typing import Any
 
 from ...core import increments as inc
+from ...core.earth import llh_from_degrees
 from ...core.kernel import Array, Engine, floats
+from ...core.map_frame import MapFrame
 from ...core.propagation import propagate, sample_rate_variance
 from ...core.rotations import yaw_of
 from ...core.samples import LACKS, NO_IMU
 from ...core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, vector_at
 from ...core.strapdown import true_angle
+from ...declarations import NOWHERE
 from ...parameters import Parameters
 from ..filter.bank import NO_SPREAD, Bank, Tape
 from ..filter.buffer import ImuBuffer
 from ..filter.copying import shallow_copy
 from ..filter.geometry import Geometry
+from ..filter.lost_heading import LostHeading
 from ..filter.manoeuvres import QUIET_RATE
-from ..filter.placing import Placement, place
+from ..filter.placing import Placement, first_pose, place, placement_of
 from ..filter.process import Process
 from ..integrity.separation import PublishedMode
 from ..isolation.branch import Branch
@@ -39,7 +43,7 @@ from .checking import Checking
 from .latched import Latch
 from .memory import Memory
 from .pose_log import PoseLog
-from .start import Starter, inherit, inherit_velocity
+from .start import Starter, allow_for_unknown_place, inherit, inherit_velocity
 
 HEIGHT_PATIENCE = 5.0  # s of fixes with no height before the filter does without
 STALE_TILT_STD = 0.5  # rad; after an outage that leaves more, aligning afresh is the surer way
@@ -53,6 +57,12 @@ DOCKED_SPEED_STD, SLOW_SPEED_STD = (
 )  # m/s at a given pose; the second if a source will tell
 _SHOW_REST = OWN_MOTION | {"position"}
 _NEED_A_PLACE = (Fix, Velocity, Heading)
+
+
+def _home_of(parameters: Parameters) -> Placement | None:
+    pose = first_pose(parameters) if parameters["map.origin"] == "start" else None
+    placement = pose and placement_of(pose, MapFrame(llh_from_degrees(*NOWHERE)))
+    return placement if isinstance(placement, Placement) else None
 
 
 class Estimator:
@@ -70,6 +80,9 @@ class Estimator:
         self._geometry, self._engine, self._tape = geometry, engine, tape
         self._timeout, self._yaw = parameters["gate.timeout"], yaw
         self._is_gated = parameters["gate.enabled"]
+        self._needs_place = parameters["tf.mode"] != "odom_to_base"
+        self._is_on_earth, self._lost_heading = parameters.is_on_earth, LostHeading()
+        self._home = _home_of(parameters)  # for a pose that is counted from the start
         self.monitor: Monitor | None = None
         self.is_placed, self.next_sample, self.glitches = False, 0, 0
         self.starter = Starter(parameters, geometry, engine, tape is not None)
@@ -90,12 +103,17 @@ class Estimator:
         return twin
 
     @property
+    def is_published(self) -> bool:
+        """Whether it gives all that the parameters ask for: a pose in the map, or in odom alone."""
+        return self.monitor is not None and (self.is_placed or not self._needs_place)
+
+    @property
     def bank(self) -> Bank | None:
         """The one whose pose is published."""
-        return self.monitor.leader.bank if self.monitor and self.is_placed else None
+        return self.monitor.leader.bank if self.monitor and self.is_published else None
 
     def describe_sources(self) -> dict[str, dict[str, str]]:
-        if self.monitor is None or not self.is_placed:
+        if self.monitor is None or not self.is_published:
             return {}
         leader = self.monitor.leader
         return {name: source.describe(leader.bank) for name, source in leader.sources.items()}
@@ -133,8 +151,10 @@ class Estimator:
         return pose, sensors
 
     def given_placement(self) -> Placement | None:
-        """The pose, if it rests on one that was given, which a fresh filter would not get."""
-        if not (self.monitor and self.bank and self.monitor.leader.heading.given_by == GIVEN_POSE):
+        """The pose, if a fresh filter would not get it: it was given, or no fix can show it."""
+        if not (self.monitor and self.bank and self.is_placed):
+            return None
+        if self._is_on_earth and self.monitor.leader.heading.given_by != GIVEN_POSE:
             return None
         t, base_b = self.process.t, self._geometry.base_b
         pose = resuming.pose_to_save(t, self.bank, self._spread, base_b, True)
@@ -143,7 +163,9 @@ class Estimator:
     def placement_if_mended(self) -> Placement | None:
         """For a filter without the IMU's saved correction, unless fixes will place that."""
         t, test = self.process.t, self.checking.wiring_test
-        if not (test and self.monitor and self.bank) or self.monitor.leader.is_placed_by_fixes(t):
+        if not (test and self.monitor and self.bank and self.is_placed):
+            return None
+        if self.monitor.leader.is_placed_by_fixes(t):
             return None
         spread, base_b = self._spread - test.spread(), self._geometry.base_b
         return test.placement(resuming.pose_to_save(t, self.bank, spread, base_b, False))
@@ -196,7 +218,7 @@ class Estimator:
     ) -> list[Solution]:
         """Over samples that all lack the same."""
         first, self.next_sample, process = self.next_sample, end, self.process
-        if buffer.fault_t >= process.t and end > first and self.is_placed:
+        if buffer.fault_t >= process.t and end > first and self.is_published:
             is_standing = process.manoeuvres.is_standing
             self.log.find(marks.findings(buffer.between(first, end), is_standing))
         increments = process.increments(buffer, first, end, stop_t, schedule)
@@ -221,6 +243,9 @@ class Estimator:
         if self.checking.yaw_doubt:
             self._spread = self._spread.copy()
             self._spread[YAW, YAW] += self.checking.yaw_doubt**2
+        if self._lost_heading.llh:
+            lost = self._lost_heading.spread(monitor.leader.bank)
+            self._spread, is_changing = self._spread + lost, True
         if test := self.checking.wiring_test:
             self._spread, is_changing = self._spread + test.spread(), True
         self._renewed_t, self._renew_t = t, t + SPREAD_SPACING if is_changing else math.inf
@@ -259,7 +284,8 @@ class Estimator:
         elif self.monitor and self.is_placed:
             tests = self._test(event, buffer, self.monitor)
         elif self.monitor and not needs_place:
-            self._test(event, buffer, self.monitor)
+            tests = self._test(event, buffer, self.monitor)
+            tests = tests if self.is_published else []
         if self._placement or not self.is_placed:
             was_given = bool(self._placement or self._memory.pose)
             self._start(event, buffer)
@@ -357,6 +383,10 @@ class Estimator:
         if self._is_gated and checking.is_due(t, monitor):
             checking.run(t, buffer, monitor, self.process)
             self.log.find(checking.findings(monitor.leader, self.starter.parameters, t))
+        if (self._home or not self.is_placed) and not leader.bank.track:
+            old = self._lost_heading
+            self._lost_heading = old.after([one.bank for one in monitor.branches])
+            self._renewed_t = self._renewed_t if self._lost_heading is old else -math.inf
         monitor.review(t)
         if track := monitor.leader.bank.track:
             track.lead(is_alone=monitor.isolation is None)
@@ -368,7 +398,7 @@ class Estimator:
             or t > self._renewed_t + SPREAD_SPACING
         ):
             self._renew_spread(monitor, t)
-        if self.is_placed:
+        if self.is_published:
             self.log.enter(monitor, t, old_state, leader)
         if leader.heading.given_by == SAVED_POSE:
             self.log.find(self._memory.try_pose(t, leader, monitor, self.is_at_rest))
@@ -452,6 +482,7 @@ class Estimator:
         self._unplace()
         self.checking.has_misled = False
         self._memory.discard()
+        self._placement = self._home
 
     def _start(self, event: Event, buffer: ImuBuffer) -> None:
         """From the pose that was given, or else from a fix, or else from nowhere."""
@@ -485,6 +516,8 @@ class Estimator:
         else:
             lacks = buffer.row(buffer.number_at(t))[LACKS]
             self.process.start(window, t, lacks, bank, self.starter.layout.prior_variance)
+            if not (self._is_on_earth or lacks):
+                allow_for_unknown_place(bank)
         if saved and has_stayed:
             resuming.level_at_rest(self._memory.imu, window, bank)
         if placement:
@@ -495,7 +528,8 @@ class Estimator:
             place(
                 bank, placement, self._geometry.base_b, self.is_placed and not placement.has_height
             )
-            branch.heading = HeadingOrigin(SAVED_POSE if saved else GIVEN_POSE)
+            if not self._home:  # or else it is right by definition
+                branch.heading = HeadingOrigin(SAVED_POSE if saved else GIVEN_POSE)
             self._memory.note_placed(is_doubted=bool(saved and not has_stayed))
             if saved:
                 bank.review()
@@ -516,6 +550,7 @@ class Estimator:
                 inherit_velocity(bank, elder)
         if test := self.checking.wiring_test:
             self.checking.wiring_test = test.restarted()
+        self._lost_heading = LostHeading()
         self.monitor = Monitor(branch, FAULTS, t if fix else -math.inf, self._timeout)
         self._drive(t, self.monitor)
         self._renew_spread(self.monitor, t)

@@ -19,7 +19,7 @@ from ...core.state import (
     put_pose,
     vector_at,
 )
-from ...declarations import DECLARATIONS
+from ...declarations import DECLARATIONS, NOWHERE
 from ...parameters import Parameters
 from ..filter.bank import Bank
 from ..filter.buffer import ImuBuffer
@@ -49,8 +49,7 @@ VELOCITY_STD = (30.0, 30.0, 10.0)  # m/s
 TILT_STD, MAX_TILT_STD = 0.1, 0.45  # rad; a steady 1 m/s^2 passes for 0.1 rad of tilt
 BIAS_STDS = 3.0
 LEVEL_REST = (0.0, 0.0, 0.0, 0.0, 0.0, STANDARD_GRAVITY)  # rate and force
-NOWHERE_LLH = (0.0, 0.0, 0.0)
-GRAVITY_STD = 0.03  # m/s^2 between there and anywhere else
+GRAVITY_STD = 0.03  # m/s^2 between NOWHERE and anywhere else
 
 
 class Starter:
@@ -109,7 +108,7 @@ class Starter:
             sources += [rest.ZeroVelocity(), rest.ZeroRate()]
         sources += kinds.sources_of(parameters, layout, self.geometry)
 
-        llh = origin.llh if isinstance(origin, Placement) else NOWHERE_LLH
+        llh = origin.llh if isinstance(origin, Placement) else llh_from_degrees(*NOWHERE)
         if isinstance(origin, Fix):
             llh = llh_of_fix(origin)
             antenna_b = mounts[source].position_b if source in mounts else antenna_b
@@ -148,8 +147,13 @@ def inherit(branch: Branch, elder: Bank, was_placed: bool, is_moved: bool) -> No
             for index in range(start, start + 3):
                 bank.forget(index, 0.0)
     if not was_placed:
-        bank.inflate(GYRO_BIAS, [EARTH_RATE**2] * 3)
-        bank.inflate(ACCEL_BIAS + 2, [GRAVITY_STD**2])
+        allow_for_unknown_place(bank)
+
+
+def allow_for_unknown_place(bank: Bank) -> None:
+    """The biases take up what the Earth's rate and gravity differ by from those of NOWHERE."""
+    bank.inflate(GYRO_BIAS, [EARTH_RATE**2] * 3)
+    bank.inflate(ACCEL_BIAS + 2, [GRAVITY_STD**2])
 
 
 def inherit_velocity(bank: Bank, elder: Bank) -> None:

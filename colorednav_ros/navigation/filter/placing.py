@@ -8,14 +8,26 @@ import numpy as np
 from ...core.earth import displace
 from ...core.kernel import Array, Vector
 from ...core.map_frame import MapFrame
-from ...core.rotations import conjugate, multiply, quat_from_rpy, rotate, scale, skew, yaw_of
+from ...core.rotations import (
+    conjugate,
+    matrix_rows,
+    multiply,
+    quat_from_rpy,
+    rotate,
+    scale,
+    skew,
+    yaw_of,
+)
 from ...core.state import GYRO_BIAS, POSITION, PSI, VELOCITY, YAW, pose_of, put_pose
+from ...parameters import Parameters
 from ..records import Pose
 from .bank import Bank
 
 USUAL_STDS = (0.1, 0.1, 100.0, math.radians(2))  # people round a height, or take it from the sea
+DEFINED_STD = 1e-3  # m and rad, of a pose that is right by definition
 MAX_DISTANCE, MAX_HEIGHT = 1e7, 1e5  # m; the second is the edge of space
 MAX_VARIANCE = 1e9  # a usual mark for "unknown". At ten times that the filter gives up its pose
+NOT_A_POSE = "its position or orientation is not finite or out of range"
 
 
 class Placement(NamedTuple):
@@ -26,12 +38,20 @@ class Placement(NamedTuple):
     gyro_bias: tuple[tuple[float, float], ...] = ()  # with variances, where it is handed on too
 
 
-def placement_of(pose: Pose, datum_llh: Vector | None) -> Placement | str:
+def first_pose(parameters: Parameters) -> Pose | None:
+    """Where the parameters say that the vehicle starts."""
+    if parameters["map.origin"] == "start":
+        x, y, yaw = parameters["initial_pose"] or (0.0, 0.0, 0.0)
+        return Pose(math.nan, x, y, yaw, 0.0, DEFINED_STD**2 * np.eye(4))
+    return parameters["initial_pose"] and Pose(math.nan, *parameters["initial_pose"])
+
+
+def placement_of(pose: Pose, frame: MapFrame | None) -> Placement | str:
     """Or the reason why there is none."""
-    if datum_llh is None:
+    if frame is None:
         return "the map has no origin yet. Set datum, or wait for a fix"
     if not (math.hypot(pose.x, pose.y, pose.z) < MAX_DISTANCE and math.isfinite(pose.yaw)):
-        return "its position or orientation is not finite or out of range"
+        return NOT_A_POSE
     covariance = np.array(np.zeros((4, 4)) if pose.covariance is None else pose.covariance, float)
     if covariance.shape != (4, 4) or not np.isfinite(covariance).all():
         return "its covariance is not 4x4 and finite"
@@ -44,12 +64,13 @@ def placement_of(pose: Pose, datum_llh: Vector | None) -> Placement | str:
     covariance = 0.5 * (covariance + covariance.T)
     if np.linalg.eigvalsh(covariance)[0] < -1e-9:
         return "its covariance is not positive"
-    frame = MapFrame(datum_llh)
     llh = frame.llh((pose.x, pose.y, pose.z))
     if abs(llh[2]) > MAX_HEIGHT:
         return f"it lies over {MAX_HEIGHT / 1e3:.0f} km above or below the Earth's surface"
     attitude = multiply(conjugate(frame.from_level(llh)), quat_from_rpy(0.0, 0.0, pose.yaw))
-    return Placement(llh, yaw_of(attitude), covariance, has_height)
+    to_enu = np.eye(4)
+    to_enu[:3, :3] = matrix_rows(quat_from_rpy(0.0, 0.0, frame.yaw))
+    return Placement(llh, yaw_of(attitude), to_enu @ covariance @ to_enu.T, has_height)
 
 
 def place(bank: Bank, placement: Placement, base_b: Vector, keeps_height: bool) -> None:

@@ -47,6 +47,7 @@ REMEMBERED_STAMPS = 128
 RANKS = {"leap": 0, "imu": 0, "gnss_position": 1, "gnss_velocity": 2, "gnss_heading": 3,
          "imu_heading": 4, "wheel_speed": 5, "set_pose": 6 + MAX_SOURCES,
          "tick": 7 + MAX_SOURCES}  # fmt: skip
+_NEED_THE_EARTH = ("gnss_position", "gnss_velocity", "gnss_heading", "imu_heading")
 
 
 class Event(NamedTuple):
@@ -125,6 +126,9 @@ class MeasurementScreen:
         self._health.switched_off = {
             source: name for source, own in switches.items() for name in own if not parameters[name]
         }
+        if not parameters.is_on_earth:
+            receivers = [name for name, one in parameters.sources.items() if one.type == "fix"]
+            self._health.switched_off |= dict.fromkeys([*_NEED_THE_EARTH, *receivers], "map.origin")
         if "gnss_position" in self._health.switched_off:  # that is no outage
             self.newest_fix_t = math.inf
 
@@ -248,6 +252,8 @@ class MeasurementScreen:
             return self._clean_further(measurement)
         if measurement.from_imu and not self._parameters["heading.from_imu"]:
             return None
+        if measurement.from_imu and math.isnan(measurement.yaw):
+            return "the IMU gives no orientation. If it never does, set heading.from_imu: false"
         if not abs(measurement.yaw) < MAX_SPEED:
             return "not finite or out of range"
         if measurement.std > USELESS_HEADING_STD:

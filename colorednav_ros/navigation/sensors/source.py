@@ -101,6 +101,7 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     stands_in = False  # for the gyro, and is used only where that is absent or doubted
     is_body_velocity = is_odometer = False
     holds_place = False  # its frame stands still, and it may be silent at rest
+    defines_map = False  # that frame is the map, so where it stays is right by definition
     delay: int | None = None  # the state of how late its stamps are
     log_scale = NO_SCALE  # the state of the true distances over its own
     jitter = 0.0  # s by which that varies, or over which a reading is smeared

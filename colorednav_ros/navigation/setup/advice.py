@@ -4,7 +4,6 @@ import cmath
 from typing import Any
 
 from ...parameters import Parameters
-from ..filter.bank import Bank
 from ..health import Found
 from ..sensors.gnss.velocity import GnssVelocity
 from ..sensors.heading.absolute import AbsoluteHeading
@@ -33,13 +32,12 @@ def advice(
     comparison: Comparison,
     factor: float,
     parameters: Parameters,
-    bank: Bank,
     t: float,
 ) -> list[Found]:
-    """`factor` is the correction in force."""
+    """`factor` turns its readings into the truth."""
     name = source.name
     if isinstance(source, Wheels):
-        found = [_of_scale(name, source.factor(factor, bank), parameters["wheel.multiplier"], t)]
+        found = [_of_scale(name, factor, parameters["wheel.multiplier"], t)]
         return found + [Found(name, "turn", _WHEEL_TURN, t)] * _opposes_gyro(comparison)
     if isinstance(source, GnssVelocity) and comparison.is_excluded:
         cure = _cure_of_velocity(comparison, parameters["gnss.velocity.axes"])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...compiler import fastest_engine
 from ...core.kernel import Vector
+from ...declarations import NOWHERE
 from ...errors import InputError
 from ...messages import outgoing, topics
 from ...messages.local import DeadReckoning
@@ -23,9 +24,10 @@ class ResultBag(contextlib.ExitStack):
         super().__init__()
         self._navigator, settings = navigator, navigator.parameters
         self._write_message = self.enter_context(bag_writer(path))
-        self._map_frame, self._is_planar = settings["frames.map"], settings["output.planar"]
-        self._packer = outgoing.Packer(self._map_frame, settings["frames.base_link"])
-        self._local_packer = outgoing.Packer(settings["frames.odom"], settings["frames.base_link"])
+        self._map_frame, self._is_planar = settings.frame("map"), settings["output.planar"]
+        self._packer = outgoing.Packer(self._map_frame, settings.frame("base_link"))
+        self._local_packer = outgoing.Packer(settings.frame("odom"), settings.frame("base_link"))
+        self._is_in_odom = settings["tf.mode"] == "odom_to_base"
         self._reckoning = DeadReckoning(self._is_planar, fastest_engine())
         self._view: MapView | None = None
 
@@ -33,29 +35,34 @@ class ResultBag(contextlib.ExitStack):
         self._write_message(topic, type_name, stamp[0] * 10**9 + stamp[1], data)
 
     def write_solution(self, solution: Solution, datum: Vector) -> None:
+        origin = self._navigator.origin
         if self._view is None:
-            self._view = MapView(datum, self._is_planar, fastest_engine())
+            self._view = MapView(datum, self._is_planar, fastest_engine(), origin.yaw)
             stamp = _ros_stamp(float(solution.t[0]))
             fields = outgoing.datum(stamp, self._map_frame, datum)
-            self._write(topics.DATUM_OUT, topics.FIX, stamp, serialize(topics.FIX, fields))
+            if origin.is_on_earth:
+                self._write(topics.DATUM_OUT, topics.FIX, stamp, serialize(topics.FIX, fields))
         for epoch in self._view.epochs(solution):
             stamp = _ros_stamp(epoch.t)
-            data = self._packer.odometry(stamp, epoch)
-            self._write(topics.ODOMETRY_OUT, topics.ODOMETRY, stamp, data)
-            self._write(topics.FIX_OUT, topics.FIX, stamp, self._packer.fix(stamp, epoch))
+            if not self._is_in_odom:
+                data = self._packer.odometry(stamp, epoch)
+                self._write(topics.ODOMETRY_OUT, topics.ODOMETRY, stamp, data)
+            if origin.is_on_earth:
+                self._write(topics.FIX_OUT, topics.FIX, stamp, self._packer.fix(stamp, epoch))
 
     def write_motions(self, motions: Sequence[Solution]) -> None:
         for motion in motions:
             # Dead reckoning takes only the tilt from the map, which must be level where it is.
             is_placed = not isinstance(motion, Unplaced)
-            origin = (is_placed and self._navigator.datum) or (0.0, 0.0, 0.0)
+            origin = (is_placed and self._navigator.datum) or NOWHERE
             for epoch in MapView(origin, self._is_planar, fastest_engine()).epochs(motion):
                 local = self._reckoning.advance(epoch)
                 if is_placed or epoch.t >= 0:  # the IMU may begin before the stamps of ROS do
                     stamp = _ros_stamp(epoch.t)
                     drifting = local._replace(covariances=self._reckoning.covariances(local))
                     data = self._local_packer.odometry(stamp, drifting)
-                    self._write(topics.LOCAL_OUT, topics.ODOMETRY, stamp, data)
+                    for topic in (topics.LOCAL_OUT, *[topics.ODOMETRY_OUT] * self._is_in_odom):
+                        self._write(topic, topics.ODOMETRY, stamp, data)
 
     def write_innovations(self, tests: Sequence[Innovation]) -> None:
         """Each test, and the diagnostics as they stand after the last."""

@@ -1,6 +1,7 @@
 """The files that a run writes as it goes."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,6 +18,9 @@ from .geojson import GeoJsonWriter
 
 SOLUTION, INNOVATIONS, TUM, BAG = "solution.csv", "innovations.csv", "solution.tum", "solution"
 GEOJSON = "solution.geojson"
+_NO_PLACE = [
+    math.nan if name in ("lat", "lon", "alt") else 1.0 for name in TABLES["solution"].columns
+]
 
 
 def _triples(axes: int) -> list[range]:
@@ -56,6 +60,7 @@ class ResultFiles(contextlib.ExitStack):
         axes = max(len(sensor.axes) for sensor in sensors_of(navigator.parameters).values())
         self._cells = [_innovation_cells(own_axes, axes) for own_axes in range(axes + 1)]
         self._innovations.write(_innovation_header(axes))
+        tum = tum or not navigator.origin.is_on_earth
         self._tum = self.enter_context((folder / TUM).open("w")) if tum else None
         self._geojson = self.enter_context(GeoJsonWriter(folder / GEOJSON)) if geojson else None
         self._bag = None
@@ -66,12 +71,12 @@ class ResultFiles(contextlib.ExitStack):
         self._view: MapView | None = None
 
     def write_solution(self, solution: Solution, table: Array) -> None:
-        self._solution.write(table)
+        origin = self._navigator.origin
+        self._solution.write(table if origin.is_on_earth else table * _NO_PLACE)
         if self._geojson:
             self._geojson.write_track(table[:, :4])
-        datum = self._navigator.datum
-        if datum and self._tum:
-            self._view = self._view or MapView(datum, is_planar=False, engine=fastest_engine())
+        if (datum := origin.degrees) and self._tum:
+            self._view = self._view or MapView(datum, False, fastest_engine(), origin.yaw)
             for epoch in self._view.epochs(solution):
                 values = (epoch.t, *epoch.position_map, *epoch.orientation)
                 self._tum.write("%.6f %.4f %.4f %.4f %.9f %.9f %.9f %.9f\n" % values)  # noqa: UP031

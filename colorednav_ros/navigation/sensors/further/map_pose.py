@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ....core.earth import SEMI_MAJOR, degrees_from_llh, displace, llh_from_degrees
+from ....core.kernel import Array
 from ....core.rotations import add, conjugate, multiply, rotate, yaw_of
-from ....core.state import POSITION
+from ....core.state import OUT_STATES, POSITION, YAW
 from ....parameters import SourceSettings
 from ...filter.bank import Bank
 from ...filter.geometry import Geometry, Mount
@@ -43,6 +44,10 @@ _TIED = (
     "the start, set source.{4}.datum: [{0}] and source.{4}.datum_yaw: {1}"
 )
 _MISPLACED = "it is {} off the other sensors. Check source.{}.datum and datum_yaw, or unset them"
+_RELOCATED = (
+    "it is {} off the track of the other sensors. The covariance covers both, and the pose follows "
+    "{} if it stays there"
+)
 
 
 def _tilt_std(pose: SourcePose) -> float:
@@ -59,6 +64,7 @@ class MapPose(Track):
         self._figures = Figure.appended_to(layout, *FACTORS), Figure.appended_to(layout, *FACTORS)
         self._drift = Drift.appended_to(layout, *DRIFT_FACTORS)
         self.is_surveyed, self._base_b = settings.datum is not None, (0.0, 0.0, 0.0)
+        self.defines_map, self._is_alone = settings.is_map, False  # in giving the place
         self._pose_t, self._passed_t = -math.inf, -math.inf
         self._miss: Residual | None = None
         self._misses = 0  # in a row, in this frame
@@ -88,6 +94,7 @@ class MapPose(Track):
         if pose.is_lost:
             return False
         gap, self._pose_t = moment.t - self._pose_t, moment.t
+        self._is_alone = self.is_surveyed and not moment.has_fixes
         share = -math.expm1(-2 * gap / ERROR_TIME)
         for k, (figure, std) in enumerate(zip(self._figures, ERROR_STDS, strict=True)):
             variances = [share * figure.factor * std**2] * 3
@@ -124,6 +131,14 @@ class MapPose(Track):
             self._tell("jump", _MOVED.format(size_of(residual)), t)
             self.needs_anchor, self._misses = True, 0
 
+    def rivals(self, bank: Bank, t: float) -> list[Array]:
+        """Without fixes, nothing tells a localizer that is lost from one that was lost before."""
+        if not (self._is_alone and self._miss and self._misses >= PATIENT_MISSES):
+            return []
+        offset, given = np.zeros(OUT_STATES), self._miss.given
+        offset[POSITION : POSITION + 3], offset[YAW] = given[:3], -given[5]
+        return [offset]
+
     def start_over(self, residual: Residual, bank: Bank) -> None:
         super().start_over(residual, bank)
         given, self._misses = residual.given, 0
@@ -141,6 +156,8 @@ class MapPose(Track):
         """Once it is known."""
         if self.needs_anchor or math.hypot(*self._pivot.point) > FARTHEST_ORIGIN:
             return None
+        if not self._settings.is_on_earth:
+            return None
         std, yaw_std = frame.stds_of(self._start, bank)
         if not bank.is_aligned or yaw_std > TIED_YAW_STD:
             return None
@@ -153,7 +170,8 @@ class MapPose(Track):
         if not self.is_surveyed and (origin := self._origin(bank)):
             found.append(Found(self.name, "tied", _TIED.format(*origin, self.name), t, OK))
         if self.is_surveyed and self._miss and self._t - self._passed_t > PATIENCE:
-            message = _MISPLACED.format(size_of(self._miss), self.name)
+            text = _MISPLACED if self._settings.is_on_earth else _RELOCATED
+            message = text.format(size_of(self._miss), self.name)
             found = [Found(self.name, "astray", message, self._t, is_handled=True)]
         return found
 

@@ -33,9 +33,10 @@ MOVING_SPEED, SAME_SPEED = 0.15, 0.25  # m/s, and of it
 SILENCE = 1.0  # s
 _SLIP = (
     "it is {:.2f} m/s off the other sensors, as if the wheels are slipping, or the surface under "
-    "them is moving. If they do grip, measure gnss.lever_arm, and check the "
-    "sensors' mounting, axes and stamps with `colorednav inspect`"
+    "them is moving. If they do grip, {}check the sensors' mounting, axes and stamps with "
+    "`colorednav inspect`"
 )
+_ARM = "measure gnss.lever_arm, and "
 _SLIDE = (
     "the vehicle seems to move off its own axis at {:.2f} m/s. Unless it is sliding, check the "
     "IMU's mounting with `colorednav inspect`"
@@ -90,6 +91,7 @@ class Traction(Part):
         self._slip = LastingError(tuple(range(self.start, self.start + 3)), LOOSE_STD)
         self._subject, self._odometer_t = "", -math.inf
         self._witness, self._way_enu = "", _NO_WAY  # see `lose_grip`
+        self._has_had_fixes = False
 
     @property
     def has_grip(self) -> bool:
@@ -113,7 +115,7 @@ class Traction(Part):
     def follow(self, source: Source[Any], moment: Moment, bank: Bank) -> None:
         """Set the slip's process from how the vehicle moves now."""
         if moment.has_fixes:
-            self._witness, self._way_enu = "", _NO_WAY
+            self._witness, self._way_enu, self._has_had_fixes = "", _NO_WAY, True
         if source.is_odometer:
             if self._witness and self._slip.is_open:
                 slip_enu = rotate(pose_of(bank.state)[2], estimate_of(bank.state, self.start))
@@ -151,7 +153,7 @@ class Traction(Part):
                 Found(witness, "undecided", _UNDECIDED.format(speed, self._subject, witness), t),
             ]
         message = _SLIP if t - self._odometer_t < SILENCE else _SLIDE
-        return [Found(self._subject, "slip", message.format(speed), t)]
+        return [Found(self._subject, "slip", message.format(speed, _ARM * self._has_had_fixes), t)]
 
 
 def _least_plain(bank: Bank) -> float:
