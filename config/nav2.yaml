@@ -19,6 +19,15 @@ global_costmap:
       global_frame: map
       # There is no map frame until the first fix, and by default Nav2 gives up after 60 s.
       initial_transform_timeout: 900.0
+      # Outdoors there is no map, and a static layer would wait for one for ever, so that no plan is
+      # made. This costmap follows the robot instead. Each goal must lie within half of its size.
+      # If you do have a map, leave out the rest of this section.
+      plugins: [obstacle_layer, inflation_layer]
+      rolling_window: true
+      width: 50
+      height: 50
+      resolution: 0.1
+      track_unknown_space: false
 
 local_costmap:
   local_costmap:

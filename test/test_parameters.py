@@ -134,11 +134,10 @@ def test_a_given_bias_is_the_whole_bias():
 
 
 def test_presets_load_and_the_papers_is_the_papers():
-    paths = [
-        path for path in (ROOT / "config").glob("*.yaml") if path.stem not in ("nav2", "twist_mux")
-    ]
+    others = ("find_heading", "nav2", "twist_mux")
+    paths = [path for path in (ROOT / "config").glob("*.yaml") if path.stem not in others]
     presets = {path.stem: load_parameters(path) for path in paths}
-    assert [preset.warnings for preset in presets.values()] == [[]] * 5
+    assert [preset.warnings for preset in presets.values()] == [[]] * 6
     for name, value in {**TACTICAL_IMU, **PAPER_RECEIVER}.items():
         assert presets["paper_tactical"][name] == pytest.approx(value, rel=1e-4)
 

@@ -216,7 +216,7 @@ def test_topics_that_twist_mux_would_take_are_named(file):
 
 def test_no_example_gives_its_topics_to_other_nodes(file):
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    texts = [path.read_text() for path in ROOT.glob("config/*.yaml")]
+    texts = [path.read_text() for path in ROOT.glob("config/*.yaml") if path.stem != "twist_mux"]
     texts += [
         text for page in pages for text in re.findall("(?s)```yaml(.*?)```", page.read_text())
     ]

@@ -30,8 +30,16 @@ PACKAGES = {
     },
     "robot_localization": {
         "srv/FromLL.srv": f"{GEO_POINT}\n---\n{POINT}",
+        "srv/FromLLArray.srv": "geographic_msgs/GeoPoint[] ll_points\n---\n"
+        "geometry_msgs/Point[] map_points",
+        "srv/SetPose.srv": "geometry_msgs/PoseWithCovarianceStamped pose\n---",
+        "srv/ToggleFilterProcessing.srv": "bool on\n---\nbool status",
         "srv/SetDatum.srv": "geographic_msgs/GeoPose geo_pose\n---",
         "srv/ToLL.srv": f"{POINT}\n---\n{GEO_POINT}",
+    },
+    "nav2_msgs": {
+        "action/DriveOnHeading.action": "geometry_msgs/Point target\nfloat32 speed\n"
+        "builtin_interfaces/Duration time_allowance\n---\n---\nfloat32 distance_traveled"
     },
     "gps_msgs": {
         "msg/GPSStatus.msg": HEADER
