@@ -33,8 +33,8 @@ setup(
         "tqdm",
     ],
     extras_require={
-        "ros": ["ros-rclpy[fastrtps]", *(f"ros-{name}" for name in ROS_PACKAGES)],
-        "test": ["allantools", "pytest", "pytest-xdist", "python-ins", "selenium>=4.11"],
+        "ros": ["pyproj", "ros-rclpy[fastrtps]", *(f"ros-{name}" for name in ROS_PACKAGES)],
+        "test": ["allantools", "pyproj", "pytest", "pytest-xdist", "python-ins", "selenium>=4.11"],
     },
     entry_points={
         "console_scripts": [

@@ -19,19 +19,27 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
 from colorednav_ros.messages.kinds import ROLES
-from colorednav_ros.messages.topics import ODOMETRY_OUT
-from colorednav_ros.ros.recorded import TF_TOPICS, moved_topics, resolved
+from colorednav_ros.messages.topics import FIX_OUT, LOCAL_OUT, NODE_NAME, ODOMETRY_OUT
+from colorednav_ros.ros.names import TF_TOPICS, moved_topics, namespace_to_add, resolved
 from launch import LaunchDescription
+
+OUTPUTS = {
+    "odometry_topic": ODOMETRY_OUT,
+    "local_odometry_topic": LOCAL_OUT,
+    "filtered_fix_topic": FIX_OUT,
+    "diagnostics_topic": "/diagnostics",
+}
 
 
 def replay(context):
     values = context.launch_configurations
-    namespace = posixpath.join(values.get("ros_namespace", ""), values.get("namespace", ""))
+    pushed, node_name = values.get("ros_namespace", ""), values.get("node_name", NODE_NAME)
+    added = namespace_to_add(pushed, values.get("namespace", ""))
+    namespace = posixpath.join(pushed, added)
     has_own_tf = values.get("namespace_tf", "true").lower() == "true"
     tf = {f"/{name}": name for name in TF_TOPICS if has_own_tf}
-    moved = moved_topics(
-        namespace, {ODOMETRY_OUT: values.get("odometry_topic", ODOMETRY_OUT), **tf}
-    )
+    renamed = {topic: values[name] for name, topic in OUTPUTS.items() if name in values}
+    moved = moved_topics(namespace, renamed | tf, node_name)
     # An input may bear an output's name, as robot_localization's odometry/local does.
     inputs = [
         SetLaunchConfiguration(name, moved[topic])
@@ -42,7 +50,8 @@ def replay(context):
         executable=sys.executable,
         exec_name="tf_relay",
         arguments=["-m", "colorednav_ros.ros.tf_relay"],
-        namespace=values.get("namespace", ""),
+        namespace=added,
+        parameters=[{"navigator": node_name}],
         remappings=list(tf.items()),
         output="screen",
     )

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 
 from ..messages.corrections import Corrections
-from ..messages.frames import StaticTree, Transform, frame_name
+from ..messages.frames import StaticTree, Transform
 from ..messages.outgoing import Stamp
 from ..messages.poses import Epoch
 from ..messages.topics import TRANSFORMS
@@ -31,13 +31,12 @@ class Broadcaster:
         self, node: PollingNode, parameters: Parameters, health: Health, tree: StaticTree
     ) -> None:
         self._mode, self._health, self._tree = parameters["tf.mode"], health, tree
-        self._map, self._odom, self._base = (
-            frame_name(parameters[f"frames.{name}"]) for name in ("map", "odom", "base_link")
-        )
+        self._map, self._odom, self._base = map(parameters.frame, ("map", "odom", "base_link"))
         self._own_children = {
             "map_to_odom": [self._odom],
             "map_and_odom": [self._odom, self._base],
             "map_to_base": [self._base],
+            "odom_to_base": [self._base],
         }[self._mode]
         self._cure = "Stop it, or change tf.mode or frames.*"
         if parameters.sources:
@@ -96,10 +95,10 @@ class Broadcaster:
     def _send_over_own(
         self, stamp_ns: int, pose: Transform | None, base_in_odom: Transform
     ) -> None:
-        if pose:
+        if pose and self._mode != "odom_to_base":
             self._correct(stamp_ns, pose, base_in_odom)
         links = self._map_to_odom(stamp_ns, base_in_odom)
-        if self._mode == "map_and_odom":
+        if self._mode != "map_to_base":
             self._send([*links, Link(stamp_ns, self._odom, self._base, base_in_odom)])
         else:
             self._send(

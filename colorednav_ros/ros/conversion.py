@@ -15,10 +15,10 @@ _ELEMENT_TYPES = {
 
 
 def interface(type_name: str) -> Any:
-    """The class of a message or service, or None where its package is not installed."""
+    """The class of a message or service, or None where no installed package has it."""
     module, _, name = type_name.replace("/", ".").rpartition(".")
     try:
-        return getattr(importlib.import_module(module), name)
+        return getattr(importlib.import_module(module), name, None)
     except ImportError:
         return None
 

@@ -9,7 +9,6 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.serialization import deserialize_message
-from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from ..core.kernel import Engine, Vector
@@ -17,10 +16,10 @@ from ..errors import InputError
 from ..messages import outgoing, topics
 from ..messages.feed import Feed
 from ..messages.kinds import needed_roles, sensors_of
-from ..messages.pose_lost import PoseWatch
+from ..navigation.filter.placing import MAX_DISTANCE, NOT_A_POSE
 from ..navigation.health import ERROR, OK, Status
 from ..navigation.navigator import Navigator, Output
-from ..navigation.records import ImuSamples, Record
+from ..navigation.records import ImuSamples, Pose, Record
 from ..parameters import Parameters
 from . import stalls
 from .broadcaster import Broadcaster
@@ -28,11 +27,19 @@ from .conversion import interface
 from .inbox import Arrival, Inbox, Queue
 from .inputs import Input, input_topics, latched
 from .journal import Journal
+from .lifecycle import ManagedNode
+from .locks import Locks
 from .outputs import Outputs
-from .parameters import allow_changes, declare_parameters, refuse_empty_values, usable_sensors
-from .polling import PollingNode, steady_timer
+from .parameters import (
+    allow_changes,
+    declare_parameters,
+    idle_files,
+    refuse_empty_values,
+    usable_sensors,
+)
+from .polling import steady_timer
 from .predictor import Predictor
-from .services import serve_datum
+from .services import serve_controls, serve_datum
 from .session import Session
 from .speedup import speed_up
 from .state_keeper import StateKeeper
@@ -44,13 +51,14 @@ IMU_PAUSE = 0.1  # without a sample, after which no other input waits for the ne
 BEHIND = 0.3  # that input may wait before work is shed; short of the age at which a pose is lost
 CATCHING_UP = 3.0  # for which work is then shed, and the inputs may seem late
 BACKLOG_PERIOD = 0.001  # between batches, so that the timers and services get their turn
+_OF_RECEIVER = ("fix", "velocity", "heading")
 _MOVING_MAP = (
     "neither datum nor state.file is set, so the map's origin is the first fix, and the map will "
     "move at the next start. To keep it, set datum: [latitude, longitude, height] or state.file"
 )
 
 
-class NavigatorNode(PollingNode):
+class NavigatorNode(ManagedNode):
     _keeper: StateKeeper | None = None  # rclpy also destroys a node that failed to start
 
     def __init__(self) -> None:
@@ -67,17 +75,18 @@ class NavigatorNode(PollingNode):
             given, engine=engine, saved=saved, room_for=usable, defers_late=True
         )
         self._health, self._keeper = self._navigator.health, keeper
-        self._journal, self._watch = Journal(self.get_logger(), self._health), PoseWatch()
+        self._journal = Journal(self.get_logger(), self._health)
         self._stalls = stalls.StallWatch()
         self._inbox = Inbox(self, self._stalls, self._on_message)
         self._set_up_tf(usable)
         self._wheels: list[Arrival] = []
         self._wheels_t, self._wheel_wait = math.inf, min(WHEEL_WAIT, given["input.max_delay"] / 4)
         self._outputs = Outputs(self, self._navigator, engine, self._broadcaster, self._now)
-        self._pose_lost = self.create_publisher(Bool, topics.POSE_LOST, 10)
+        self._locks = Locks(self, self._outputs)
 
         self.create_service(Trigger, "~/reset", self._on_reset)
         serve_datum(self, self._on_datum)
+        serve_controls(self, self._on_set_pose, self._on_toggle, self.start, self._reset)
         allow_changes(self, given, usable, self._on_parameters)
         self._inbox.subscribe(topics.SET_POSE, PoseWithCovarianceStamped, topics.SET_POSE, 10)
         sensors, names = sensors_of(usable), input_topics(self, usable)
@@ -85,24 +94,38 @@ class NavigatorNode(PollingNode):
         self._inputs = [
             Input(self, role, one._replace(topic=names[role]), role in expected, self._inbox)
             for role, one in sensors.items()
-            if role != "tf_static"
+            if role != "tf_static" and (given.is_on_earth or role not in _OF_RECEIVER)
         ]
         self._backlog_timer = steady_timer(self, BACKLOG_PERIOD, self._on_backlog)
         self._predictor = Predictor(self, self._navigator, self._predict)
         steady_timer(self, stalls.PERIOD, self._on_watch)
         steady_timer(self, 1.0, self._diagnose)
 
-        self.get_logger().info(f"listening on {', '.join(each.topic for each in self._inputs)}")
-        if self._keeper:
-            self._keeper.greet(self._health)
-        elif self._navigator.datum is None:
-            self.get_logger().warning(_MOVING_MAP)
+        self._greet()
         self._filter_t, self._advanced_at = self._health.t, time.monotonic()
         # When the newest input was sent: of all that the feed has, and of all in the filter's pose.
         self._input_sent_at = self._pose_sent_at = self._imu_sent_at = -math.inf
         self._behind_at = self._stalled_at = -math.inf
         self._delay, self._skipped = 0.0, 0
         self._may_load = speed_up(engine, self.get_logger().info)
+        if given["autostart"]:
+            self.start()
+        else:
+            self.offer_bond()
+
+    def _greet(self) -> None:
+        logger, origin = self.get_logger(), self._navigator.origin
+        logger.info(f"listening on {', '.join(each.topic for each in self._inputs)}")
+        warnings, has_no_file = idle_files(self, sys.argv)
+        for warning in warnings:
+            if has_no_file:
+                self._health.hold("filter", warning, warning)
+            else:
+                logger.warning(warning)
+        if self._keeper:
+            self._keeper.greet(self._health)
+        elif origin.llh is None and not self._outputs.is_in_odom:
+            logger.warning(_MOVING_MAP)
 
     def _set_up_tf(self, settings: Parameters) -> None:
         tf_message = interface(topics.TRANSFORMS)
@@ -174,7 +197,7 @@ class NavigatorNode(PollingNode):
             has_imu = (
                 arrival.sent_at - self._imu_sent_at < IMU_PAUSE and not estimator.process.lacks
             )
-            if role == "wheel" and has_imu and estimator.is_placed:
+            if role == "wheel" and has_imu and estimator.is_published:
                 self._wheels.append(arrival)
                 continue
             if not has_imu:  # they are older
@@ -208,6 +231,9 @@ class NavigatorNode(PollingNode):
         self._may_load.clear()
         navigator, outputs = self._navigator, self._outputs
         for record in self._feed.take():
+            if isinstance(record, Pose) and outputs.is_in_odom:
+                self._move_odom(record)
+                continue
             with self._guard_filter():
                 self._publish(navigator.add(record), record)
                 has_moved_on = isinstance(record, ImuSamples) or navigator.is_coasting
@@ -238,14 +264,36 @@ class NavigatorNode(PollingNode):
                 self._outputs.note(record)
             self._outputs.publish(output, self._feed.last_imu, self.sheds)
 
-    def _on_reset(self, request: Any, response: Any) -> Any:
+    def _move_odom(self, pose: Pose) -> None:
+        if math.hypot(pose.x, pose.y, pose.z, pose.yaw) < MAX_DISTANCE:
+            self._outputs.move_odom((pose.x, pose.y, pose.z), pose.yaw)
+        else:
+            self._health.drop(topics.SET_POSE, NOT_A_POSE)
+
+    def _on_set_pose(self, message: Any) -> None:
+        self._feed.add(topics.SET_POSE, message)
+        self._navigate()
+
+    def _on_toggle(self, is_on: bool) -> bool:
+        was_frozen, self._outputs.is_frozen = self._outputs.is_frozen, not is_on
+        return was_frozen == is_on
+
+    def _reset(self) -> None:
         self._navigate()
         with self._guard_filter():
             self._navigator.reset()
+        if self._outputs.is_in_odom:
+            self._outputs.move_odom((0.0, 0.0, 0.0), 0.0)
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        self._reset()
         response.success, response.message = True, "aligning from scratch; the datum is kept"
         return response
 
     def _on_datum(self, datum_deg: Vector) -> None:
+        if (origin := self._settings["map.origin"]) != "earth":
+            self.get_logger().error(f"datum: the request is ignored, as map.origin is {origin}")
+            return
         self._navigator.move_datum(datum_deg)
         self._outputs.follow_datum()
         if self._settings["datum"]:
@@ -294,13 +342,9 @@ class NavigatorNode(PollingNode):
             self._keeper.follow(self._navigator)
 
     def _publish_pose_lost(self, now: float) -> None:
-        epoch, old_cause, settings = self._outputs.epoch, self._watch.cause, self._settings
-        is_placed = self._navigator.estimator.is_placed
-        covariance = epoch.covariances.pose if epoch and is_placed else None
-        limits = settings["limits.position_std"], settings["limits.yaw_std"]
-        self._watch.follow(now, covariance, *limits, age=now - self._pose_sent_at)
-        self._pose_lost.publish(Bool(data=bool(self._watch.cause)))
-        self._journal.follow_pose(old_cause, self._watch.cause)
+        old_cause, age = self._locks.cause, now - self._pose_sent_at
+        self._locks.publish(now, age, self._navigator.estimator, self._settings)
+        self._journal.follow_pose(old_cause, self._locks.cause)
 
     def _diagnose(self) -> None:
         now, unused = self._note_own_stall(), functools.cache(self._unused_topics)
@@ -312,6 +356,10 @@ class NavigatorNode(PollingNode):
         if self._keeper:
             self._keeper.report(self._health)
         self._report_delay()
+        if hold := self._outputs.hold_cause:
+            self._health.hold("filter", "held", hold)
+        else:
+            self._health.clear("filter", "held")
         statuses = [self._allow_for_silence(one, now) for one in self._statuses()]
         values = {status.name: status.values for status in statuses}
         values["filter"].update(
@@ -320,7 +368,7 @@ class NavigatorNode(PollingNode):
         self._delay = 0.0
         for each in self._inputs:
             values.get(each.subject, {}).update(topic=each.topic, received=str(each.count))
-        self._outputs.publish_statuses(statuses, bool(self._watch.cause))
+        self._outputs.publish_statuses(statuses, bool(self._locks.cause))
         self._journal.follow(statuses)
 
     def _statuses(self) -> list[Status]:
@@ -342,7 +390,7 @@ class NavigatorNode(PollingNode):
         """Not if a given or saved pose has placed a robot that is not known to have a receiver."""
         estimator, saved = self._navigator.estimator, self._keeper and self._keeper.saved
         had_receiver = saved and "gnss_position" in saved.sensors
-        return bool(had_receiver or estimator.log.first_fix or not estimator.is_placed)
+        return bool(had_receiver or estimator.log.first_fix or not estimator.is_published)
 
     def _unused_topics(self) -> dict[str, list[str]]:
         own = {*(each.topic for each in self._inputs), *(one.topic_name for one in self.publishers)}

@@ -1,7 +1,9 @@
 """The node's ROS parameters, from the one table of declarations."""
 
 import contextlib
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -9,6 +11,8 @@ from rclpy.node import Node
 
 from ..declarations import LIMITS
 from ..errors import InputError
+from ..parameter_file.document import parse, read_text
+from ..parameter_file.sections import matches, sections_of
 from ..parameters import Parameters
 from .inputs import input_topics
 
@@ -43,6 +47,22 @@ def declare_parameters(node: Node) -> Parameters:
         value = list(value) if isinstance(value, tuple) else value
         node.declare_parameter(name, value, descriptor, ignore_override=True)
     return parameters
+
+
+def idle_files(node: Node, arguments: Sequence[str]) -> tuple[list[str], bool]:
+    """A warning for each parameter file with no section for this node, and whether that is all."""
+    paths = [word for flag, word in itertools.pairwise(arguments) if flag == "--params-file"]
+    name, warnings = node.get_fully_qualified_name(), []
+    for path in paths:
+        with contextlib.suppress(InputError):  # ROS has taken it, whatever our own reader says
+            sections = sections_of(parse(read_text(Path(path)).text, path))
+            if not any(matches(section.pattern, name) for section in sections):
+                nodes = ", ".join(dict.fromkeys(section.node for section in sections))
+                warnings.append(
+                    f"{path} has no section for {name}, so none of it applies. It is for: "
+                    f"{nodes:.200}. Put the parameters under /**/{node.get_name()}"
+                )
+    return warnings, len(warnings) == len(paths)
 
 
 def _is_live(name: str, parameters: Parameters) -> bool:

@@ -13,12 +13,14 @@ from tf2_msgs.msg import TFMessage
 
 from ..messages.frames import frame_name
 from ..messages.topics import NODE_NAME
-from .recorded import PREFIX
+from ..parameters import prefixed
+from .names import PREFIX
 from .session import Session
 
 DEPTH = 2000
 ASKING_PERIOD = 0.5  # s
-_SETTINGS = ["tf.mode", "frames.map", "frames.odom", "frames.base_link"]
+_SETTINGS = ["tf.mode", "frames.map", "frames.odom", "frames.base_link", "frames.prefix",
+             "tf.map_parent"]  # fmt: skip
 
 
 class TfRelay(Node):
@@ -37,7 +39,8 @@ class TfRelay(Node):
                 TFMessage, PREFIX + self._tf_static.topic_name, self._on_static, qos
             )
         # Only the node knows what its parameter files and overrides come to.
-        self._client = self.create_client(GetParameters, f"{NODE_NAME}/get_parameters")
+        navigator = self.declare_parameter("navigator", NODE_NAME).value
+        self._client = self.create_client(GetParameters, f"{navigator}/get_parameters")
         self._timer = self.create_timer(ASKING_PERIOD, self._ask)
 
     def _ask(self) -> None:
@@ -46,10 +49,11 @@ class TfRelay(Node):
             self._client.call_async(request).add_done_callback(self._on_answer)
 
     def _on_answer(self, future: Any) -> None:
-        settings = [frame_name(value.string_value) for value in future.result().values]
-        if settings and all(settings):
+        settings = [value.string_value for value in future.result().values]
+        if settings and settings[-1]:  # the last to be declared
             self._timer.cancel()
-            self._settings = settings
+            mode, *frames, prefix, map_parent = settings
+            self._settings = [mode, *(prefixed(frame, prefix) for frame in frames), map_parent]
             self._pass_on(self._tf_static, list(self._static.values()))
             while self._waiting:
                 self._on_tf(self._waiting.popleft())
@@ -70,8 +74,14 @@ class TfRelay(Node):
             publisher.publish(TFMessage(transforms=kept))
 
     def _is_replaced(self, link: Any) -> bool:
-        mode, map_frame, odom, base = self._settings
+        mode, map_frame, odom, base, map_parent = self._settings
         parent, child = frame_name(link.header.frame_id), frame_name(link.child_frame_id)
+        if map_parent != "none" and (
+            child == map_frame or (parent, child) == (map_frame, map_parent)
+        ):
+            return True
+        if mode == "odom_to_base":
+            return child == base
         if mode == "none" or child not in (odom, base):
             return False
         is_own = mode != "map_to_base" if child == odom else mode != "map_to_odom"

@@ -15,7 +15,9 @@ if (
 ):
     pytest.skip("colorednav_ros is not built and sourced", allow_module_level=True)
 
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
 from tf2_msgs.msg import TFMessage
 
 from colorednav_ros.messages import outgoing, topics
@@ -95,3 +97,37 @@ def test_the_demo(probe):
         True,
         True,
     )
+
+
+INCLUDING = """
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, LogInfo
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace, SetParameter
+
+def generate_launch_description():
+    ours = IncludeLaunchDescription({path!r})
+    later = [DeclareLaunchArgument("respawn", default_value="its own"),
+             LogInfo(msg=["respawn is ", LaunchConfiguration("respawn")])]
+    group = [PushRosNamespace(LaunchConfiguration("namespace")), {setting} ours, *later]
+    return LaunchDescription([GroupAction(group)])
+"""
+
+
+@pytest.mark.parametrize("is_in_file", [False, True])
+def test_included_as_nav2_bringup_would(probe, tmp_path, is_in_file):
+    setting = "" if is_in_file else "SetParameter('use_sim_time', True),"
+    text = INCLUDING.format(path=str(ROOT / "launch" / "navigator.launch.py"), setting=setting)
+    (including := tmp_path / "robot.launch.py").write_text(text)
+    line = "use_sim_time: true" if is_in_file else "output.rate: 5.0"
+    (file := tmp_path / "robot.yaml").write_text(f"/**/ekf:\n  ros__parameters:\n    {line}\n")
+    arguments = ["namespace:=r1", "node_name:=ekf", "frame_prefix:=7", f"params_file:={file}"]
+    arguments += ["diagnostics_topic:=diagnostics", "set_pose_topic:=initialpose"]
+    diagnostics = probe.collect(DiagnosticArray, "/r1/diagnostics")
+    process = probe.start(["ros2", "launch", str(including), *arguments])
+    request = GetParameters.Request(names=["use_sim_time", "frames.prefix"])
+    is_simulated, prefix = probe.call(GetParameters, "/r1/ekf/get_parameters", request).values
+    assert (is_simulated.bool_value, prefix.string_value) == (True, "7")
+    probe.wait(lambda: diagnostics and probe.node.count_subscribers("/r1/initialpose"))
+    assert process.stop(signal.SIGINT) == 0
+    assert "respawn is its own" in process.log and "no section" not in process.log

@@ -212,3 +212,12 @@ def test_without_ros_the_command_says_so():
                           capture_output=True, text=True, check=False)  # fmt: skip
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "needs ROS 2" in done.stderr
+
+
+def test_a_first_fix_does_not_open_the_lock_before_the_speed_is_known():
+    watch, lost = PoseWatch(), []
+    watch.follow(0.0, None, 0.3, 4.0)
+    for t, std, speed_std in (0.1, 0.02, 30.0), (0.2, 3.0, 0.1), (0.3, 0.02, 0.1), (0.4, 0.02, 1.0):
+        watch.follow(t, std**2 * np.eye(6), 0.3, 4.0, speed_std=speed_std)
+        lost.append(bool(watch.cause))
+    assert lost == [True, True, False, False]

@@ -63,6 +63,7 @@ def test_killed_at_rest_then_turned_while_off_then_killed_in_motion(probe, tmp_p
     datums = probe.collect(NavSatFix, "gnss/datum", latched(1))
     node = start(probe, path, first)
     probe.wait(lambda: path.exists() and decode(path.read_bytes()).pose.t > START_T + 17)
+    probe.wait(lambda: decode(path.read_bytes()).pose.is_at_rest)
     assert node.stop(signal.SIGKILL) == -signal.SIGKILL
     assert "the map will move" not in node.log
     datum = datums[0].latitude, datums[0].longitude, datums[0].altitude
@@ -70,7 +71,7 @@ def test_killed_at_rest_then_turned_while_off_then_killed_in_motion(probe, tmp_p
     in_dock = without_sky(after(first, imu_rate=25, duration=2))
     node = start(probe, path, in_dock)
     level, _, _, yaw_std = map(max, *misses(probe, in_dock, datum))
-    assert (level < 0.1, yaw_std < 5) == (True, True)
+    assert level < 0.1 and yaw_std < 5
     node.stop(signal.SIGKILL)
 
     turned = after(first, math.pi / 2, imu_rate=25, duration=13)

@@ -12,7 +12,7 @@ from tf2_msgs.msg import TFMessage
 from colorednav_ros.messages import outgoing
 from colorednav_ros.messages.frames import Transform
 from colorednav_ros.ros.inputs import latched
-from colorednav_ros.ros.recorded import moved_topics
+from colorednav_ros.ros.names import moved_topics
 
 RELAY = [sys.executable, "-m", "colorednav_ros.ros.tf_relay", "--ros-args"]
 IN_NAMESPACE = ["-r", "__ns:=/robot", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
