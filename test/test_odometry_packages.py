@@ -14,7 +14,8 @@ BLOCKS = dict(re.findall(r"^## (.*)\n\n```yaml\n([^`]*)```", PAGE, re.MULTILINE)
 
 
 def test_each_package_has_one_block():
-    assert list(BLOCKS) == ["KISS-ICP", "FAST-LIO", "RTAB-Map", "ZED", "AMCL", "slam_toolbox"]
+    assert list(BLOCKS) == re.findall(r"^\| ([^|]*?) \|.*->.*\|.*\|$", PAGE, re.MULTILINE)
+    assert len(BLOCKS) == 11
     assert PAGE.count("```yaml") == len(BLOCKS)
 
 
