@@ -14,7 +14,7 @@ from ...core.kernel import Array
 from ...core.state import OUT_STATES, YAW, remove_error
 from ..filter.bank import Bank
 from ..filter.fault_mode import FaultMode
-from ..health import OK, WARN, Found
+from ..health import Found
 from .drift import APART, FAULTY, Drift, is_too_vague
 
 EVIDENCE_SPACING = 0.2  # s; readings that come faster are not independent
@@ -255,11 +255,11 @@ class Separation:
 
     def findings(self, t: float) -> list[Found]:
         mode = self.mode
-        found = []
-        for k, (distance, stds) in self._drifts.items():
-            if stds > APART:
-                message, level = _DRIFTING.format(distance), WARN if stds > FAULTY else OK
-                found.append(Found(self.modes[k].sensor, "drifting", message, t, level, level > OK))
+        found = [
+            Found(self.modes[k].sensor, "drifting", _DRIFTING.format(distance), t, is_handled=True)
+            for k, (distance, stds) in self._drifts.items()
+            if stds > FAULTY
+        ]
         if self.published:
             code = "excluded" if mode.excludes else "degraded"
             found.append(Found(mode.sensor, code, mode.message, t, is_handled=not mode.excludes))

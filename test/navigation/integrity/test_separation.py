@@ -157,7 +157,8 @@ def test_a_subfilter_without_a_sensor_is_covered_once_chance_cannot_explain_its_
     assert separation.spread(bank) is None and not separation.findings(0.0)
     separation, bank = drifted(distance=6.0, std=2.0)
     assert separation.spread(bank).diagonal()[:2] == pytest.approx([9.0, 0.0])
-    assert [found[:2] for found in separation.findings(0.0)] == [("b", "drifting")]
+    assert not separation.findings(0.0)
+    assert [found[:2] for found in drifted(9.0, 2.0)[0].findings(0.0)] == [("b", "drifting")]
 
 
 def test_a_vague_subfilter_starts_again_unless_it_shows_a_drift():

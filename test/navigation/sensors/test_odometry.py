@@ -239,7 +239,7 @@ def test_a_reading_of_no_such_source_is_refused():
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_where_a_track_and_the_wheels_drift_apart_that_is_covered_and_named(seed):
+def test_where_a_track_and_the_wheels_drift_apart_that_is_covered(seed):
     def shrinks(t, moves, turns):
         moves *= 1 - 0.25 * np.clip((t - 70) / 25, 0, 1)[:, None]
 
@@ -248,4 +248,10 @@ def test_where_a_track_and_the_wheels_drift_apart_that_is_covered_and_named(seed
     result = drive.navigate()
     assert result.worst_level(70) > 1 and result.covered(70) > 0.9
     assert result.table[-1, 10:12].max() < result.worst_level(70)
-    assert "covers both" in said(result)["drifting"].message
+
+
+def test_wheels_that_begin_to_spin_at_once_cast_no_doubt_on_the_track():
+    result = rover(
+        LIDAR, has_wheels=True, slips=(Slip(70.0, 90.0, gain=2.0),), duration=110
+    ).navigate()
+    assert result.table[-1, 10:12].max() < 1 and "undecided" not in said(result)

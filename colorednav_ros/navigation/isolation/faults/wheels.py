@@ -9,13 +9,14 @@ from ..hypotheses import Fault, Symptom
 
 DRAGGED_TILT_STD = 0.005  # rad
 SLIP_STD, SLIP_SHARE = 0.2, 0.1  # m/s, and of the speed
+CREEPING = 1.5  # times the gate; a drift is caught as it crosses that, so it is not far beyond
 
 
 def _lone_witness(symptom: Symptom, branch: Branch) -> str:
     """The IMU tells which of two sensors has jumped, but not which has drifted. A place does."""
     sources = branch.sources.values()
     is_placed = branch.is_placed_by_fixes(symptom.t) or any(one.holds_place for one in sources)
-    if symptom.is_abrupt or is_placed:
+    if is_placed or symptom.is_abrupt or symptom.residual.ratio > CREEPING * branch.threshold:
         return ""
     running = OWN_MOTION & symptom.present
     return next((one.name for one in sources if one.shows in running), "")
