@@ -1,6 +1,7 @@
 # Settings for twist_mux, not for the navigator: merge them into your twist_mux parameter file.
 # A lock blocks the inputs of a lower priority, and sends no zero. The base must stop by itself when
 # no commands come. All four priorities lie under 10, so a joystick at 10 or more is never blocked.
+# The base must listen to twist_mux's output, cmd_vel_out.
 twist_mux:
   ros__parameters:
     # As Nav2's enable_stamped_cmd_vel, which is true by default from Kilted on.

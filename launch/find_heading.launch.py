@@ -25,9 +25,10 @@ ARGUMENTS = {
 
 def nodes(context):
     values = context.launch_configurations
-    parameters = [values["find_heading_file"]]
+    # As arguments, since launch_ros would only warn of a missing file and run on the defaults.
+    arguments = ["--params-file", values["find_heading_file"]]
     if values["use_sim_time"]:
-        parameters.append({"use_sim_time": values["use_sim_time"].lower() == "true"})
+        arguments += ["-p", f"use_sim_time:={values['use_sim_time'].lower()}"]
     remappings = [("cmd_vel", "cmd_vel_find_heading")]
     if values["namespace_tf"].lower() == "true":
         remappings += [("/tf", "tf"), ("/tf_static", "tf_static")]
@@ -42,7 +43,8 @@ def nodes(context):
             package="nav2_behaviors",
             executable="behavior_server",
             name=BEHAVIORS,
-            parameters=[*parameters, behavior],
+            ros_arguments=arguments,
+            parameters=[behavior],
             remappings=remappings,
             output="screen",
         ),
@@ -50,14 +52,15 @@ def nodes(context):
             package="nav2_lifecycle_manager",
             executable="lifecycle_manager",
             name="find_heading_manager",
-            parameters=[*parameters, {"autostart": True, "node_names": [BEHAVIORS]}],
+            ros_arguments=arguments,
+            parameters=[{"autostart": True, "node_names": [BEHAVIORS]}],
             output="screen",
         ),
         Node(
             executable=sys.executable,
             exec_name="find_heading",
             arguments=["-m", "colorednav_ros.ros.heading_finder"],
-            parameters=parameters,
+            ros_arguments=arguments,
             output="screen",
         ),
     ]

@@ -34,6 +34,10 @@ OTHERS = {
 def navigator(context):
     values = context.launch_configurations
     remappings = [(usual, values[name]) for name, usual in TOPICS.items() if values[name] != usual]
+    # The service of that name keeps it.
+    remappings = [
+        (f"rostopic://{old}" if old == "set_pose" else old, new) for old, new in remappings
+    ]
     if values["namespace_tf"].lower() == "true":
         remappings += [("/tf", "tf"), ("/tf_static", "tf_static")]
     # As arguments, since launch_ros would only warn of a missing file and run on the defaults.

@@ -9,11 +9,13 @@ from .poses import Epoch
 CLEAR_SHARE = 0.8  # of both limits, under which the pose is back at once
 CLEAR_TIME = 5.0  # s under the limits, after which it is back anyway
 FIX_SPACING = 1.0  # s, of the slowest common receivers
+COASTING_TIME = 2.0  # s; an IMU alone drifts by decimetres in that, and 1 Hz fixes stay within it
 MAX_AGE = 0.5  # s; cmd_vel commonly times out after as long
 NO_POSE = "there is no pose"
 _POSITION = "the position's std is {:.2f} m, and limits.position_std is {:g} m"
 _YAW = "the yaw's std is {:.3f} rad, and limits.yaw_std is {:g} rad"
-_SPEED = "the speed's std is {:.2f} m/s, as nothing measures it"
+_SPEED = "the speed's std is {:.2f} m/s"
+_UNMEASURED = "no wheel odometry or other source measures the speed"
 
 
 def level_std(covariance: Array) -> float:
@@ -54,14 +56,16 @@ class PoseWatch:
             (yaw, yaw_limit, _YAW.format(yaw, yaw_limit)),
         ])  # fmt: skip
 
-    def follow_motion(self, t: float, epoch: Epoch | None, age: float) -> None:
+    def follow_motion(self, t: float, epoch: Epoch | None, age: float, unmeasured: float) -> None:
         """For a pose that is counted from the start. It may drift, but must follow the vehicle."""
         if epoch is None:
             self.cause = NO_POSE
             return
         limit = max(KNOWN_SPEED_STD, KNOWN_SPEED_SHARE * math.hypot(*epoch.velocity_b))
         std = math.sqrt(abs(epoch.speed_variance))
-        self._judge(t, age, [(std, limit, _SPEED.format(std))])
+        self._judge(
+            t, age, [(unmeasured, COASTING_TIME, _UNMEASURED), (std, limit, _SPEED.format(std))]
+        )
 
     def _judge(self, t: float, age: float, stds: list[tuple[float, float, str]]) -> None:
         """Each with its limit, and what to say of one that exceeds it."""

@@ -14,6 +14,7 @@ from .plan import Plan
 FIELDS = ("x", "y", "z", "roll", "pitch", "yaw", "vx", "vy", "vz", "vroll", "vpitch", "vyaw",
           "ax", "ay", "az")  # fmt: skip
 _GNSS = re.compile("gps|gnss|navsat|utm|rtk", re.I)
+_NAVSAT_OUTPUT = re.compile("(odom|odometry)[/_](gps|gnss|navsat)$")
 _NOT_WHEELS = re.compile(
     "lidar|laser|scan|rf2o|kiss|icp|slam|rtab|visual|camera|stereo|zed|t265|dvl|flow|radar|mocap"
     r"|(?<![a-z])(d?lio|vio|vo|vins)(?![a-z])",
@@ -72,9 +73,10 @@ def _inputs_in(node: Node) -> Iterator[Input]:
 def is_from_navsat(one: Input, stack: Stack, inputs: list[Input]) -> bool:
     if one.kind != "odom" or not {"x", "y"} <= one.fused:
         return False
+    if stack.navsat is None:
+        return bool(_NAVSAT_OUTPUT.search(one.topic))
     is_named = any(other.kind == "odom" and _GNSS.search(other.topic) for other in inputs)
-    is_bare_position = one.fused <= {"x", "y", "z"} and stack.navsat is not None
-    return bool(_GNSS.search(one.topic)) if is_named else is_bare_position
+    return bool(_GNSS.search(one.topic)) if is_named else one.fused <= {"x", "y", "z"}
 
 
 def add_imu(plan: Plan, imus: list[Input], has_gnss: bool) -> Input | None:

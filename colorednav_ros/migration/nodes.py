@@ -28,6 +28,7 @@ class Node:
     values: dict[str, Any]
     taken: set[str] = field(default_factory=set)
     reasons: dict[str, str] = field(default_factory=dict)
+    overridden: list[str] = field(default_factory=list)  # by a later file
 
     @property
     def name(self) -> str:
@@ -45,7 +46,7 @@ class Node:
 
     @property
     def is_navsat(self) -> bool:
-        return "navsat" in self.pattern or any(map(_OF_NAVSAT.fullmatch, self.values))
+        return "navsat_transform" in self.pattern or any(map(_OF_NAVSAT.fullmatch, self.values))
 
     @property
     def is_in_map(self) -> bool:
@@ -153,6 +154,7 @@ def _nodes_of(paths: Sequence[Path]) -> list[Node]:
         for new in _nodes_in(sections, str(path)):
             earlier = [old for old in nodes if _continues(new, old)]
             for old in earlier:
+                old.overridden += [k for k, v in new.values.items() if old.values.get(k, v) != v]
                 old.values |= new.values
             nodes += [] if earlier else [new]
     return nodes

@@ -1,6 +1,7 @@
 """Our parameters for a stack of robot_localization's nodes."""
 
 import math
+import re
 
 from ..declarations import DECLARATIONS
 from ..messages import topics
@@ -16,6 +17,9 @@ _TF_MODES = {
     (False, True): "map_to_odom",
     (False, False): "none",
 }
+_NEEDS_ODOM = re.compile(
+    "amcl|slam", re.I
+)  # such a localizer gives no pose before there is an odom
 _FRAMES = {"map_frame": "map", "odom_frame": "odom", "base_link_frame": "base_link"}
 
 
@@ -29,6 +33,8 @@ def translate(stack: Stack) -> Plan:
         plan.set(
             "topics.fix", "gps/fix", "navsat_transform's own name. A launch file may remap it."
         )
+    for one in fixes:
+        one.drop("is taken for navsat_transform's output. The filter reads topics.fix instead")
     others = [one for one in found if one.kind != "imu" and not any(one is fix for fix in fixes)]
     inputs.add_others(plan, others, has_gnss, is_planar)
     _add_frames(plan, stack)
@@ -38,6 +44,7 @@ def translate(stack: Stack) -> Plan:
     if stack.navsat:
         _add_earth(plan, stack.navsat)
     _add_output(plan, stack, is_planar)
+    _check_kit(plan, stack, has_gnss)
     _add_launch(plan, stack, has_gnss)
     plan.dropped = dropped_lines(stack)
     return plan
@@ -63,7 +70,17 @@ def _add_map(plan: Plan, stack: Stack, has_gnss: bool) -> None:
     in_odom, in_map = (bool(node and node.flag("publish_tf", True)) for node in stack[:2])
     mode, comment = _TF_MODES[in_odom, in_map], "The transforms that the filters published."
     origin = next((name for name, kind in plan.sources.items() if kind == "pose"), "start")
-    if not stack.map and (mode == "none" or (origin != "start" and not has_gnss)):
+    is_absolute = origin != "start" and not has_gnss
+    if (
+        mode == "odom_to_base"
+        and is_absolute
+        and _NEEDS_ODOM.search(plan.values[f"source.{origin}.topic"])
+    ):
+        plan.check(
+            f"odom never jumps here, so it does not follow {origin}. To have this node publish the "
+            f"map too, set tf.mode: map_and_odom, and switch off the TF of {origin}."
+        )
+    elif not stack.map and (mode == "none" or is_absolute):
         odom = plan.values.get("frames.odom", "odom")
         plan.set("frames.map", odom, f"The pose was given in {odom}, so that is the map here.")
         mode = "map_to_base" if in_odom else mode
@@ -161,6 +178,25 @@ def _add_output(plan: Plan, stack: Stack, is_planar: bool) -> None:
             )
         if node.flag("disabled_at_startup"):
             plan.set("autostart", False, "From disabled_at_startup. Call enable to start.")
+
+
+def _check_kit(plan: Plan, stack: Stack, has_gnss: bool) -> None:
+    if not (has_gnss or plan.sources or "topics.wheel" in plan.values):
+        plan.check(
+            "Nothing that is left measures the robot's speed or place, so pose_lost will stay "
+            "true. Add wheel odometry, a receiver or a further source."
+        )
+    elif stack.map and plan.values.get("map.origin") == "start":
+        plan.check(
+            "No input that is left gives a place in the map. The pose is counted from the start, "
+            "and drifts. If a localizer should own the map, set tf.mode: odom_to_base."
+        )
+    for node in filter(None, stack[:3]):
+        if node.overridden:
+            plan.check(
+                f"A later file replaces {', '.join(node.overridden)} of {node.file}. If the two "
+                "are for different nodes, give each its own name in its file."
+            )
 
 
 def _add_launch(plan: Plan, stack: Stack, has_gnss: bool) -> None:

@@ -97,11 +97,7 @@ class Navigator:
         self._clock = Clock(self.parameters["input.max_delay"], batch)
         self.switch(given)
         self.origin = Origin(given, self._health)
-        if saved and self.origin.can_resume(saved):
-            self.origin.resume(saved)
-        elif saved:
-            saved = saved._replace(pose=None)
-        self._saved = saved
+        self._saved = saved and self.origin.resume(saved)
         self._solutions: list[Solution] = []
         self._tests: list[Innovation] = []
         self._motions: list[Solution] = []
@@ -198,7 +194,8 @@ class Navigator:
     def reset(self) -> None:
         """Forget the state and align afresh. The datum and the counts stay."""
         self._restart("a reset was requested")
-        self._pose = None
+        if self.parameters["map.origin"] not in self.parameters.sources:  # which is silent at rest
+            self._pose = None
         self._saved = None
         self._mount(self._mounting)
         self._begin_timeline(is_start=False)
@@ -228,11 +225,11 @@ class Navigator:
         if (datum := self.origin.degrees) is None:
             return None
         if self._saved and not self._timeline.buffer.end:
-            return self._saved._replace(datum=datum)
+            return SavedState(datum, self._saved.pose, self.origin.labelled(self._saved.sensors))
         pose, sensors = self.estimator.to_save()
         if imu := sensors.get("imu"):
             sensors["imu"] = imu._replace(factors=imu.factors | self._wiring.to_save())
-        return SavedState(datum, pose, sensors)
+        return SavedState(datum, pose, self.origin.labelled(sensors))
 
     def statuses(self) -> list[Status]:
         """What the node puts on /diagnostics."""

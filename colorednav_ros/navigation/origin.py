@@ -8,10 +8,11 @@ from ..core.map_frame import MapFrame
 from ..declarations import NOWHERE
 from ..parameters import Parameters
 from .estimation.pose_log import PoseLog
+from .estimation.resuming import CHANGED, SUBJECT
 from .estimation.start import llh_of_fix
-from .health import Health
+from .health import OK, Health
 from .records import Fix
-from .saved_state import SavedState
+from .saved_state import SavedSensor, SavedState
 
 OTHER_SITE = 10e3  # m from both the saved datum and the saved pose
 FAR_FIXES, FAR_TIME = 3, 1.0  # in a row, and over that many s: one can be a blunder
@@ -19,6 +20,8 @@ _BAD_FIX = (
     "the first fix, which is the datum, proved about {:.0f} m off. The map stays where it is: "
     "set datum to choose its origin"
 )
+_LABEL = "filter"  # among the saved sensors; no source may have that name
+_OTHER_MAP = "the state was saved under map.origin: {}, so its datum and pose are not used"
 
 
 class Origin:
@@ -31,7 +34,7 @@ class Origin:
         self.yaw = (source and source.datum_yaw) or 0.0
         self.llh = self._given and llh_from_degrees(*self._given)
         self.is_first_fix, self.error = False, 0.0  # m by which that fix proved off
-        self._health = health
+        self._health, self._name = health, "earth" if self.is_on_earth else origin
         self._saved_places: list[MapFrame] = []  # until a fix has shown the site
         self._far_times: list[float] = []
 
@@ -43,10 +46,11 @@ class Origin:
     def frame(self) -> MapFrame | None:
         return MapFrame(self.llh, self.yaw) if self.llh else None
 
-    def can_resume(self, saved: SavedState) -> bool:
-        """A pose on the Earth says nothing of one in a map that has no place there."""
-        is_nowhere = math.dist(saved.datum, NOWHERE) < 1e-9
-        return self.is_at(saved.datum) or (self.is_on_earth and not is_nowhere)
+    def labelled(self, sensors: dict[str, SavedSensor]) -> dict[str, SavedSensor]:
+        """To be saved. Maps with no place share one datum, so their name tells them apart."""
+        sensors = {name: one for name, one in sensors.items() if name != _LABEL}
+        label = SavedSensor({"map.origin": self._name}, {}, {})
+        return sensors if self.is_on_earth else sensors | {_LABEL: label}
 
     def is_at(self, datum_deg: Vector) -> bool:
         frame = MapFrame(llh_from_degrees(*datum_deg))
@@ -56,10 +60,16 @@ class Origin:
         self._given, self.llh = datum_deg, llh_from_degrees(*datum_deg)
         self.is_first_fix, self.error = False, 0.0
 
-    def resume(self, saved: SavedState) -> None:
+    def resume(self, saved: SavedState) -> SavedState:
+        """Returns it, less a pose that is in another map."""
+        label = saved.sensors.get(_LABEL)
+        if (name := label.setup.get("map.origin") if label else "earth") != self._name:
+            self._health.hold(SUBJECT, f"{CHANGED} map", _OTHER_MAP.format(name), OK)
+            return saved._replace(pose=None)
         self.llh = self.llh or llh_from_degrees(*saved.datum)
         places = [saved.datum, *([saved.pose.place_deg] if saved.pose else [])]
         self._saved_places = [MapFrame(llh_from_degrees(*place)) for place in places]
+        return saved
 
     def distance_from_saved_site(self, fix: Fix) -> float:
         """0 unless the fix lies at another site, and no fix has been at the saved one."""

@@ -9,6 +9,7 @@ from ..core.state import YAW
 from ..parameters import Parameters
 from .estimation.estimator import Estimator
 from .health import ERROR, OK, WARN, Status
+from .sensors.source import OWN_MOTION
 
 _UNALIGNED = "heading unknown until the vehicle speeds up, slows down or turns"
 _UNALIGNED_WITHOUT_IMU = (
@@ -69,6 +70,18 @@ def covariance_given_heading(estimator: Estimator) -> Array | None:
     level, swing = bank.covariance[:2, :2], bank.covariance[:2, YAW]
     given = level - np.outer(swing, swing) / bank.covariance[YAW, YAW]
     return given + np.diag(bank.unseen_variance[:2])  # type: ignore[no-any-return]
+
+
+def unmeasured_time(estimator: Estimator) -> float:
+    """For which no sensor has shown the motion on the level. A localizer's silence shows rest."""
+    if (monitor := estimator.monitor) is None:
+        return math.inf
+    silences = [
+        (monitor.silence(name, estimator.process.t), source.holds_place)
+        for name, source in monitor.leader.sources.items()
+        if source.is_odometer or source.shows in {*OWN_MOTION, "position", "velocity"}
+    ]
+    return min(0.0 if is_map and time < math.inf else time for time, is_map in silences)
 
 
 def sensor_errors(estimator: Estimator) -> dict[str, tuple[Array, Array]]:

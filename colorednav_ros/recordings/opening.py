@@ -59,9 +59,15 @@ def with_map_for(recording: Recording, parameters: Parameters) -> Parameters:
     sources = parameters.sources.values()
     has_receiver = "fix" in recording.chosen or any(one.type == "fix" for one in sources)
     has_place = parameters["datum"] or any(one.datum for one in sources)
-    is_meant_outdoors = _is_named("fix", recording) or parameters["tf.map_parent"] != "none"
-    if "map.origin" in parameters.given or has_receiver or has_place or is_meant_outdoors:
+    is_placed = parameters["initial_pose"] or any(one.datum for one in sources)
+    if parameters["tf.mode"] == "odom_to_base" and parameters["map.origin"] == "earth":
+        if has_receiver or is_placed:
+            return parameters
+        parameters = parameters.with_values({"datum": None, "tf.map_parent": None})
+    elif "map.origin" in parameters.given or has_receiver or has_place:
         return parameters
+    elif _is_named("fix", recording) or parameters["tf.map_parent"] != "none":
+        return parameters  # it is meant for outdoors
     if not _has_aid(recording, parameters):
         return parameters
     origin = next((one.name for one in sources if one.type == "pose"), "start")

@@ -17,6 +17,7 @@ from std_msgs.msg import Bool
 from ..errors import InputError
 from ..messages import topics
 from .conversion import interface
+from .parameters import idle_files
 from .polling import steady_timer
 from .session import Session
 
@@ -24,8 +25,13 @@ ACTION = "find_heading_drive"
 PERIOD = 0.1  # s
 FRESH_TIME = 0.5  # s; as the lock's timeout
 SETTLING_TIME = 2.0  # s before each drive, in which a heading may come, and the robot stops
+RETRY_TIME = 5.0  # s after a drive that Nav2 refused or could not begin
 LEAST_WAY = 0.1  # m
 TIME_SHARE = 3.0  # of the time that a drive should take, after which Nav2 gives it up
+_BLOCKED = (
+    "the robot did not move, so this will be tried again. Check that the local costmap is up, that "
+    "the way is free, and that twist_mux has the input cmd_vel_find_heading"
+)
 
 
 class HeadingFinder(Node):
@@ -33,6 +39,8 @@ class HeadingFinder(Node):
         super().__init__("find_heading")
         if (action := interface("nav2_msgs/action/DriveOnHeading")) is None:
             raise InputError("it needs Nav2, and nav2_msgs is not installed")
+        if idle := idle_files(self, sys.argv)[0]:  # the defaults might drive it into its dock
+            raise InputError(idle[0])
         self._distance = self._number("distance", 2.0, -10.0, 10.0, "How far it may drive, in m")
         self._speed = self._number("speed", 0.3, 0.1, 1.0, "In m/s")
         self._most_drives = self._number("drives", 8, 1, 100, "Out and back count as two")
@@ -61,8 +69,8 @@ class HeadingFinder(Node):
         is_lost, is_position_lost = (
             flag or now - heard_at > FRESH_TIME for flag, heard_at in self._flags.values()
         )
-        if not is_lost and (self._drives or not self._is_done):
-            self.get_logger().info(f"the heading is known, after {self._drives} drives")
+        if not (is_lost or self._is_done):
+            self.get_logger().info("the heading is known")
             self._drives, self._is_done = 0, True
         elif is_lost and self._is_done and self._repeats and not self._is_driving:
             self._is_done, self._offset = False, 0.0
@@ -72,7 +80,8 @@ class HeadingFinder(Node):
                 self._handle.cancel_goal_async()
                 self._handle = None
         elif not self._is_driving and self._drives < self._most_drives:
-            self._ready_at = min(self._ready_at, now + SETTLING_TIME)
+            if self._ready_at == math.inf:
+                self._ready_at = now + SETTLING_TIME
             if now >= self._ready_at and self._client.server_is_ready():
                 self._drive()
 
@@ -92,18 +101,22 @@ class HeadingFinder(Node):
         if not (handle := future.result()).accepted:  # Nav2 is not active yet
             self._is_driving = False
             return
-        self._handle, self._drives = handle, self._drives + 1
-        self.get_logger().info(f"only the heading is missing: drive {self._drives} begins")
+        self._handle, number = handle, self._drives + 1
+        self.get_logger().info(f"only the heading is missing: drive {number} begins")
         handle.get_result_async().add_done_callback(self._on_result)
 
     def _on_result(self, _: Any) -> None:
         self._is_driving, self._handle = False, None
         self._offset += self._direction * self._way
+        if self._way < LEAST_WAY and not self._is_done:
+            self._ready_at = time.monotonic() + RETRY_TIME
+            self.get_logger().warning(_BLOCKED, throttle_duration_sec=60.0)
+            return
+        self._drives += not self._is_done
         if self._drives >= self._most_drives:
             self.get_logger().error(
-                f"the heading is still unknown after {self._drives} drives, of which the last went "
-                f"{self._way:.1f} m. If the way is blocked, give distance the other sign. Or else "
-                "raise distance or speed, drive the robot by hand, or send a set_pose"
+                f"the heading is still unknown after {self._drives} drives. Raise distance or "
+                "speed, drive the robot by hand, or send a set_pose"
             )
 
 

@@ -9,7 +9,7 @@ from std_msgs.msg import Bool
 from ..messages import topics
 from ..messages.pose_lost import PoseWatch
 from ..navigation.estimation.estimator import Estimator
-from ..navigation.readouts import covariance_given_heading
+from ..navigation.readouts import covariance_given_heading, unmeasured_time
 from ..parameters import Parameters
 from .outputs import Outputs
 
@@ -30,7 +30,7 @@ class Locks:
             self._pose.cause = self._position.cause = hold
         elif settings.is_odometry_alone:
             epoch = self._outputs.motion if estimator.is_published else None
-            self._pose.follow_motion(now, epoch, age)
+            self._pose.follow_motion(now, epoch, age, unmeasured_time(estimator))
             self._position.cause = self._pose.cause
         else:
             self._follow_pose(now, age, estimator, settings)

@@ -70,3 +70,10 @@ def test_an_imu_alone_gives_no_pose(wheeled, tmp_path, capsys):
     flags = ["run", wheeled, "-o", str(tmp_path / "out"), "--wheel-topic", "none"]
     assert main(flags) == main([*flags, "--set", "map.origin=start"]) == 2
     assert capsys.readouterr().err.count("needs wheel odometry or a further source") == 2
+
+
+@pytest.mark.parametrize("command", ["run", "inspect"])
+@pytest.mark.parametrize("setting", ["map.origin=earth", "datum=[48.2, 11.6, 520]"])
+def test_in_odom_no_fix_is_awaited(wheeled, tmp_path, command, setting):
+    settings = ["--set", "tf.mode=odom_to_base", "--set", setting]
+    assert main([command, wheeled, *settings, "-o", str(tmp_path / "out")]) == 0

@@ -198,3 +198,26 @@ def test_it_does_not_write_over_its_input(tmp_path, capsys):
     (path := tmp_path / "ekf.yaml").write_text(text := text_of({"ekf": LOCAL}))
     assert main(["migrate", str(path), "-o", str(path)]) == 2
     assert path.read_text() == text and "ekf.yaml" in capsys.readouterr().err
+
+
+def test_amcl_in_odom_still_gets_the_odom_that_it_waits_for(migrate):
+    values, said = migrate({"ekf": LOCAL | fusing("pose0", "amcl_pose", "x y yaw")})
+    assert values["tf.mode"] == "odom_to_base" and "does not follow amcl" in said
+
+
+def test_a_receivers_own_odometry_and_its_driver_are_no_navsat_transform(migrate):
+    own = LOCAL | {"world_frame": "map"} | fusing("odom1", "rtk/odom", "x y yaw")
+    values, _ = migrate({"ekf": own, "nmea_navsat_driver": {"baud": 9600}})
+    assert values["source.rtk.type"] == "pose" and "topics.fix" not in values
+
+
+@pytest.mark.parametrize(
+    ("files", "words"),
+    [
+        ([{"ekf": GYRO}], "pose_lost will stay true"),
+        ([{"ekf": LOCAL | {"world_frame": "map"}}], "counted from the start, and drifts"),
+        ([{"/**": LOCAL}, {"/**": LOCAL | {"odom0": "other"}}], "A later file replaces odom0"),
+    ],
+)
+def test_a_result_that_may_surprise_is_explained(migrate, files, words):
+    assert words in migrate(*files)[1]

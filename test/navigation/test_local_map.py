@@ -17,6 +17,7 @@ from colorednav_ros.messages.local import DeadReckoning
 from colorednav_ros.messages.poses import MapView
 from colorednav_ros.navigation.filter import lost_heading
 from colorednav_ros.navigation.health import OK
+from colorednav_ros.navigation.readouts import unmeasured_time
 from colorednav_ros.parameters import Parameters
 
 START = {"map.origin": "start"}
@@ -141,6 +142,8 @@ def test_a_saved_pose_serves_only_a_map_of_its_kind():
     saved_inside = inside.navigate(START).navigator.saved_state()
     saved_outside = outside.navigate().navigator.saved_state()
     assert Navigator({}, saved=saved_inside).datum is None
+    in_another = inside.navigate({"map.origin": "a", "source.a.type": "pose"}, saved=saved_inside)
+    assert not len(in_another.table) and "saved under map.origin: start" in in_another.findings
     assert (
         np.hypot(*np.array(track_of(inside.navigate(START, saved=saved_outside))[1:3])[:, 0]) < 0.1
     )
@@ -183,3 +186,21 @@ def test_the_covariance_of_odom_is_neither_too_small_nor_vast():
         )
         ratios += [miss / np.sqrt(reckoning.covariances(last).pose.diagonal()[[0, 1, 5]])]
     assert 0.1 < np.sqrt(np.mean(np.square(ratios))) < 1.2, ratios
+
+
+def test_a_reset_keeps_the_pose_in_the_map_of_a_localizer_that_is_silent():
+    drive, changes = in_amcl()
+    drive.amcl = drive.amcl[:3]
+    records = drive.arrivals()[:300]
+    navigator = drive.navigate(changes, records[:150]).navigator
+    navigator.reset()
+    *_, last = filter(None, (navigator.add(record).solution for record in records[150:]))
+    assert navigator.positions_in_map(last)[-1, :2] == pytest.approx(drive.amcl[0, 1:3], abs=0.5)
+
+
+def test_the_time_is_known_for_which_nothing_has_measured_the_speed():
+    drive = indoors(duration=20)
+    assert unmeasured_time(drive.navigate(START).navigator.estimator) < 0.5
+    drive.wheel = drive.wheel[during(drive.wheel, 0, 15)]
+    estimator = drive.navigate(START | {"vehicle.type": "differential"}).navigator.estimator
+    assert unmeasured_time(estimator) == pytest.approx(5, abs=0.5)

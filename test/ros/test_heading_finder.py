@@ -13,9 +13,11 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 from std_msgs.msg import Bool
 
-PRELUDE = (
-    "from colorednav_ros.ros import heading_finder as h; h.SETTLING_TIME = 0.2; exit(h.main())"
-)
+PRELUDE = """
+from colorednav_ros.ros import heading_finder
+heading_finder.SETTLING_TIME = heading_finder.RETRY_TIME = 0.2
+exit(heading_finder.main())
+"""
 
 
 class Rig:
@@ -46,7 +48,7 @@ class Rig:
 
     def goal(self, number):
         self.probe.wait(lambda: len(self.goals) > number)
-        self.probe.wait(lambda: f"drive {number + 1} begins" in self.finder.log)
+        self.probe.wait(lambda: self.finder.log.count("begins") > number)
         return self.goals[number]
 
     def finish(self, number, way):
@@ -59,11 +61,11 @@ class Rig:
 
 def test_it_drives_out_and_back_over_the_same_ground_and_then_gives_up(probe):
     rig = Rig(probe, "distance:=1.5", "drives:=3")
-    goals = [rig.finish(0, 0.8), rig.finish(1, 0.8), rig.finish(2, 1.5)]
-    assert goals == [(1.5, 0.3), (-0.8, -0.3), (1.5, 0.3)]
+    goals = [rig.finish(number, way) for number, way in enumerate((0.0, 0.8, 0.8, 1.5))]
+    assert goals == [(1.5, 0.3), (1.5, 0.3), (-0.8, -0.3), (1.5, 0.3)]
     probe.wait(lambda: "still unknown after 3 drives" in rig.finder.log)
     probe.idle(1.0)
-    assert len(rig.goals) == 3
+    assert len(rig.goals) == 4
 
 
 @pytest.mark.parametrize("change", [{"pose_lost": False}, {"position_lost": True}])

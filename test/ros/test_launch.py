@@ -129,5 +129,6 @@ def test_included_as_nav2_bringup_would(probe, tmp_path, is_in_file):
     is_simulated, prefix = probe.call(GetParameters, "/r1/ekf/get_parameters", request).values
     assert (is_simulated.bool_value, prefix.string_value) == (True, "7")
     probe.wait(lambda: diagnostics and probe.node.count_subscribers("/r1/initialpose"))
-    assert process.stop(signal.SIGINT) == 0
+    services = dict(probe.node.get_service_names_and_types())
+    assert "/r1/initialpose" not in services and process.stop(signal.SIGINT) == 0
     assert "respawn is its own" in process.log and "no section" not in process.log

@@ -17,7 +17,7 @@ from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Record, Velocity
 from ...navigation.sensors.imu.imu_check import axis_name
 from ...parameters import Parameters
-from ...recordings.opening import lack_of, missing_roles
+from ...recordings.opening import lack_of, missing_roles, with_map_for
 from ...recordings.recording import Recording
 from ..report.verdict import NO_YAW, capitalized, may_show_yaw
 from ..running.accounting import Accounts, name_idle_sources, unused_lines
@@ -62,7 +62,7 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     check_sources(survey, proposals)
     for setting in (*imu_switch(recording, parameters), *map_choice(recording, parameters)):
         proposals.adopt(setting)
-    trial = proposals.parameters.with_values({"output.rate": 1.0})
+    trial = with_map_for(recording, proposals.parameters).with_values({"output.rate": 1.0})
     navigator = offline_navigator(trial, recording.chosen)
     health, timing = navigator.health, Timing(recording, survey)
     records = _opening(recording, navigator.parameters, health, Survey(is_thinned=True))

@@ -36,7 +36,8 @@ def imu_switch(recording: Recording, parameters: Parameters) -> list[Setting]:
 
 
 def map_choice(recording: Recording, parameters: Parameters) -> list[Setting]:
-    if (origin := with_map_for(recording, parameters)["map.origin"]) == parameters["map.origin"]:
+    origin = with_map_for(recording, parameters)["map.origin"]
+    if origin == parameters["map.origin"] or parameters["tf.mode"] == "odom_to_base":
         return []
     place = "at the first pose" if origin == "start" else f"in the frame of {origin}"
     cause = f"there is no receiver and no datum, so the map lies {place}"
