@@ -49,11 +49,11 @@ class PoseWatch:
             return
         position, yaw = stds_of(covariance)
         # A first fix gives a position but no speed, and the std is about to grow by that.
-        if self.cause and t - self._none_t < CLEAR_TIME:
-            position = math.hypot(position, FIX_SPACING * speed_std)
+        is_starting = bool(self.cause) and t - self._none_t < CLEAR_TIME
         self._judge(t, age, [
             (position, position_limit, _POSITION.format(position, position_limit)),
             (yaw, yaw_limit, _YAW.format(yaw, yaw_limit)),
+            (is_starting * FIX_SPACING * speed_std, position_limit, _SPEED.format(speed_std)),
         ])  # fmt: skip
 
     def follow_motion(self, t: float, epoch: Epoch | None, age: float, unmeasured: float) -> None:
