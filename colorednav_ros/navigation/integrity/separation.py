@@ -33,6 +33,9 @@ RELAPSE_FACTOR, FORGIVING_TIME = 4.0, 600.0  # on the evidence that a recovery t
 TURN_ERROR_TIME = 10.0  # s; as long as a turn lasts, so that the estimate cannot spin the pose
 STAND_IN_GATE = 6.0  # stds; a subfilter that rejects its only turn rate cannot follow the turn
 DRIFT_SPACING = 1.0  # s between tests of the position, which parts over tens of seconds
+# s for which it must stay apart before the source is named. A subfilter that an error of the IMU
+# has carried off is brought back sooner: on real drives, by the next few fixes.
+DRIFT_TIME = 10.0
 _DRIFTING = (
     "it has drifted {:.1f} m from the track of the other sensors. Either may be right, so the "
     "covariance covers both"
@@ -64,6 +67,7 @@ class Separation:
         self._lacking: dict[str, int] = {}  # by source, the subfilter that does without it
         self._reading_t: dict[str, float] = {}  # by source
         self._drifts: dict[int, Drift] = {}  # by subfilter, those beyond chance
+        self._faulty_t: dict[int, float] = {}  # by subfilter, since when it is FAULTY stds apart
         self._drift_t = -math.inf
         for mode in (NO_FAULT, *modes):
             self._add(mode, bank)
@@ -165,6 +169,8 @@ class Separation:
                 bank.separations[k] = 0.0
             elif drift.doubt:
                 self._drifts[k] = drift
+        faulty = (k for k, drift in self._drifts.items() if drift.stds > FAULTY)
+        self._faulty_t = {k: self._faulty_t.get(k, self._drift_t) for k in faulty}
 
     def _contest(self) -> tuple[int, int | None, bool]:
         """The likeliest mode that can be published, and the likeliest of those that cannot.
@@ -257,8 +263,8 @@ class Separation:
         mode = self.mode
         found = [
             Found(self.modes[k].sensor, "drifting", _DRIFTING.format(distance), t, is_handled=True)
-            for k, (distance, stds) in self._drifts.items()
-            if stds > FAULTY
+            for k, (distance, _) in self._drifts.items()
+            if self._drift_t - self._faulty_t.get(k, math.inf) >= DRIFT_TIME
         ]
         if self.published:
             code = "excluded" if mode.excludes else "degraded"

@@ -158,7 +158,18 @@ def test_a_subfilter_without_a_sensor_is_covered_once_chance_cannot_explain_its_
     separation, bank = drifted(distance=6.0, std=2.0)
     assert separation.spread(bank).diagonal()[:2] == pytest.approx([9.0, 0.0])
     assert not separation.findings(0.0)
-    assert [found[:2] for found in drifted(9.0, 2.0)[0].findings(0.0)] == [("b", "drifting")]
+
+
+@pytest.mark.parametrize("comes_back", [False, True])
+def test_a_sensor_is_named_only_when_the_subfilter_without_it_stays_apart(comes_back):
+    separation, bank = drifted(distance=9.0, std=2.0)
+    for t in range(1, 11):
+        assert not separation.findings(t) and separation.spread(bank) is not None
+        bank.separations[4, -1, 0] = 6.0 if comes_back and t == 5 else 9.0
+        separation.review(t, bank)
+    assert [found[:2] for found in separation.findings(10)] == [("b", "drifting")] * (
+        not comes_back
+    )
 
 
 def test_a_vague_subfilter_starts_again_unless_it_shows_a_drift():
