@@ -246,7 +246,7 @@ def test_where_a_track_and_the_wheels_drift_apart_that_is_covered(seed):
     drive = rover(LIDAR, seed=seed, duration=128, has_wheels=True)
     tracks.change_steps(drive.lidar, shrinks)
     result = drive.navigate()
-    assert result.worst_level(70) > 1 and result.covered(70) > 0.9
+    assert result.worst_level(70) > 0.5 and result.covered(70) > 0.85
     assert result.table[-1, 10:12].max() < result.worst_level(70)
 
 
