@@ -275,6 +275,6 @@ def test_a_compass_that_starts_at_zero_is_not_held_against_a_single_point_receiv
     records = [*drive.arrivals(), *compass]
     records.sort(key=lambda one: one.rows[0, 0] if isinstance(one, ImuSamples) else one.t)
     result = drive.navigate({"heading.from_imu": True}, records)
-    assert result.covered(9) > 0.95 and result.table[-1, 18] < 10
+    assert result.covered() > 0.95 and result.table[-1, 18] < 10
     warned = {key[0] for key, one in result.navigator.health.history.items() if one.level}
-    assert warned == {"filter", "imu_heading"}
+    assert warned == {"imu_heading"}

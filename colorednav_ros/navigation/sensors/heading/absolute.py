@@ -22,6 +22,9 @@ START_STD = 0.3  # wide, so that the first heading is counted once, by its updat
 COMPASS_TIME = 100.0  # s
 DELAY_STD = 0.15  # s
 STEADY_RATE = 0.02  # rad/s
+# A yaw that is counted from power-on stays that near 0 until the vehicle moves. A true one lies
+# there at one start in a hundred, and then only the wait for the first motion is lost.
+ZERO_YAW = math.radians(2)
 LEAST_FAULT, PLAIN_FAULT = math.radians(1), math.radians(3)
 _OFF = "it is {:.0f} deg off what the gyro and the fixes show, and is not used. If that lasts, {}"
 _CURES = {
@@ -43,7 +46,7 @@ class AbsoluteHeading(Source[Heading]):
         self._offset = parameters["heading.imu_offset" if from_imu else "heading.offset"]
         turn = 0.0 if from_imu else self._offset
         self._baseline_b = (math.cos(turn), math.sin(turn), 0.0)
-        self._error = None
+        self._error, self._may_count_from_start = None, from_imu and not self._given_std
         if from_imu:
             self._error = layout.append("compass", self._given_std or 0.1, COMPASS_TIME)
             self._given_std = self._default_std
@@ -63,6 +66,9 @@ class AbsoluteHeading(Source[Heading]):
         east, north, _ = rotate(pose_of(bank.state)[2], self._baseline_b)
         if math.hypot(east, north) < MIN_LEVEL_LENGTH:
             return None
+        if self._may_count_from_start and abs(wrap(measurement.yaw)) < ZERO_YAW:
+            self.suspect(math.pi**2, bank)
+        self._may_count_from_start = False
         if self._fault.is_open:
             if not bank.is_aligned or abs(bank.estimate(self._fault_index)[0]) > 1.5 * math.pi:
                 bank.forget(self._fault_index, math.pi**2)
