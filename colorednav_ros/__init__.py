@@ -15,24 +15,30 @@ if TYPE_CHECKING:
         Innovation,
         Mounting,
         Pose,
+        SourceField,
         SourceFix,
         SourceMounting,
         SourcePose,
+        SourcePosition,
         SourcePressure,
         SourceTwist,
+        SourceValues,
         Velocity,
         WheelSpeed,
     )
     from .navigation.solution import Solution
+    from .sensor_model import ErrorState, SensorModel, SensorState
 
 __version__ = "0.2.0"
 __all__ = [
-    "Fix", "Heading", "ImuSamples", "Innovation", "InputError", "Mounting", "Navigator", "Output",
-    "Pose", "Solution", "SourceFix", "SourceMounting", "SourcePose", "SourcePressure",
-    "SourceTwist", "Velocity", "WheelSpeed", "run",
+    "ErrorState", "Fix", "Heading", "ImuSamples", "Innovation", "InputError", "Mounting",
+    "Navigator", "Output", "Pose", "SensorModel", "SensorState", "Solution", "SourceField",
+    "SourceFix", "SourceMounting", "SourcePose", "SourcePosition", "SourcePressure", "SourceTwist",
+    "SourceValues", "Velocity", "WheelSpeed", "run",
 ]  # fmt: skip
 _MODULES = (
     "errors",
+    "sensor_model",
     "navigation.records",
     "navigation.solution",
     "navigation.navigator",

@@ -3,7 +3,7 @@
 import math
 from typing import Any, Literal, NamedTuple
 
-Kind = Literal["number", "three numbers", "flag", "text"]
+Kind = Literal["number", "three numbers", "numbers", "flag", "text"]
 
 
 class Declaration(NamedTuple):
@@ -21,6 +21,27 @@ class Declaration(NamedTuple):
         if self.choices:
             return ", ".join(self.choices)
         return f"{self.low:g} to {self.high:g}" if math.isfinite(self.low) else ""
+
+
+class SourceType(NamedTuple):
+    """What holds of a `source.NAME.type` whatever its messages and its model."""
+
+    title: str
+    has_frame: bool = False  # one that stands still, and can be the map
+    shows_travel: bool = True  # on the level
+    shows_yaw: bool = False  # without the help of an accelerometer
+
+
+SOURCE_TYPES = {
+    "odometry": SourceType("Odometry", shows_yaw=True),
+    "pose": SourceType("Pose in a map", has_frame=True, shows_yaw=True),
+    "position": SourceType("Position in a map", has_frame=True),
+    "twist": SourceType("Velocity", shows_yaw=True),
+    "fix": SourceType("Further receiver"),
+    "pressure": SourceType("Barometer", shows_travel=False),
+    "depth": SourceType("Depth gauge", shows_travel=False),
+    "magnetic": SourceType("Magnetometer", shows_travel=False),
+}
 
 
 def _number(
@@ -148,7 +169,10 @@ _TABLE = [
           "Set this if the receiver's heading runs clockwise from north, as on a compass."),
     _number("heading.std", None, "rad", 1e-5, 1,
             "The std of a heading. Unset: from the message, or 0.02 (0.1 for the IMU's own)."),
-    _flag("heading.from_imu", False, "Use the IMU's own orientation as an absolute heading."),
+    _flag("heading.from_imu", False,
+          "Use the IMU's own orientation as an absolute heading. A yaw that starts within 2 "
+          "degrees of 0 may be counted from power-on, so it is used only once motion has "
+          "confirmed it, unless `heading.std` is set."),
     _number("heading.imu_offset", 0.0, "rad", -6.3, 6.3,
             "Subtracted from the IMU's own yaw. Use the magnetic declination, east positive."),
 
@@ -206,8 +230,9 @@ _TABLE = [
 
 # Those of each further source, under `source.NAME`.
 _SOURCE_TABLE = [
-    Declaration("type", "text", None, "What the source gives. It must be set.",
-                choices=("odometry", "pose", "twist", "fix", "pressure")),
+    Declaration("type", "text", None, "What the source gives. It must be set. It may also be a "
+                "type that an installed package offers: see own_sensor.md.",
+                choices=tuple(SOURCE_TYPES)),
     Declaration("topic", "text", None, "Its topic, for the node and in a bag. Unset: `NAME`."),
     _triple("mount_xyz", "m", -500, 500,
             "The sensor's position in `base_link`. Unset: from static TF, or zero."),
@@ -218,8 +243,8 @@ _SOURCE_TABLE = [
             "Added to its stamps. A remaining delay of up to about 0.3 s is learned."),
     _flag("enabled", True, "Use the source."),
     _triple("datum", "deg, deg, m", -math.inf, math.inf,
-            "For a `pose` source: latitude, longitude and ellipsoidal height of its frame's "
-            "origin. Unset: learned while there are fixes, and shown on the diagnostics."),
+            "For a `pose` or `position` source: latitude, longitude and ellipsoidal height of its "
+            "frame's origin. Unset: learned while there are fixes, and shown on the diagnostics."),
     _number("datum_yaw", None, "rad", -6.3, 6.3,
             "With `datum`: the direction of that frame's x axis, counter-clockwise from east."),
 ]
@@ -247,7 +272,7 @@ LIMITS = ("limits.position_std", "limits.yaw_std")
 # Where the filter takes a map to be that has no place on the Earth. North is then unknown, so it
 # lies where the Earth turns almost about the vertical, which a bias of the gyro takes up.
 NOWHERE = (80.0, 0.0, 0.0)  # deg, deg, m
-MAX_SOURCES = 8  # each adds up to 20 states to the filter
+MAX_SOURCES = 8  # each adds about 20 states to the filter
 # Diagnostic subjects, roles, the filter's own events, and the files of a CSV folder.
 TAKEN_NAMES = frozenset((
     "filter", "imu", "tf", "input", "set_pose", "gnss", "wheel", "heading", "truth", "fix",

@@ -6,16 +6,21 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from .core.kernel import Vector
 from .declarations import (
     DECLARATIONS,
     MAX_SOURCES,
     NOWHERE,
     SOURCE_DECLARATIONS,
+    SOURCE_TYPES,
     SWITCHES,
     TAKEN_NAMES,
     Declaration,
+    SourceType,
 )
 from .errors import InputError
+from .installed_models import InstalledModels, installed_types
+from .sensor_model import SensorModel
 
 # The search for the nearest name is slow, and nobody reads more warnings than a screen holds.
 MAX_NAMED, _LONGEST_NAME = 20, 200
@@ -39,6 +44,13 @@ class SourceSettings(NamedTuple):
     datum_yaw: float | None
     is_map: bool = False  # `map.origin` names it. Its datum is then NOWHERE unless one is given
     is_on_earth: bool = True  # as the map is
+    model: SensorModel | None = None  # if the type is an installed package's
+    frame: tuple[Vector, float] | None = None  # its own datum and yaw, or else the map's if known
+
+    @property
+    def traits(self) -> SourceType:
+        can_locate = not self.model or type(self.model).locate is not SensorModel.locate
+        return SOURCE_TYPES.get(self.type) or SourceType(self.type, has_frame=can_locate)
 
 
 class Parameters(Mapping[str, Any]):
@@ -56,10 +68,13 @@ class Parameters(Mapping[str, Any]):
             for name in names
             for key, declaration in SOURCE_DECLARATIONS.items()
         }
+        installed = self._load_models(names, flat)
         for name, value in flat.items():
             if name in self.declarations and not _is_unset(value):
                 self.given[name] = _checked(self.declarations[name], value)
-        self.warnings = _unknown_names(flat, self.declarations)
+        prefixes = tuple(f"source.{name}." for name in installed.failures)  # keys unknown
+        named = [name for name in flat if not name.startswith(prefixes)]
+        self.warnings = _unknown_names(named, self.declarations)
         self._values = {name: one.default for name, one in self.declarations.items()}
         for sensor in ("gyro", "accel"):
             if f"imu.{sensor}_bias_std" in self.given:
@@ -69,11 +84,27 @@ class Parameters(Mapping[str, Any]):
             raise InputError(
                 "wheel.multiplier is 0: to do without wheels, set wheel.enabled: false"
             )
-        settings = [_source_settings(name, self._values) for name in names]
+        models = {name: installed.build(name, self._values) for name in names}
+        for name, cause in installed.failures.items():
+            self._values[f"source.{name}.enabled"] = False
+            self.warnings.append(f"source.{name} is switched off, as its model failed: {cause}")
+        settings = [_source_settings(name, self._values, models[name]) for name in names]
         _check_map(self._values, settings)
+        self.map_place = _map_place(self._values, settings)
+        settings = [one._replace(frame=one.frame or self.map_place) for one in settings]
         self.all_sources = {one.name: one for one in settings}  # also those that are off
         _refuse_shared_topics([one for one in settings if one.enabled])
         self.sources = {one.name: one for one in settings if one.enabled}
+
+    def _load_models(self, names: list[str], flat: Mapping[str, Any]) -> InstalledModels:
+        """Of the sources whose type is not built in. Their own parameters are declared."""
+        models = InstalledModels()
+        for name, key in ((name, f"source.{name}.type") for name in names):
+            if not (_is_unset(kind := flat.get(key)) or str(kind).lower() in SOURCE_TYPES):
+                choices = (*SOURCE_TYPES, *installed_types())
+                self.declarations[key] = self.declarations[key]._replace(choices=choices)
+                self.declarations |= models.load(name, _choice(self.declarations[key], kind))
+        return models
 
     @staticmethod
     def of(values: Mapping[str, Any] | None) -> "Parameters":
@@ -81,7 +112,7 @@ class Parameters(Mapping[str, Any]):
 
     def with_values(self, changes: Mapping[str, Any]) -> "Parameters":
         changed = Parameters({**self.given, **changes})
-        changed.warnings += self.warnings
+        changed.warnings = list(dict.fromkeys(changed.warnings + self.warnings))
         return changed
 
     @property
@@ -127,6 +158,17 @@ def _is_on_earth(values: Mapping[str, Any]) -> bool:
     return bool(origin == "earth" or values.get(f"source.{origin}.datum"))
 
 
+def _map_place(
+    values: Mapping[str, Any], sources: list[SourceSettings]
+) -> tuple[Vector, float] | None:
+    """Its datum and yaw, unless it waits for the first fix."""
+    if source := next((one for one in sources if one.is_map), None):
+        return source.frame
+    datums = values["datum"], *(one.datum for one in sources if one.enabled)
+    datum = next(filter(None, datums), None) if _is_on_earth(values) else NOWHERE
+    return datum and (datum, 0.0)
+
+
 def _check_map(values: Mapping[str, Any], sources: list[SourceSettings]) -> None:
     if (origin := values["map.origin"]) == "earth":
         if values["initial_pose"] and not values["datum"]:
@@ -135,11 +177,11 @@ def _check_map(values: Mapping[str, Any], sources: list[SourceSettings]) -> None
                 "map.origin: start"
             )
         return
-    choices = ["earth", "start", *(one.name for one in sources if one.type == "pose")]
+    choices = ["earth", "start", *(one.name for one in sources if one.traits.has_frame)]
     if origin not in choices:
         raise InputError(
-            f"map.origin is {origin!r}. It must be earth, start or the name of a source of type "
-            f"pose: {', '.join(choices)}"
+            f"map.origin is {origin!r}. It must be earth, start or the name of a source with a "
+            f"fixed frame, such as one of type pose or position: {', '.join(choices)}"
         )
     if values["datum"]:
         raise InputError(
@@ -154,7 +196,7 @@ def _check_map(values: Mapping[str, Any], sources: list[SourceSettings]) -> None
         )
 
 
-def _unknown_names(given: Mapping[str, Any], known: Mapping[str, Declaration]) -> list[str]:
+def _unknown_names(given: list[str], known: Mapping[str, Declaration]) -> list[str]:
     unknown = [name for name in given if name not in known and not name.startswith(_OWNED_BY_ROS)]
     warnings = []
     for name in (name[:_LONGEST_NAME] for name in unknown[:MAX_NAMED]):
@@ -215,9 +257,12 @@ def _source_names(flat: Mapping[str, Any]) -> list[str]:
     return names
 
 
-def _source_settings(name: str, values: Mapping[str, Any]) -> SourceSettings:
+def _source_settings(
+    name: str, values: Mapping[str, Any], model: SensorModel | None
+) -> SourceSettings:
     group = f"source.{name}"
     own = SourceSettings(name, **{key: values[f"{group}.{key}"] for key in SOURCE_DECLARATIONS})
+    own = own._replace(model=model)
     if own.type is None:
         raise InputError(
             f"{group}.type must be set, to one of {SOURCE_DECLARATIONS['type'].allowed}"
@@ -227,13 +272,15 @@ def _source_settings(name: str, values: Mapping[str, Any]) -> SourceSettings:
             f"{group}.datum and {group}.datum_yaw together define where its frame lies on the "
             "Earth: set both"
         )
-    if own.datum and own.type != "pose":
+    if own.datum and not own.traits.has_frame:
         raise InputError(
-            f"{group}.datum is for a source of type pose, whose frame is fixed to the Earth"
+            f"{group}.datum is for a source of type pose or position, whose frame is fixed to the "
+            "Earth"
         )
     if values["map.origin"] == name != "earth" and name != "start":
         own = own._replace(is_map=True, datum=own.datum or NOWHERE, datum_yaw=own.datum_yaw or 0.0)
-    return own._replace(topic=own.topic or name, is_on_earth=_is_on_earth(values))
+    frame = own.datum and (own.datum, own.datum_yaw or 0.0)
+    return own._replace(topic=own.topic or name, is_on_earth=_is_on_earth(values), frame=frame)
 
 
 def _is_unset(value: Any) -> bool:
@@ -246,6 +293,8 @@ def _checked(declaration: Declaration, value: Any) -> Any:
         return _number(declaration, value)
     if declaration.kind == "three numbers":
         return _three_numbers(declaration, value)
+    if declaration.kind == "numbers":
+        return tuple(_number(declaration, entry) for entry in _listed(value))
     if declaration.choices:
         return _choice(declaration, value)
     if declaration.kind == "flag":
@@ -276,8 +325,12 @@ def _number(declaration: Declaration, value: Any) -> float:
     return number
 
 
+def _listed(value: Any) -> list[Any]:
+    return list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]
+
+
 def _three_numbers(declaration: Declaration, value: Any) -> tuple[float, ...]:
-    values = list(value) if hasattr(value, "__len__") and not isinstance(value, str) else [value]
+    values = _listed(value)
     is_datum = declaration.name.endswith("datum")
     if len(values) == 1 and not is_datum and declaration.name != "initial_pose":
         values *= 3

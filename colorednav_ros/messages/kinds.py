@@ -14,16 +14,19 @@ from ..navigation.records import (
     ImuSamples,
     Measurement,
     Record,
+    SourceField,
     SourceFix,
     SourcePose,
+    SourcePosition,
     SourcePressure,
     SourceTwist,
+    SourceValues,
     Velocity,
     WheelSpeed,
 )
-from ..parameters import Parameters
+from ..parameters import Parameters, SourceSettings
 from . import incoming, receivers, rows, sensors, sources, topics
-from .outgoing import Fields, header, stamp_of
+from .outgoing import Fields, header, stamp_of, vector
 from .rows import Table
 
 Axes = tuple[tuple[str, str], ...]  # the name and unit of each
@@ -104,10 +107,21 @@ _TRACK = Sensor(
     axes_in("m", *XYZ) + axes_in("rad", "about x", "about y", "about z"),
     frame_of=sources.child_frame,
 )
+_GAUGE = Sensor(
+    ("sensor_msgs/msg/FluidPressure",), SourcePressure, sources.read_pressure,
+    lambda record: {"fluid_pressure": record.pressure}, Table(("t", "pressure"), 2, (6, 2)),
+    lambda row, source: SourcePressure(row[0], source, row[1]), axes_in("m", "up"),
+)
 # Further sources, by `source.NAME.type`. `sensors_of` fills in what follows from the name.
 SOURCE_KINDS = {
     "odometry": _TRACK,
     "pose": _TRACK._replace(is_sporadic=True),
+    "position": Sensor(
+        ("geometry_msgs/msg/PointStamped", *_TRACK.types), SourcePosition, sources.read_position,
+        lambda record: {"point": vector(record.position)}, Table(("t", *XYZ), 4, (6, 5, 5, 5)),
+        lambda row, source: SourcePosition(row[0], source, tuple(row[1:4])), _TRACK.axes,
+        frame_of=sources.child_frame,
+    ),
     "twist": Sensor(
         (topics.TWIST, topics.TWIST_WITH_COVARIANCE, topics.ODOMETRY), SourceTwist,
         sources.read_twist, sensors.source_twist_fields, rows.TWIST, rows.source_twist,
@@ -118,16 +132,32 @@ SOURCE_KINDS = {
         rows.GNSS, rows.source_fix, axes_in("m", *ENU), takes_logs=True,
         frame_of=sources.own_frame,
     ),
-    "pressure": Sensor(
-        ("sensor_msgs/msg/FluidPressure",), SourcePressure,
-        lambda message, source: SourcePressure(
-            incoming.seconds(message.header.stamp), source, message.fluid_pressure
-        ),
-        lambda record: {"fluid_pressure": record.pressure}, Table(("t", "pressure"), 2, (6, 2)),
-        lambda row, source: SourcePressure(row[0], source, row[1]), axes_in("m", "up"),
+    "pressure": _GAUGE,
+    "depth": _GAUGE._replace(types=(*_GAUGE.types, *_TRACK.types)),
+    "magnetic": Sensor(
+        ("sensor_msgs/msg/MagneticField",), SourceField, sources.read_field,
+        lambda record: {"magnetic_field": vector(record.field)},
+        Table(("t", "mx", "my", "mz"), 4, (6, 10, 10, 10)),
+        lambda row, source: SourceField(row[0], source, tuple(row[1:4])), axes_in("uT", *XYZ),
+        frame_of=sources.own_frame,
     ),
 }
 # fmt: on
+
+
+def kind_of(settings: SourceSettings) -> Sensor:
+    if (model := settings.model) is None:
+        return SOURCE_KINDS[settings.type]
+    size = 1 + len(model.columns)
+    return Sensor(
+        (model.message_type,),
+        SourceValues,
+        functools.partial(sources.read_values, model),
+        table=Table(("t", *map(str.lower, model.columns)), size, (6,) * size),
+        from_row=lambda row, source: SourceValues(row[0], source, tuple(row[1:size])),
+        axes=axes_in(str(model.unit), *(f"axis {k}" for k in range(len(model.noise_stds)))),
+        frame_of=sources.own_frame,
+    )
 
 
 def sensors_of(parameters: Parameters) -> dict[str, Sensor]:
@@ -137,7 +167,7 @@ def sensors_of(parameters: Parameters) -> dict[str, Sensor]:
         for role, sensor in ROLES.items()
     }
     for name, settings in parameters.sources.items():
-        kind = SOURCE_KINDS[settings.type]
+        kind = kind_of(settings)
         found[name] = kind._replace(
             read=functools.partial(kind.read, source=name),
             from_row=functools.partial(kind.from_row, source=name),
@@ -176,6 +206,11 @@ def time_offsets(parameters: Parameters) -> dict[str, float]:
 @functools.cache
 def _row_of_type(kind: type) -> tuple[str, Sensor]:
     """The role is empty for a further source."""
+    if kind is SourceValues:
+        raise InputError(
+            "a source of an installed type cannot be played from CSV, since its model only reads "
+            "messages. Play a bag, or set its enabled to false"
+        )
     for role, sensor in (*ROLES.items(), *(("", one) for one in SOURCE_KINDS.values())):
         if issubclass(kind, sensor.record):
             return role, sensor
@@ -188,7 +223,7 @@ def _row_of(record: Record) -> tuple[str, Sensor]:
 
 
 def role_of(record: Record) -> str:
-    return _row_of(record)[0]
+    return getattr(record, "source", "") or _row_of(record)[0]
 
 
 def message_type_of(record: Record) -> str:

@@ -3,7 +3,20 @@
 import math
 from typing import Any
 
-from ..navigation.records import SourceFix, SourcePose, SourceTwist
+from ..installed_models import FAILURES, describe_failure
+from ..navigation.records import (
+    SourceField,
+    SourceFix,
+    SourcePose,
+    SourcePosition,
+    SourcePressure,
+    SourceTwist,
+    SourceValues,
+    UnreadMessage,
+)
+from ..navigation.sensors.further.barometer import SEA_PRESSURE
+from ..navigation.sensors.further.depth import WATER_WEIGHT
+from ..sensor_model import SensorModel
 from .incoming import fix_record, seconds, xyz, xyzw
 
 LOST_VARIANCE = 9999.0
@@ -18,6 +31,26 @@ def read_pose(message: Any, source: str) -> SourcePose:
         pose, is_lost = pose.pose, float(pose.covariance[0]) in _LOST
     t = seconds(message.header.stamp)
     return SourcePose(t, source, xyz(pose.position), xyzw(pose.orientation), is_lost)
+
+
+def read_position(message: Any, source: str) -> SourcePosition:
+    if hasattr(message, "point"):
+        return SourcePosition(seconds(message.header.stamp), source, xyz(message.point))
+    pose = read_pose(message, source)
+    return SourcePosition(pose.t, source, (math.nan,) * 3 if pose.is_lost else pose.position)
+
+
+def read_pressure(message: Any, source: str) -> SourcePressure:
+    """Drivers of depth gauges that were written for robot_localization send the z of a pose."""
+    t = seconds(message.header.stamp)
+    if hasattr(message, "fluid_pressure"):
+        return SourcePressure(t, source, message.fluid_pressure)
+    z = read_pose(message, source).position[2]
+    return SourcePressure(t, source, SEA_PRESSURE - WATER_WEIGHT * z)
+
+
+def read_field(message: Any, source: str) -> SourceField:
+    return SourceField(seconds(message.header.stamp), source, xyz(message.magnetic_field))
 
 
 def read_twist(message: Any, source: str) -> SourceTwist:
@@ -37,11 +70,23 @@ def read_fix(message: Any, source: str) -> SourceFix:
     return SourceFix(fix.t, source, *fix[1:])
 
 
+def read_values(model: SensorModel, message: Any, source: str) -> SourceValues | UnreadMessage:
+    t = 0.0
+    try:
+        t, values = seconds(message.header.stamp), tuple(map(float, model.read(message)))
+    except FAILURES as error:  # with no text, which may differ for each message
+        return UnreadMessage(t, source, describe_failure(error, has_text=False))
+    if len(values) != len(model.columns):
+        return UnreadMessage(t, source, "it does not give one value for each of its columns")
+    return SourceValues(t, source, values)
+
+
 def child_frame(message: Any) -> str:
-    """A bare pose names none, and is of base_link."""
+    """A bare pose or point names none, and is of base_link."""
     return str(getattr(message, "child_frame_id", ""))
 
 
 def own_frame(message: Any) -> str:
     """An Odometry's twist is in its child frame."""
-    return str(getattr(message, "child_frame_id", message.header.frame_id))
+    header = getattr(message, "header", None)  # a user's type may lack one, which `read` names
+    return str(getattr(message, "child_frame_id", getattr(header, "frame_id", "")))

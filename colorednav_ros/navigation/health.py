@@ -15,6 +15,7 @@ from .records import Innovation
 OK, WARN, ERROR = 0, 1, 2  # as in diagnostic_msgs
 RECENT_TESTS = 50
 NOTE_TIME = 10.0  # s for which a passing event colours its status
+LASTING_TIME = 2.0  # s after which a fault is a warning: a shorter one may fall between two reports
 CLOSE_TIME = 15.0  # s between events that count as one; offline they are told every 10 s
 MEMORY = 60.0  # s over which a source is judged
 LONGEST_STEP = 1.0  # s that one test can stand for

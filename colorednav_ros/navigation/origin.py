@@ -5,7 +5,6 @@ import math
 from ..core.earth import degrees_from_llh, llh_from_degrees
 from ..core.kernel import Vector
 from ..core.map_frame import MapFrame
-from ..declarations import NOWHERE
 from ..parameters import Parameters
 from .estimation.pose_log import PoseLog
 from .estimation.resuming import CHANGED, SUBJECT
@@ -27,11 +26,8 @@ _OTHER_MAP = "the state was saved under map.origin: {}, so its datum and pose ar
 class Origin:
     def __init__(self, parameters: Parameters, health: Health) -> None:
         origin, self.is_on_earth = parameters["map.origin"], parameters.is_on_earth
-        source = parameters.all_sources.get(origin) if origin != "earth" else None
-        datums = parameters["datum"], *(one.datum for one in parameters.sources.values())
-        given = next(filter(None, datums), None) if self.is_on_earth else NOWHERE
-        self._given: Vector | None = source.datum if source else given
-        self.yaw = (source and source.datum_yaw) or 0.0
+        self._given: Vector | None
+        self._given, self.yaw = parameters.map_place or (None, 0.0)
         self.llh = self._given and llh_from_degrees(*self._given)
         self.is_first_fix, self.error = False, 0.0  # m by which that fix proved off
         self._health, self._name = health, "earth" if self.is_on_earth else origin

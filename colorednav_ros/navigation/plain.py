@@ -64,6 +64,8 @@ def _converter(hint: Any) -> tuple[str, _Converter]:
     if type(None) in parts:
         wanted, convert = _converter(parts[0])
         return wanted, lambda value: None if value is None else convert(value)
+    if ... in parts:
+        return "numbers", lambda value: tuple(_floats(value).ravel().tolist())
     if _is_tuple(hint):
         size = len(parts)
         return f"{size} numbers", lambda value: tuple(_floats(value).reshape(size).tolist())

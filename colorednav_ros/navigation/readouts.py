@@ -9,14 +9,15 @@ from ..core.state import YAW
 from ..parameters import Parameters
 from .estimation.estimator import Estimator
 from .health import ERROR, OK, WARN, Status
-from .sensors.source import OWN_MOTION
 
 _UNALIGNED = "heading unknown until the vehicle speeds up, slows down or turns"
 _UNALIGNED_WITHOUT_IMU = (
     "heading unknown until the vehicle drives, with wheel odometry or another source of its own "
     "motion, or a heading is given"
 )
-_UNALIGNED_IN_MAP = "heading unknown until the localizer or set_pose gives a pose"
+_UNALIGNED_IN_MAP = (
+    "heading unknown until the localizer or set_pose gives it, or the vehicle drives"
+)
 
 
 def _awaited(parameters: Parameters, is_coasting: bool) -> str:
@@ -76,10 +77,13 @@ def unmeasured_time(estimator: Estimator) -> float:
     """For which no sensor has shown the motion on the level. A localizer's silence shows rest."""
     if (monitor := estimator.monitor) is None:
         return math.inf
+    further = estimator.starter.parameters.sources
     silences = [
         (monitor.silence(name, estimator.process.t), source.holds_place)
         for name, source in monitor.leader.sources.items()
-        if source.is_odometer or source.shows in {*OWN_MOTION, "position", "velocity"}
+        if source.is_odometer
+        or source.shows in {"position", "velocity"}
+        or (source.name in further and further[source.name].traits.shows_travel)
     ]
     return min(0.0 if is_map and time < math.inf else time for time, is_map in silences)
 

@@ -86,6 +86,14 @@ class LatchedPose(SourcePose):
     """The last that a localizer sent, however long ago. It can only start the filter."""
 
 
+class SourcePosition(NamedTuple):
+    """The sensor's position in the frame of the `position` source of that name."""
+
+    t: float
+    source: str
+    position: Vector
+
+
 class SourceTwist(NamedTuple):
     """The sensor's velocity in its own axes, from the `twist` source of that name."""
 
@@ -107,11 +115,35 @@ class SourceFix(NamedTuple):
 
 
 class SourcePressure(NamedTuple):
-    """The static pressure in Pa, from the barometer of that name."""
+    """The absolute pressure in Pa, from the barometer or the depth gauge of that name."""
 
     t: float
     source: str
     pressure: float
+
+
+class SourceField(NamedTuple):
+    """The raw magnetic field in tesla and the sensor's axes, from the magnetometer of that name."""
+
+    t: float
+    source: str
+    field: Vector
+
+
+class SourceValues(NamedTuple):
+    """A reading of a source whose type is a SensorModel, with a value for each of its columns."""
+
+    t: float
+    source: str
+    values: tuple[float, ...]
+
+
+class UnreadMessage(NamedTuple):
+    """One on which a SensorModel has failed, so that this is counted and named."""
+
+    t: float
+    source: str
+    reason: str
 
 
 class SourceMounting(NamedTuple):
@@ -169,7 +201,10 @@ class Spike(NamedTuple):
     delta_v_b: Vector
 
 
-SourceReading = SourcePose | SourceTwist | SourceFix | SourcePressure
+SourceReading = (
+    SourcePose | SourcePosition | SourceTwist | SourceFix | SourcePressure | SourceField
+    | SourceValues | UnreadMessage
+)  # fmt: skip
 Measurement = Fix | Velocity | WheelSpeed | Heading | SourceReading
 Record = ImuSamples | Measurement | Pose | Mounting | SourceMounting
 

@@ -70,14 +70,14 @@ def with_map_for(recording: Recording, parameters: Parameters) -> Parameters:
         return parameters  # it is meant for outdoors
     if not _has_aid(recording, parameters):
         return parameters
-    origin = next((one.name for one in sources if one.type == "pose"), "start")
+    origin = next((one.name for one in sources if one.traits.has_frame), "start")
     return parameters.with_values({"map.origin": origin})
 
 
 def _has_aid(recording: Recording, parameters: Parameters) -> bool:
     """Whether anything holds the IMU's drift on the level."""
     roles = ["wheel"] * parameters["wheel.enabled"] + ["fix"] * parameters.is_on_earth
-    roles += [name for name, one in parameters.sources.items() if one.type != "pressure"]
+    roles += [name for name, one in parameters.sources.items() if one.traits.shows_travel]
     return any(role in recording.chosen for role in roles)
 
 

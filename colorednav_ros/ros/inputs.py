@@ -83,7 +83,7 @@ class Input:
         self._recent: dict[bytes, Queue] = {}  # by which each came, the oldest first
         self._type, self._is_expected = "", is_expected
         self._suggestion, self._looked_at = "", -math.inf
-        if len(self._types) == 1 or role in ESSENTIAL:
+        if (len(self._types) == 1 or role in ESSENTIAL) and interface(self._types[0]):
             self._subscribe(self._types[0], best_effort(QUEUE_DEPTH))
 
     def _subscribe(self, type_name: str, qos: QoSProfile) -> None:
@@ -180,6 +180,7 @@ class Input:
         return f". These have the right type, and {key} can name one: {', '.join(fitting[:5])}"
 
     def _cause(self, published: list[str]) -> str:
+        published = published or [name for name in self._types[:1] if not interface(name)]
         if not published:
             return ": it has no publisher"
         fitting = [name for name in published if name in self._types]

@@ -44,7 +44,7 @@ def declare_parameters(node: Node) -> Parameters:
             dynamic_typing=True,  # an unset parameter has no type
         )
         value = parameters[name]
-        value = list(value) if isinstance(value, tuple) else value
+        value = (list(value) or None) if isinstance(value, tuple) else value
         node.declare_parameter(name, value, descriptor, ignore_override=True)
     return parameters
 

@@ -13,16 +13,19 @@ from colorednav_ros import (
     Mounting,
     Navigator,
     Pose,
+    SourceField,
     SourceFix,
     SourceMounting,
     SourcePose,
+    SourcePosition,
     SourcePressure,
     SourceTwist,
+    SourceValues,
     Velocity,
     WheelSpeed,
 )
 from colorednav_ros.navigation.plain import plain
-from colorednav_ros.navigation.records import CompassVelocity, EnuVelocity, Record
+from colorednav_ros.navigation.records import CompassVelocity, EnuVelocity, Record, UnreadMessage
 
 ZERO, ONES, LEVEL = (0.0, 0.0, 0.0), (1.0, 1.0, 1.0), (0.0, 0.0, 0.0, 1.0)
 # Each turns a number, and a tuple of numbers, into what a user might hold.
@@ -62,6 +65,8 @@ def recast(record, form):
 @pytest.mark.parametrize("form", FORMS)
 def test_every_record_becomes_plain_and_keeps_its_class(form):
     records = [*records_at(5.0), EnuVelocity(5.0, ONES, ONES), CompassVelocity(5.0, ONES, ONES)]
+    records += [SourcePosition(5.0, "uwb", ONES), SourceField(5.0, "compass", ONES)]
+    records += [SourceValues(5.0, "own", LEVEL), UnreadMessage(5.0, "own", "KeyError")]
     assert set(get_args(Record)) <= {ImuSamples, *map(type, records)}
     for record in records:
         converted = plain(recast(record, form))

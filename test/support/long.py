@@ -6,7 +6,7 @@ import pytest
 
 # Monte Carlo runs, hours of driving, and whole real recordings.
 WHOLE = re.compile(
-    r"test_recordings\.py|_real_(bag|car|drive|receiver|track)|two_hours_parked|twenty_kills"
+    r"test_recordings\.py|_real_(aircraft|bag|car|drive|receiver|track)|two_hours_parked|twenty_kills"
     r"|a_day_of_fixes|cut_the_drift_and_stay_honest|stated_uncertainties|good_gyro_is_left_alone"
     r"|white_is_not\[(?!outages)|smoother_bridges_outages|blunders_are_caught|gps_time_is_found"
     r"|reaches_out_of_bounds"
@@ -18,6 +18,7 @@ FAMILIES = re.compile(
     r"|unplugged|the_relay_leaves_out|does_not_grow|the_drift_is_learned|is_wired_wrongly|a_wrong_pose"
     r"|without_turns_cannot_show|the_smoother_knows|datum_that_is_offered"
     r"|as_long_as_its_fault|each_kit_is_played|test_node_overload\.py"
+    r"|a_disturbed_one|wrong_units_and_axes|they_start_the_filter"
 )
 
 

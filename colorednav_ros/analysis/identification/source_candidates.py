@@ -116,6 +116,7 @@ def _offer(name: str, kind: str, step: str, line: str) -> str:
     alternative = {  # nothing in a pose tells whether its frame drifts
         "odometry": " Use `type: pose` instead if it is a pose in a fixed map.",
         "pose": " Use `type: odometry` instead if its frame drifts, as lidar odometry's does.",
+        "pressure": " Use `type: depth` instead if it is under water.",
         "fix": " Do so only if it comes from a second receiver.",
     }.get(kind, "")
     return (

@@ -144,7 +144,7 @@ def drive(series: Series) -> list[Section]:
     )
     reading += " Fixes are of the antenna, so they lie a lever arm away." * series.is_on_earth
     if series.measured("pressure_height"):
-        reading += " A barometer's height is shifted by a constant to meet the solution."
+        reading += " A height from a pressure is shifted by a constant to meet the solution."
     attitude = _TILT_FELT if series.has_force else _TILT_ASSUMED
     attitude += series.is_on_earth * (
         " The GNSS course is the direction of travel, which differs from the yaw in reverse, in a "

@@ -27,13 +27,6 @@ _TITLES = {
     "filter": "Filter",
     verdict.RECORDING: "Recording",
 }
-_SOURCE_TITLES = {
-    "odometry": "Odometry",
-    "pose": "Pose in a map",
-    "twist": "Velocity",
-    "fix": "Further receiver",
-    "pressure": "Barometer",
-}
 _STATES = {OK: ("ok", "OK"), WARN: ("warning", "Warning"), ERROR: ("error", "Error")}
 _HEADINGS = ("Sensor", "State", "Rate", "Accepted", "Findings, and what to do")
 
@@ -52,7 +45,7 @@ def _name_cell(name: str, series: Series) -> str:
     topics = {one.subject: series.summary["topics"].get(k) for k, one in series.sensors.items()}
     title, origin = _TITLES.get(name, name), topics.get(name) or ""
     if settings := series.parameters.sources.get(name):
-        title = f"{name} ({_SOURCE_TITLES.get(settings.type, settings.type).lower()})"
+        title = f"{name} ({settings.traits.title.lower()})"
     return f"<th scope='row'>{escape(title)} <small>{escape(origin)}</small></th>"
 
 

@@ -17,12 +17,13 @@ from ...navigation.records import (
     Record,
     SourceFix,
     SourcePose,
+    SourcePosition,
     SourcePressure,
     SourceTwist,
     Velocity,
     WheelSpeed,
 )
-from ...navigation.sensors.further import barometer
+from ...navigation.sensors.further import barometer, depth
 from ...navigation.sensors.screen import MAX_HEIGHT, MAX_SPEED, source_of
 from ...parameters import Parameters
 from .events import MIN_SILENCE
@@ -122,7 +123,9 @@ def _of_headings(stream: _Stream, parameters: Parameters) -> Quantities:
 
 def _of_poses(stream: _Stream, parameters: Parameters) -> Quantities:
     changes = _column(stream.readings, "position") - _column(stream.earlier, "position")
-    changes[_column(stream.readings, "is_lost") + _column(stream.earlier, "is_lost") > 0] = np.nan
+    if isinstance(stream.readings[0], SourcePose):
+        is_lost = _column(stream.readings, "is_lost") + _column(stream.earlier, "is_lost") > 0
+        changes[is_lost] = np.nan
     return {"speed": np.linalg.norm(_over_interval(stream, changes), axis=1)}
 
 
@@ -131,12 +134,9 @@ def _of_twists(stream: _Stream, parameters: Parameters) -> Quantities:
 
 
 def _of_pressures(stream: _Stream, parameters: Parameters) -> Quantities:
-    readings = _column(stream.readings, "pressure")[:, None] * list(barometer.UNITS)
-    pressures = np.where(
-        (readings > barometer.LOWEST) & (readings < barometer.HIGHEST), readings, 0
-    )
-    heights = [barometer.pressure_altitude(p) if p else math.nan for p in pressures.max(axis=1)]
-    return {"pressure_height": np.array(heights)}
+    is_depth = parameters.all_sources[stream.readings[0].source].type == "depth"
+    height_of = depth.water_height if is_depth else barometer.pressure_altitude
+    return {"pressure_height": np.array([height_of(one.pressure) for one in stream.readings])}
 
 
 _CONVERSIONS: dict[type, Callable[[_Stream, Parameters], Quantities]] = {
@@ -146,6 +146,7 @@ _CONVERSIONS: dict[type, Callable[[_Stream, Parameters], Quantities]] = {
     Heading: _of_headings,
     SourceFix: _of_further_fixes,
     SourcePose: _of_poses,
+    SourcePosition: _of_poses,
     SourceTwist: _of_twists,
     SourcePressure: _of_pressures,
 }
@@ -174,9 +175,9 @@ class Readings:
         found: dict[str, dict[str, Array]] = defaultdict(dict)
         for name, stream in self._streams.items():
             t, first = _column(stream.readings, "t"), stream.readings[0]
-            convert = next(each for kind, each in _CONVERSIONS.items() if isinstance(first, kind))
+            convert = next((f for kind, f in _CONVERSIONS.items() if isinstance(first, kind)), None)
             with np.errstate(all="ignore"):
-                quantities = convert(stream, parameters)
+                quantities = convert(stream, parameters) if convert else {}
             for quantity, values in quantities.items():
                 limit = MAX_HEIGHT if quantity.endswith("height") else MAX_SPEED
                 if (is_given := np.isfinite(t) & (np.abs(values) < limit)).any():

@@ -27,7 +27,7 @@ _AXES = {
     "tilt_hold": axes_in("m/s", *ENU),
     "imu_heading": axes_in("rad", "yaw"),
 }
-_NEEDED = re.compile(r".*\.time_offset|source\..*\.(type|enabled)")
+_NEEDED = re.compile(r".*\.time_offset|source\..*")  # a user's model has keys of its own
 
 
 class Series:

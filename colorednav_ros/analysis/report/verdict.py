@@ -42,7 +42,6 @@ _FROM_START = (
 )
 _IN_MAP = "the pose is in the frame of {}, with no place on the Earth. solution.tum has the track."
 _FACING = ("wheel_speed", "gnss_heading", "imu_heading")  # these can show the yaw
-_POINT_TYPES = ("fix", "pressure")  # and further sources of these types cannot
 _MEASURED = ("gnss_position", "gnss_velocity", "wheel_speed", "gnss_heading")
 _CURES = {
     "gnss_position": "Among buildings or trees, the cause is multipath. In the open, measure "
@@ -113,7 +112,7 @@ def _cure(name: str, series: Series) -> str:
 
 def may_show_yaw(tested: Iterable[str], parameters: Parameters) -> bool:
     """Whether any of these sources can, without the help of an accelerometer."""
-    further = [name for name, one in parameters.sources.items() if one.type not in _POINT_TYPES]
+    further = [name for name, one in parameters.sources.items() if one.traits.shows_yaw]
     return not {*_FACING, *further}.isdisjoint(tested)
 
 

@@ -1,5 +1,6 @@
-"""Simulated lidar odometry, localizers, velocity sensors, further receivers and barometers."""
+"""Simulated further sources, of each built-in type."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from ...core import earth
 from ...core.kernel import Array, Vector
 from ...navigation.sensors.further.barometer import EXPONENT, LAPSE, SEA_PRESSURE
+from ...navigation.sensors.further.depth import WATER_WEIGHT
 from .motions import Path
 from .noise import GaussMarkov
 
@@ -16,11 +18,14 @@ ERROR_TIME = 20.0  # s
 TURN_PER_SHIFT = 0.05  # rad of error for each m
 WEATHER = 30.0  # m of pressure altitude
 SCALE_STD, MOUNT_STD = 0.01, 0.01  # -, rad
-_STDS = {"odometry": 0.01, "pose": 0.04, "twist": 0.02, "fix": 0.012, "pressure": 0.3}
+_STDS = {"odometry": 0.01, "pose": 0.04, "twist": 0.02, "fix": 0.012, "pressure": 0.3,
+         "position": 0.07, "depth": 0.02, "magnetic": 0.4e-6}  # fmt: skip
+FIELD_ENU = (1.3e-6, 21e-6, -44e-6)  # T, in central Europe
+HARD_IRON_STD, SOFT_IRON_STD = 15e-6, 0.04  # T, -
 
 
 class SimulatedSource(NamedTuple):
-    """`std` is of its wandering error in m or m/s, and for odometry the drift for each root metre.
+    """`std` is of its wandering error in m, m/s or T, and for odometry its drift in a root metre.
 
     Its white noise is half of that.
     """
@@ -96,6 +101,22 @@ class SourceSimulation:
         turns = Rotation.from_rotvec(4 * TURN_PER_SHIFT * self._error(len(k), 1))
         places = to_map.apply(places - self.origin_enu) + self._error(len(k))
         return np.column_stack([places, (turns * to_map * attitudes).as_quat()])
+
+    def _position(self, path: Path, k: Array) -> Array:
+        return self._pose(path, k)[:, :3]
+
+    def _depth(self, path: Path, k: Array) -> Array:
+        height = self._scale * self._poses(path, k)[0][:, 2:] + self._error(len(k))[:, :1]
+        return SEA_PRESSURE - WATER_WEIGHT * height  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def _iron(self) -> tuple[Array, Array]:
+        soft = np.eye(3) + SOFT_IRON_STD * self._rng.standard_normal((3, 3))
+        return soft, HARD_IRON_STD * self._rng.standard_normal(3)
+
+    def _magnetic(self, path: Path, k: Array) -> Array:
+        (soft, hard), to_sensor = self._iron, self._poses(path, k)[1].inv()
+        return to_sensor.apply(FIELD_ENU + self._error(len(k))) @ soft + hard  # type: ignore[no-any-return]
 
     def _twist(self, path: Path, k: Array) -> Array:
         velocity_b = path.velocity_b[k] + np.cross(path.turn_rate_b[k], self._source.mount_xyz)

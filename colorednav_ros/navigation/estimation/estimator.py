@@ -473,6 +473,7 @@ class Estimator:
             branch.has_height(event.t),
             branch.receivers[0].veto.stands,
             -bank.estimate(GYRO_BIAS + 2)[0] if lacks == NO_IMU else rate_b[2],
+            branch.heading.given_by == SAVED_POSE,
         )
 
     def _give_up(self) -> None:
@@ -531,8 +532,7 @@ class Estimator:
             if not self._home:  # or else it is right by definition
                 branch.heading = HeadingOrigin(SAVED_POSE if saved else GIVEN_POSE)
             self._memory.note_placed(is_doubted=bool(saved and not has_stayed))
-            if saved:
-                bank.review()
+            bank.review()
         elif fix:
             branch.rest_on(branch.receiver_of(event.source), t)
             branch.receivers[0].take_lateness(self._lateness, bank)

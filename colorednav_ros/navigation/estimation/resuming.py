@@ -26,7 +26,7 @@ from ...parameters import Parameters
 from ..filter.bank import Bank
 from ..filter.geometry import Geometry
 from ..filter.layout import Layout
-from ..filter.placing import Placement
+from ..filter.placing import UNKNOWN_YAW_STD, Placement
 from ..health import Found
 from ..saved_state import SavedPose, SavedSensor, SavedState
 from ..sensors.wheels.rest import quiet_moments
@@ -34,7 +34,6 @@ from ..setup.wiring import AXES
 
 SUBJECT, CHANGED, SITE = "state_file", "changed", "site"  # the last two are codes of findings
 LEAST_STDS = (0.03, 0.03, 0.05, math.radians(2))  # m and rad; a parked robot gets nudged
-UNKNOWN_YAW_STD = math.pi / math.sqrt(3)  # of a uniform heading
 OFF_TIMES, LEAST_SPEED = (10.0, 60.0), 1.0  # s for which it may have driven on, and m/s
 # A sensor may have been mended or have aged meanwhile, so its nominal value stays within two stds.
 PRIOR_SHARE, VALUE_SHARE = 0.1, 0.5

@@ -56,6 +56,7 @@ EVIDENCE_CAP = 4.0  # per measurement, so that no outlier settles the heading
 EVIDENCE_TIME = 10.0  # s for which a manoeuvre goes on showing in the fixes
 PLAUSIBLE_LOG_WEIGHT, HELD_LOG_WEIGHT = -7.0, -4.0
 MOVING_SPEED, SWING_SPEED = 0.3, 0.1  # m/s
+CREEPING_SPEED = 0.05  # m/s, the least that Nav2's controller drives at as it nears a goal
 NO_SPREAD = np.zeros((OUT_STATES, OUT_STATES))
 
 

@@ -25,6 +25,7 @@ from .bank import Bank
 
 USUAL_STDS = (0.1, 0.1, 100.0, math.radians(2))  # people round a height, or take it from the sea
 DEFINED_STD = 1e-3  # m and rad, of a pose that is right by definition
+UNKNOWN_YAW_STD = math.pi / math.sqrt(3)  # of a uniform heading
 MAX_DISTANCE, MAX_HEIGHT = 1e7, 1e5  # m; the second is the edge of space
 MAX_VARIANCE = 1e9  # a usual mark for "unknown". At ten times that the filter gives up its pose
 NOT_A_POSE = "its position or orientation is not finite or out of range"

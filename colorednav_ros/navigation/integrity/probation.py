@@ -6,8 +6,8 @@ The times were set on real lidar and camera tracks with injected faults.
 import math
 from typing import NamedTuple
 
-from ..filter.bank import Bank
-from ..health import Found
+from ..filter.bank import CREEPING_SPEED, Bank
+from ..health import LASTING_TIME
 
 SHORTEST, FIRST, LONGEST = 0.5, 1.0, 8.0  # s of agreement while moving
 RELAPSE_SHARE = 0.25  # of the time for which it has missed is added
@@ -16,14 +16,6 @@ RESTING_SHARE = 0.2  # of the time at rest counts, where any scale and any axes 
 PROVEN_TIME = 20.0  # s of use while moving
 REFUTING_TIME = 5.0  # s of misses under fixes
 SLOW_MISS = 1.0  # s of agreement on probation, after which a miss is drift rather than a fault
-LASTING_TIME = 2.0  # s after which being left out is a warning
-MOVING_SPEED = 0.05  # m/s
-_ASTRAY = "its motion contradicts the other sensors, and is left out until it agrees"
-_NEVER = (
-    "its motion has never agreed with the other sensors for long, and is left out. Check "
-    "source.{}.mount_rpy (a camera's optical axes are z forward) and that it is in metres: "
-    "`colorednav inspect` finds both"
-)
 
 
 class Probation(NamedTuple):
@@ -58,8 +50,8 @@ class Probation(NamedTuple):
         if is_unfit:
             return own._begun(0.0), False
         if own.owed:
-            return own._after_pass(elapsed, bank.sure_speed() > MOVING_SPEED, has_fixes), False
-        return own._after_use(elapsed, bank.speed > 2 * MOVING_SPEED) if passes else own, passes
+            return own._after_pass(elapsed, bank.sure_speed() > CREEPING_SPEED, has_fixes), False
+        return own._after_use(elapsed, bank.speed > 2 * CREEPING_SPEED) if passes else own, passes
 
     def _begun(self, least: float) -> "Probation":
         """Or begun again. Each relapse after a time of use doubles it."""
@@ -86,10 +78,11 @@ class Probation(NamedTuple):
     def lifted(self) -> "Probation":
         return self._replace(owed=0.0, start_t=math.inf, misses=0)
 
-    def findings(self, source: str, t: float) -> list[Found]:
+    @property
+    def is_new(self) -> bool:
+        """Whether it has been left out for longer than it was ever used."""
+        return self.used_time < PROVEN_TIME < self.t - self.start_t
+
+    def has_lasted(self, t: float) -> bool:
         wrong_t = self.t if self.is_refuted else self.fault_t
-        if wrong_t - self.start_t <= LASTING_TIME or t - self.t >= LASTING_TIME:
-            return []
-        is_new = self.used_time < PROVEN_TIME < self.t - self.start_t
-        message = _NEVER.format(source) if is_new else _ASTRAY
-        return [Found(source, "astray", message, t, is_handled=True)]
+        return wrong_t - self.start_t > LASTING_TIME and t - self.t < LASTING_TIME

@@ -70,7 +70,7 @@ class Branch:
         self._adopt({source.name: source for source in sources})
         self.heading, self.noise = HeadingOrigin(), noise.given_to(bank)
         self.bias = BiasWatch()
-        self.probations = {one.name: Probation() for one in sources if one.shows in OWN_MOTION}
+        self.probations = {one.name: Probation() for one in sources if one.left_out}
         self._separation = Separation(MODES, threshold, bank) if threshold < math.inf else None
         self._height_t = -math.inf
         self._fixed_variance = 0.0  # of the horizontal position, after the last fix
@@ -130,7 +130,11 @@ class Branch:
 
     def findings(self, t: float) -> list[Found]:
         """Of a sensor's two findings of one kind the later counts, which is its model's."""
-        found = [one for name, own in self.probations.items() for one in own.findings(name, t)]
+        found = [
+            Found(name, "astray", self.sources[name].why_left_out(own.is_new), t, is_handled=True)
+            for name, own in self.probations.items()
+            if own.has_lasted(t)
+        ]
         parts: list[Any] = [*self.sources.values(), *filter(None, [self.traction])]
         parts += self.noise, self.bias
         found += [one for part in parts for one in part.findings(self.bank, t)]
@@ -197,6 +201,8 @@ class Branch:
             self.traction.follow(source, moment, self.bank)
             if not (source.is_body_velocity or self.traction.has_grip):
                 return None  # standing still on a moving deck is not rest
+        if isinstance(source, GnssPosition) and self.threshold < math.inf:
+            source.compare_with(self.receivers[0], measurement, moment.t, self.bank)
         was_aligned = self.bank.is_aligned
         if (noise := source.noise(measurement, moment, self.bank)) is None:
             return None
@@ -323,7 +329,7 @@ class Branch:
         """A fix of this one is taken."""
         held = self.position
         is_held = held is not receiver and self.is_placed_by_fixes(t)
-        if is_held:
+        if is_held and held.gives_baseline and receiver.gives_baseline:
             baseline = math.dist(held.antenna_b[:2], receiver.antenna_b[:2])
             if baseline**2 > BASELINE_STDS**2 * (held.variance + receiver.variance):
                 self.bank.heading_shown_t = t

@@ -26,7 +26,7 @@ GRADUAL_HOLD_OFF = 0.7  # s against a position that parts by degrees: that is ho
 BRIEF_HOLD_OFF = 1.0  # s
 LAST_RESORT = 3.0  # hold-off times, against readings that keep jumping about
 WITNESS_STD = 0.5  # m; coarser positions take longer than an isolation to show a slip
-_UNDISPUTED = (None, "height")  # an assumption, and a source that anchors itself afresh
+_UNDISPUTED = (None, "height", "other")  # an assumption, and sources that anchor themselves afresh
 FAULT_MEMORY = 90.0  # s for which an identified fault changes the priors
 UNNOTICED_SLIP = 0.2  # m/s
 REGAINED_LOG_WEIGHT = -4.0  # of blunders, when the readings have sharpened or come back
@@ -198,7 +198,7 @@ class Monitor:
         if (
             is_recovery
             and name != self._suspect[0]
-            and self.leader.sources[name].shows in {*OWN_MOTION, "height", "travel"}
+            and self.leader.sources[name].shows in {*OWN_MOTION, "height", "travel", "other"}
         ):
             self._untold = self._suspect[0]
             return False

@@ -96,7 +96,7 @@ class MeasurementScreen:
             name: f"source.{name}.time_offset" for name in parameters.sources
         }
         self._time_offsets = {one: parameters[name] for one, name in self._offset_names.items()}
-        further = {name: kinds.KINDS[one.type] for name, one in parameters.sources.items()}
+        further = {name: kinds.kind_of(one) for name, one in parameters.sources.items()}
         self._ranks = RANKS | {name: k for k, name in enumerate(further, RANKS["wheel_speed"] + 1)}
         self._spacings = MIN_SPACING | {name: kind.spacing for name, kind in further.items()}
         self._waits = {name: kind.wait for name, kind in further.items()}

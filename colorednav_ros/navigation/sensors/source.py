@@ -21,8 +21,11 @@ JUMP = 2.5  # stds
 MANOEUVRE_TIME = 0.5  # s
 _Measurement = TypeVar("_Measurement")
 # `travel` is motion over the surface that the vehicle stands on. A `displacement` is the change of
-# pose since earlier readings, and a `twist` a velocity in body axes: neither can slip.
-Quantity = Literal["position", "velocity", "heading", "travel", "displacement", "twist", "height"]
+# pose since earlier readings, and a `twist` a velocity in body axes: neither can slip. No fault
+# hypothesis knows what any `other` means, so only the gate and the subfilters judge it.
+Quantity = Literal[
+    "position", "velocity", "heading", "travel", "displacement", "twist", "height", "other"
+]
 OWN_MOTION = frozenset(("displacement", "twist"))
 
 
@@ -42,6 +45,7 @@ class Moment(NamedTuple):
     has_height: bool = False  # a source of the height alone bears the filter out
     is_height_outvoted: bool = False  # that of the fixes
     turn_rate: float = 0.0  # about z: the gyro's reading, or without one the filter's own
+    has_saved_heading: bool = False  # that of the last run, which nothing has confirmed yet
 
     def at_rate(self, raw_rate_b: Vector) -> "Moment":
         return Moment(self.t, raw_rate_b, *self[2:])
@@ -106,6 +110,7 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     log_scale = NO_SCALE  # the state of the true distances over its own
     jitter = 0.0  # s by which that varies, or over which a reading is smeared
     strained = ""  # what to say when the filter has for long ascribed too large an error to it
+    left_out = ""  # what to say of one that, after a fault, must agree for a while to be used again
     standing = Standing()
     needs_anchor = False  # the next reading shows nothing, but sets the source's own states
     has_sharpened = False  # the last reading claims far more precision than the one before
@@ -147,6 +152,10 @@ class Source(Part, abc.ABC, Generic[_Measurement]):
     def is_unfit(self, bank: Bank) -> bool:
         """Whether its estimated errors are beyond what its model holds for."""
         return False
+
+    def why_left_out(self, is_new: bool) -> str:
+        """`is_new`: it has never agreed for long."""
+        return self.left_out
 
     def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
         """A reading has been tested, and `standing` is up to date."""

@@ -14,7 +14,7 @@ from . import salvage
 from .bag_names import named_as_bags
 from .receiver_types import ROS1_NAMES
 from .salvage_sqlite import copy_database, sqlite_entries
-from .serializing import typestore
+from .serializing import learn_type, typestore
 
 
 def bag_files(path: Path) -> list[Path]:
@@ -78,6 +78,8 @@ class BagFile:
             yield from (entry for entry in self._entries(self._path) if entry[0] in topics)
             return
         connections = [c for c in self._reader.connections if c.topic in topics]
+        for connection in connections:
+            learn_type(_type_of(connection), connection.msgdef.data)
         count = 0
         try:
             for connection, arrival_ns, data in (

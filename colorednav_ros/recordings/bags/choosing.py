@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...messages.kinds import ROLES, SOURCE_KINDS
+from ...messages.kinds import ROLES, kind_of
 from ...messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, ODOMETRY_OUT, UBX_VELOCITY
 from ...parameters import Parameters, refuse_main_receiver
 from ..recording import Topic
@@ -60,7 +60,7 @@ def source_topics(topics: Sequence[Topic], parameters: Parameters) -> dict[str, 
     """By the source's name."""
     chosen = {}
     for name, settings in parameters.sources.items():
-        types, own = SOURCE_KINDS[settings.type].types, named(settings.topic, topics)
+        types, own = kind_of(settings).types, named(settings.topic, topics)
         fitting = list(dict.fromkeys(topic.name for topic in own if topic.type in types))
         if len(fitting) == 1:
             chosen[name] = fitting[0]

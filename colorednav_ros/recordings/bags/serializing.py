@@ -1,5 +1,6 @@
 """Fields as CDR bytes and back, by rosbags."""
 
+import contextlib
 import functools
 import heapq
 import itertools
@@ -32,6 +33,16 @@ def typestore() -> Any:
     for type_name, definition in DEFINITIONS.items():
         store.register(get_types_from_msg(definition, type_name))
     return store
+
+
+def learn_type(type_name: str, definition: str) -> None:
+    """One of a user's own, from the definition in a bag. Without that it cannot be decoded."""
+    from rosbags.typesys import TypesysError, get_types_from_msg
+
+    if type_name not in (known := typestore().types) and definition:
+        with contextlib.suppress(TypesysError):
+            types = get_types_from_msg(definition, type_name)
+            typestore().register({name: one for name, one in types.items() if name not in known})
 
 
 def serialize(type_name: str, fields: Fields) -> bytes:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.kernel import Array
 from ...errors import InputError
-from ...messages.kinds import SOURCE_KINDS, Sensor, role_of, sensors_of
+from ...messages.kinds import Sensor, kind_of, role_of, sensors_of
 from ...navigation.health import ERROR, Health
 from ...navigation.records import ImuSamples, Record
 from ...parameters import Parameters
@@ -59,7 +59,7 @@ def _input_files(path: Path, fix_name: str, parameters: Parameters) -> dict[str,
 
 
 def _source_file(folder: Path, name: str, parameters: Parameters) -> Path:
-    kind = SOURCE_KINDS[parameters.sources[name].type]
+    kind = kind_of(parameters.sources[name])
     for path in sorted(folder.iterdir()):
         if path.name.lower() == f"{name.lower()}.csv":
             return path

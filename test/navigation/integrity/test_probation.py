@@ -44,5 +44,5 @@ def test_agreement_at_rest_counts_for_little():
 def test_only_fixes_can_clear_a_new_source_that_fixes_have_refuted():
     record = Record()
     assert record.time_out(misses=60, has_fixes=True) is None
-    assert "never agreed" in record.probation.findings("lidar", record.t)[0].message
+    assert record.probation.has_lasted(record.t) and record.probation.is_new
     assert any(record.add(True, has_fixes=True) for _ in range(80))

@@ -75,15 +75,15 @@ def test_a_receiver_that_falls_is_outvoted_and_named(drive):
     errors, _ = heights(result, 90)
     assert np.abs(errors - errors[0]).max() < 4
     assert result.accepted("gnss_position", 90) > 0.9  # its level part
-    assert "from what the barometer shows" in result.status("gnss_position").message
+    assert "from what the pressure shows" in result.status("gnss_position").message
     assert result.status("baro").level == 0
 
 
 def test_with_the_gate_off_no_height_is_outvoted():
     drive = Drive(duration=16, imu_rate=25, sources=(BAROMETER,)).forget_gnss_model()
     drive.gnss[during(drive.gnss, 10), 3] -= 60
-    assert "barometer shows" in drive.navigate().findings
-    assert "barometer shows" not in drive.navigate({"gate.enabled": False}).findings
+    assert "pressure shows" in drive.navigate().findings
+    assert "pressure shows" not in drive.navigate({"gate.enabled": False}).findings
 
 
 def test_once_the_veto_is_over_the_height_is_not_said_to_be_left_out(monkeypatch):
@@ -124,7 +124,12 @@ def test_a_real_quadrotor_keeps_its_height_while_its_receiver_falls(tmp_path):
     apart = solution[:, 3] - np.interp(solution[:, 0], t, list(map(pressure_altitude, pressure)))
     assert np.abs(apart - apart[0]).max() < 10
     warned = [one for one in summary["findings"] if one["level"]]
-    assert any(
-        one["subject"] == "gnss_position" and "barometer" in one["message"] for one in warned
-    )
+    assert any(one["subject"] == "gnss_position" and "pressure" in one["message"] for one in warned)
     assert not any(one["subject"] == "pressure" for one in warned)
+
+
+def test_one_that_warms_up_is_covered():
+    drive = Drive(seed=1, duration=200, sources=(BAROMETER,), indoors=((40, 200),))
+    drive.baro[:, 1] += 45 * np.exp((START_T - drive.baro[:, 0]) / 150)  # Pa, or 4 m
+    errors, stds = heights(drive.forget_gnss_model().navigate(), 40)
+    assert 0.2 < np.abs(errors / stds).max() < 3

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.drives import during
-from support.tracks import AMCL, INDOORS, rover
+from support.tracks import AMCL, INDOORS, change_steps, rover
 
 from colorednav_ros import ImuSamples, SourcePose
 from colorednav_ros.analysis.simulation.motions import legs
@@ -160,3 +160,14 @@ def test_a_latched_pose_replaces_a_saved_one_only_if_that_is_doubted(is_at_rest)
     saved = saved._replace(pose=saved.pose._replace(is_at_rest=is_at_rest))
     result = drive.navigate(surveyed(drive), speaks_once(-600, 0)[1], saved=saved)
     assert result.table[-1, 10] == pytest.approx(0.11 if is_at_rest else 0.18, abs=0.02)
+
+
+def test_the_bend_of_a_map_is_learned_under_fixes():
+    def bend(t, moves, turns):
+        turns[:, 2] += np.radians(2) * np.linalg.norm(moves, axis=1) / 100
+
+    drive = rover(AMCL._replace(std=0.02), has_wheels=True, indoors=((100, 190),), duration=190)
+    drive.amcl = drive.amcl.copy()
+    change_steps(drive.amcl, bend)
+    result = drive.navigate()
+    assert result.worst_level(100) < 0.8 and result.covered(20) > 0.97

@@ -255,3 +255,13 @@ def test_wheels_that_begin_to_spin_at_once_cast_no_doubt_on_the_track():
         LIDAR, has_wheels=True, slips=(Slip(70.0, 90.0, gain=2.0),), duration=110
     ).navigate()
     assert result.table[-1, 10:12].max() < 1 and "undecided" not in said(result)
+
+
+def test_a_scale_that_wanders_is_followed():
+    def wander(t, moves, turns):
+        moves *= 1 + 0.05 * np.sin(2 * np.pi * t / 100)[:, None]
+
+    drive = rover(LIDAR, has_wheels=True, indoors=((120, 200),), duration=200)
+    tracks.change_steps(drive.lidar, wander)
+    result = drive.navigate()
+    assert result.worst_level(120) < 1 and result.covered(20) > 0.97

@@ -68,3 +68,30 @@ def test_a_coarse_one_does_not_spoil_a_fine_one():
     assert result.level_rms(35) < 0.03
     assert result.errors(35).stds[:, :2].max() < 0.03
     assert result.accepted("rear", 20) > 0.95
+
+
+@pytest.mark.parametrize("starts_first", [False, True])
+def test_a_constant_offset_is_taken_off_and_named(starts_first):
+    drive = rover(REAR, duration=110)
+    drive.rear[:, 1:4] += 0.6 * METRE, 0, -47
+    drive.gnss = drive.gnss[during(drive.gnss, 2 * starts_first)]
+    result = drive.navigate()
+    assert np.abs(result.errors(35).values[:, :3]).max() < 0.15
+    assert result.accepted("rear", 10) > 0.95 and result.covered(6) > 0.97
+    assert "-47.0" in result.status("rear").message
+    assert result.errors(35).stds[:, 2].min() > 47 / 3
+
+
+def test_an_offset_that_ends_is_dropped(drive):
+    drive = copy.copy(drive)
+    drive.rear = drive.rear.copy()
+    drive.rear[during(drive.rear, 0, 50), 3] += 2.0
+    result = drive.navigate()
+    assert result.accepted("rear", 55) > 0.95 and result.errors(55).stds[:, :3].max() < 0.06
+    assert result.status("rear").level == 0
+
+
+def test_antennas_that_seem_too_far_apart_give_no_heading():
+    drive = rover(REAR, duration=15, motion=legs([(10, 0, 0), (10, 0, 0)], 0.0))
+    drive.rear[:, 1] += 0.7 * METRE
+    assert drive.navigate().errors(4).stds[:, 8].min() > 60

@@ -11,23 +11,29 @@ import numpy as np
 from ....core.kernel import Array
 from ....core.state import PSI, VELOCITY
 from ....parameters import SourceSettings
-from ...filter.bank import Bank, Evidence
+from ...filter.bank import CREEPING_SPEED, Bank, Evidence
 from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
-from ...health import OK, WARN, Found
+from ...health import LASTING_TIME, OK, WARN, Found
 from ..delay import plain_delay, withdrawn_delay
 from ..source import Moment, Residual, Source
 from .frame import gain_of
 
 DELAY_STD = 0.1  # s
 MOUNT_STD = 0.03  # rad
-MOVING_SPEED, KNOWN_SPEED_STD = 0.05, 1.0  # m/s
-LASTING_TIME = 2.0  # s after which a held value is a warning, and a silent source not in use
+KNOWN_SPEED_STD = 1.0  # m/s
 EVENT_MEMORY, MOST_EVENTS = 60.0, 3.5  # s
 PLAIN_SCALE, USELESS_SCALE = 0.1, 0.3  # in the logarithm
 RATIOS, SURE_SHARE = 50, 0.7  # that name a scale, each at a speed of which that much is sure
 ALONG = 0.7  # the cosine within which a miss counts as along the motion
+_ASTRAY = "its motion contradicts the other sensors, and is left out until it agrees"
+_NEVER = (
+    "its motion has never agreed with the other sensors for long, and is left out. Check "
+    "source.{}.mount_rpy (a camera's optical axes are z forward) and that it is in metres: "
+    "`colorednav inspect` finds both"
+)
 _HELD = "it holds one value while the other sensors show motion, and is left out"
+_BLANK = "it sent zeros while the other sensors showed motion, and those were left out"
 _SCALE = "its distances are {:.2f} times the true ones, so it has no metric scale"
 _LATE = (
     "its stamps are {:.2f} s {}, and the filter compensates for this. Set source.{}.time_offset: "
@@ -41,7 +47,7 @@ def knows_speed(bank: Bank) -> bool:
 
 
 class DerivedSource(Source[_Reading]):
-    is_body_velocity = True
+    is_body_velocity, left_out = True, _ASTRAY
 
     def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
         self.name, self._settings, self._mount = settings.name, settings, mount
@@ -62,6 +68,10 @@ class DerivedSource(Source[_Reading]):
     def own_speed(self, reading: _Reading, last: _Reading) -> float:
         """By this source alone, or NaN."""
 
+    def is_blank(self, reading: _Reading) -> bool:
+        """Whether it is what the source sends at rest, but also when it has nothing to say."""
+        return False
+
     def noise(self, measurement: _Reading, moment: Moment, bank: Bank) -> Array | None:
         if moment.has_fixes and self._last is None and not knows_speed(bank):
             return None  # in the wrong axes it would pass unseen, and spoil the start
@@ -72,14 +82,19 @@ class DerivedSource(Source[_Reading]):
             self._compare_speeds(self.own_speed(measurement, last), bank)
         if not self._is_repeat:
             self._held_t = math.inf
+        is_blank = self._held_t == math.inf and self.is_blank(measurement)
+        if is_blank and bank.sure_speed() > CREEPING_SPEED:
+            self._held_t = moment.t
+            self._tell("blank", _BLANK, moment.t)
         if self._held_t < math.inf:
             return None
-        if bank.sure_speed() > MOVING_SPEED and not self.standing.is_excluded:
+        is_telling = self.is_body_velocity and not self.standing.is_excluded
+        if is_telling and bank.sure_speed() > CREEPING_SPEED:
             bank.heading_shown_t = moment.t
         return self._prepare(measurement, moment, bank)
 
     def _compare_speeds(self, speed: float, bank: Bank) -> None:
-        if speed > 0 and bank.sure_speed() > max(SURE_SHARE * bank.speed, 4 * MOVING_SPEED):
+        if speed > 0 and bank.sure_speed() > max(SURE_SHARE * bank.speed, 4 * CREEPING_SPEED):
             self._log_ratios = (*self._log_ratios[1 - RATIOS :], math.log(speed / bank.speed))
 
     def evidence(self, measurement: _Reading) -> Evidence:
@@ -91,6 +106,9 @@ class DerivedSource(Source[_Reading]):
     def is_unfit(self, bank: Bank) -> bool:
         """A scale that far off does not stay the same either."""
         return abs(bank.estimate(self.log_scale)[0]) > USELESS_SCALE
+
+    def why_left_out(self, is_new: bool) -> str:
+        return _NEVER.format(self.name) if is_new else self.left_out
 
     def follow(self, residual: Residual, passes: bool, is_applied: bool, t: float) -> None:
         if self._is_repeat and self.standing.is_excluded and not passes:

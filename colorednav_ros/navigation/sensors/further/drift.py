@@ -11,10 +11,10 @@ from . import frame
 from .learning import Figure
 
 # What is assumed at first of odometry, for each root metre.
-SHIFT_DRIFT, SCALE_DRIFT = 0.03, 1e-4  # m, -
+SHIFT_DRIFT, SCALE_DRIFT = 0.03, 1e-3  # m, -; 30 cm and 1% after 100 m
 TURN_DRIFT, BEND_DRIFT = 5e-4, 3e-6  # rad, rad/m
 VERTICAL_FACTOR = 2.0  # on the variance: the ground, seen edge-on, holds the height least
-MOST_FACTORS = 100.0, 1000.0
+MOST_FACTORS = 100.0, 1000.0, 300.0
 TURN_LENGTH, IDLE_SPEED = 2.0, 0.02  # m of the way for each rad, and for each s
 
 
@@ -26,30 +26,31 @@ def way_covered(elapsed: float, moment: Moment, bank: Bank) -> float:
 class Drift(NamedTuple):
     shift: Figure
     turn: Figure
+    stretch: Figure
 
     @staticmethod
-    def appended_to(layout: Layout, first: float, least: float) -> "Drift":
-        return Drift(*(Figure.appended_to(layout, least, most, first) for most in MOST_FACTORS))
+    def appended_to(layout: Layout, firsts: tuple[float, float, float], least: float) -> "Drift":
+        figures = zip(MOST_FACTORS, firsts, strict=True)
+        return Drift(*(Figure.appended_to(layout, least, most, first) for most, first in figures))
 
-    def apply(self, way: float, start: int, is_level: bool, can_bend: bool, bank: Bank) -> None:
+    def apply(self, way: float, start: int, is_level: bool, is_map: bool, bank: Bank) -> None:
         shift, turn = self.shift.factor * way, self.turn.factor * way
         shifting, turning = shift * SHIFT_DRIFT**2, turn * TURN_DRIFT**2
+        stretching = self.stretch.factor * way * SCALE_DRIFT**2
         tilting = 0.0 if is_level else turning
         bank.disturb(self.shift.number, start, [shifting, shifting, VERTICAL_FACTOR * shifting])
-        bank.disturb(self.shift.number, start + frame.SCALE, [shift * SCALE_DRIFT**2])
+        bank.disturb(self.stretch.number, start + frame.SCALE, [stretching])
         bank.disturb(self.turn.number, start + frame.TILT, [tilting, tilting, turning])
-        if can_bend:
-            bank.disturb(self.turn.number, start + frame.OWN, [turn * BEND_DRIFT**2] * 3)
+        if not is_map:  # whose bend is a constant
+            bank.disturb(self.turn.number, start + frame.BEND, [turn * BEND_DRIFT**2] * 3)
 
     def after(self, bank: Bank) -> "Drift":
-        return Drift(self.shift.after(bank), self.turn.after(bank))
+        return Drift(*(figure.after(bank) for figure in self))
 
     def doubted(self, is_turn: bool) -> "Drift":
-        return (
-            Drift(self.shift, self.turn.doubted())
-            if is_turn
-            else Drift(self.shift.doubted(), self.turn)
-        )
+        if is_turn:
+            return self._replace(turn=self.turn.doubted())
+        return self._replace(shift=self.shift.doubted(), stretch=self.stretch.doubted())
 
     def describe(self) -> str:
         shift, turn = math.sqrt(self.shift.factor), math.sqrt(self.turn.factor)

@@ -45,9 +45,9 @@ from ...filter.bank import Bank
 from ...filter.geometry import Mount
 from ...records import SourcePose
 
-# From the first of a track's states. Of the last, a drifting track has three, the turn of its frame
-# for each metre, and one that stands still has six, the errors of its position and rotation.
-ANCHOR, TILT, FRAME_YAW, SCALE, MOUNT_TURN, MOUNT_SHIFT, OWN = 0, 3, 5, 6, 7, 10, 13
+# From the first of a track's states. BEND is the turn of its frame for each metre. Only a frame
+# that stands still has the last six, the errors of a pose's position and rotation.
+ANCHOR, TILT, FRAME_YAW, SCALE, MOUNT_TURN, MOUNT_SHIFT, BEND, OWN = 0, 3, 5, 6, 7, 10, 13, 16
 FREE_STD = 30.0, 1.0  # m and rad, which leave it to the next reading
 ORIGIN_TOLERANCE = 1e-3  # m
 MOST_PASSES = 20  # every two gain the Earth's radius over the distance to the origin
@@ -157,8 +157,8 @@ def _move(
             effect[i, start + SCALE] = gain * lever[i]
             for j in range(3):
                 effect[j, start + TILT + i] = gain * swing[j]
-                effect[3 + j, start + OWN + i] = way * mat_body[j][i]
-        turn = rotate(from_body, estimate_of(values, start + OWN))
+                effect[3 + j, start + BEND + i] = way * mat_body[j][i]
+        turn = rotate(from_body, estimate_of(values, start + BEND))
         anchor = add(estimate_of(values, start), lever, gain)
         put(states[k], start + 1, (*anchor, *add(estimate_of(values, start + TILT), turn, way)))
         couple(covariances, transitions, slopes if k == leader else slopes[:0], k, start, effect)

@@ -10,16 +10,19 @@ from ...filter.layout import Layout
 from ...records import (
     Fix,
     Measurement,
+    SourceField,
     SourceFix,
     SourcePose,
+    SourcePosition,
     SourcePressure,
     SourceReading,
     SourceTwist,
+    SourceValues,
+    UnreadMessage,
 )
-from ..gnss.position import FurtherReceiver
+from ..gnss.further import FurtherReceiver
 from ..source import Source
-from . import barometer, track, twist
-from .map_pose import MapPose
+from . import barometer, depth, magnetometer, map_pose, own, track, twist
 from .odometry import Odometry
 
 # A lidar's pose is often that of the scan's end, under the stamp of its start. The filter can look
@@ -37,16 +40,24 @@ class Kind(NamedTuple):
 
 KINDS = {
     "odometry": Kind(SourcePose, track.cleaned, Odometry, 0.18, EARLY),
-    "pose": Kind(SourcePose, track.cleaned, MapPose, 0.18, EARLY),
+    "pose": Kind(SourcePose, track.cleaned, map_pose.MapPose, 0.18, EARLY),
+    "position": Kind(SourcePosition, map_pose.as_pose, map_pose.MapPose, 0.18, EARLY),
     "twist": Kind(SourceTwist, twist.cleaned, twist.Twist, 0.09, EARLY),
     "fix": Kind(SourceFix, lambda fix: Fix(fix.t, *fix[2:]), FurtherReceiver, 0.045),
     "pressure": Kind(SourcePressure, barometer.cleaned, barometer.Barometer, 0.18),
+    "depth": Kind(SourcePressure, depth.cleaned, depth.DepthGauge, 0.18),
+    "magnetic": Kind(SourceField, magnetometer.cleaned, magnetometer.Magnetometer, 0.18),
 }
+_OWN = Kind(SourceValues, own.cleaned, own.OwnSensor, 0.09)
+
+
+def kind_of(settings: SourceSettings) -> Kind:
+    return KINDS.get(settings.type, _OWN)
 
 
 def cleaned(reading: SourceReading, settings: SourceSettings) -> Measurement | str:
-    kind = KINDS[settings.type]
-    if not isinstance(reading, kind.record):
+    kind = kind_of(settings)
+    if not isinstance(reading, (kind.record, UnreadMessage)):
         raise InputError(
             f"source.{settings.name}.type is {settings.type}, which takes {kind.record.__name__} "
             f"records, not {type(reading).__name__}"
@@ -56,7 +67,7 @@ def cleaned(reading: SourceReading, settings: SourceSettings) -> Measurement | s
 
 def sources_of(parameters: Parameters, layout: Layout, geometry: Geometry) -> list[Source[Any]]:
     sources = [
-        KINDS[settings.type].source(settings, layout, geometry.mounts[name])
+        kind_of(settings).source(settings, layout, geometry.mounts[name])
         for name, settings in parameters.sources.items()
     ]
     for source in sources:

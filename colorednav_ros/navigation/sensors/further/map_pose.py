@@ -1,31 +1,37 @@
-"""A localizer or motion capture: a track whose frame stands still, and whose error wanders."""
+"""A localizer, motion capture or beacons: a track whose frame stands still, with its own error.
 
+A source of points is one that gives no orientation. The motion then shows the heading.
+"""
+
+import cmath
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from ....core.earth import SEMI_MAJOR, degrees_from_llh, displace, llh_from_degrees
-from ....core.kernel import Array
-from ....core.rotations import add, conjugate, multiply, rotate, yaw_of
-from ....core.state import OUT_STATES, POSITION, YAW
+from ....core.earth import SEMI_MAJOR, degrees_from_llh, displace, llh_from_degrees, offset_between
+from ....core.kernel import Array, Vector
+from ....core.rotations import add, conjugate, multiply, quat_from_rpy, rotate, yaw_of
+from ....core.state import OUT_STATES, POSITION, YAW, pose_of
 from ....parameters import SourceSettings
 from ...filter.bank import Bank
 from ...filter.geometry import Geometry, Mount
 from ...filter.layout import Layout
-from ...filter.placing import MAX_HEIGHT, Placement
+from ...filter.placing import MAX_HEIGHT, UNKNOWN_YAW_STD, Placement
 from ...health import OK, Found
-from ...records import LatchedPose, SourcePose
+from ...records import LatchedPose, SourcePose, SourcePosition
 from ..source import Moment, Residual
 from . import frame
 from .drift import Drift, way_covered
 from .learning import Figure, restored
-from .track import Track, size_of
+from .track import Track, cleaned, size_of
 
-SCALE_STD = 0.005
+SCALE_STD, BEND_STD = 0.005, 1e-4  # -, rad/m: a map by SLAM bends by about 0.5 degrees in 100 m
 ERROR_STDS, ERROR_TIME = (0.1, 0.02), 20.0  # m and rad, as assumed at first; s
+BEACON_TIME = 8.0  # s; multipath changes within a few metres, sooner than what a scan sees
 FACTORS = 0.003, 100.0
-DRIFT_FACTORS = 0.01, 1e-4  # at first, and at least: a map that is still being built drifts
+# At first, and at least. A map that is still being built drifts, but its scale is a sensor's.
+DRIFT_FACTORS = (0.01, 0.01, 1e-4), 1e-4
 GIVEN_STDS = 0.03, 0.002  # m and rad, of a frame whose place is given
 START_STDS = 1.0, 0.1  # m and rad; wide, so that the reading is counted once, by its update
 # m and rad. Nav2's AMCL is silent until it has moved by 0.25 m or 0.2 rad: a uniform error within
@@ -35,6 +41,13 @@ PATIENCE, PATIENT_MISSES = 5.0, 4  # s and readings, before the frame is taken t
 TIED_YAW_STD = math.radians(1)
 MAP_SIZE = 1e3  # m between where a datum was found and where it is used, on a large site
 FARTHEST_ORIGIN = 200e3  # m; it covers an MGRS square, and a plane from there is tilted by 2 deg
+CHORD = 3.0  # m of travel that show a frame's yaw to 10 degrees, if the ends are good to 0.5 m
+_UNIT = (0.0, 0.0, 0.0, 1.0)
+_POINT_AXES = np.repeat([0.0, math.nan], 3)
+_POINTS = (
+    "it sends no orientation, only the unit quaternion, so its positions alone are used. Set "
+    "source.{}.type: position"
+)
 _MOVED = (
     "it stayed {} off, as after a loop closure or a relocalization, so the filter anchored its "
     "frame again"
@@ -50,6 +63,10 @@ _RELOCATED = (
 )
 
 
+def as_pose(reading: SourcePosition) -> SourcePose | str:
+    return cleaned(SourcePose(*reading, _UNIT))
+
+
 def _tilt_std(pose: SourcePose) -> float:
     """A given map may be level here rather than at its origin, as one in grid coordinates is."""
     return math.hypot(*pose.position[:2]) / SEMI_MAJOR
@@ -59,8 +76,9 @@ class MapPose(Track):
     has_errors = holds_place = True
 
     def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
-        super().__init__(settings, layout, mount, SCALE_STD)
-        layout.append(f"{self.name}_error", np.zeros(6), ERROR_TIME)
+        super().__init__(settings, layout, mount, (SCALE_STD, BEND_STD))
+        self._error_time = BEACON_TIME if settings.type == "position" else ERROR_TIME
+        layout.append(f"{self.name}_error", np.zeros(6), self._error_time)
         self._figures = Figure.appended_to(layout, *FACTORS), Figure.appended_to(layout, *FACTORS)
         self._drift = Drift.appended_to(layout, *DRIFT_FACTORS)
         self.is_surveyed, self._base_b = settings.datum is not None, (0.0, 0.0, 0.0)
@@ -68,6 +86,18 @@ class MapPose(Track):
         self._pose_t, self._passed_t = -math.inf, -math.inf
         self._miss: Residual | None = None
         self._misses = 0  # in a row, in this frame
+        self._is_point, self._may_be_point = settings.type == "position", True
+        self._first_point: Vector | None = None
+        self._chord: tuple[Vector, Vector, int] | None = None  # a point, its llh, and `turns`
+        self._frame_yaw = 0.0  # that the last chord has shown
+
+    @property
+    def is_body_velocity(self) -> bool:  # type: ignore[override]
+        return not (self._is_point and self.is_surveyed)
+
+    @property
+    def _is_level(self) -> bool:
+        return self._is_flat or self._is_point
 
     def remount(self, geometry: Geometry) -> None:
         super().remount(geometry)
@@ -84,6 +114,9 @@ class MapPose(Track):
         stds = LATCHED_STDS if isinstance(measurement, LatchedPose) else START_STDS
         covariance = np.diag(np.square(np.repeat(stds, (3, 1))))
         covariance[2, 2] += (_tilt_std(measurement) * MAP_SIZE) ** 2
+        if self._is_point:
+            covariance[[0, 1], [0, 1]] += math.hypot(*to_base_enu[:2]) ** 2
+            covariance[3, 3] = UNKNOWN_YAW_STD**2
         return Placement(displace(llh, to_base_enu), yaw_of(attitude), covariance, True)
 
     def _given_pivot(self, pose: SourcePose) -> frame.Pivot:
@@ -95,22 +128,68 @@ class MapPose(Track):
             return False
         gap, self._pose_t = moment.t - self._pose_t, moment.t
         self._is_alone = self.is_surveyed and not moment.has_fixes
-        share = -math.expm1(-2 * gap / ERROR_TIME)
+        self._look_for_orientation(pose, bank)
+        share = -math.expm1(-2 * gap / self._error_time)
         for k, (figure, std) in enumerate(zip(self._figures, ERROR_STDS, strict=True)):
             variances = [share * figure.factor * std**2] * 3
             bank.disturb(figure.number, self._start + frame.OWN + 3 * k, variances)
+        for axis in range(2 * (gap == math.inf and self._is_level)):  # it cannot bend up or down
+            bank.forget(self._start + frame.BEND + axis, 0.0)
         if self.is_surveyed:
             if gap == math.inf:
                 self._take_given_frame(pose, bank)
-            self.needs_anchor, bank.heading_shown_t = False, moment.t
+            self.needs_anchor = False
+            bank.heading_shown_t = bank.heading_shown_t if self._is_point else moment.t
         else:
             self.needs_anchor |= bank.turns != self._turns
+            if self.needs_anchor and self._is_point:
+                return self._find_frame_yaw(pose.position, bank)
         if not self.needs_anchor:
-            self._pivot = frame.moved(self._pivot, self._last_point, 0.0, self._start, bank)
+            # A bend goes with the distance alone, and a frame whose place is given has none.
+            way = 0.0 if self.is_surveyed else math.dist(self._last_point, self._pivot.point)
+            self._pivot = frame.moved(self._pivot, self._last_point, way, self._start, bank)
         if not (self.needs_anchor or self.is_surveyed):
             way = way_covered(min(gap, 1.0), moment, bank)
-            self._drift.apply(way, self._start, self._is_flat, False, bank)
+            self._drift.apply(way, self._start, self._is_level, True, bank)
         return True
+
+    def _look_for_orientation(self, pose: SourcePose, bank: Bank) -> None:
+        """A localizer may start at the unit quaternion, but does not keep it once it has moved."""
+        self._may_be_point &= pose.orientation == _UNIT
+        self._first_point = self._first_point or pose.position
+        has_moved = pose.position != self._first_point or self._settings.type == "position"
+        if self._is_point == (is_point := self._may_be_point and has_moved):
+            return
+        self._is_point, self.needs_anchor = is_point, True
+        if self.is_surveyed and is_point and (self._is_alone or not bank.is_aligned):
+            bank.spread_out(turns_velocity=self._is_alone)
+            bank.inflate(POSITION, [START_STDS[0] ** 2] * 2)  # it has turned about the antenna
+            bank.heading_shown_t = -math.inf
+
+    def _find_frame_yaw(self, point: Vector, bank: Bank) -> bool:
+        """From a stretch of the way as the source and the filter saw it. False until then."""
+        llh = pose_of(bank.state.tolist())[0]
+        if not (self._chord and bank.is_aligned and self._chord[2] == bank.turns):
+            self._chord = point, llh, bank.turns
+        own = complex(*add(point, self._chord[0], -1.0)[:2])
+        filters = complex(*offset_between(self._chord[1], llh)[:2])
+        if max(abs(own), abs(filters)) < CHORD:
+            return False
+        self._chord, self._frame_yaw = None, cmath.phase(filters * own.conjugate())
+        return min(abs(own), abs(filters)) > 0.5 * max(abs(own), abs(filters))  # or one has jumped
+
+    def anchor(self, measurement: SourcePose, moment: Moment, bank: Bank) -> None:
+        if self._is_point:
+            sensor = multiply(pose_of(bank.state.tolist())[2], self._mount.orientation)
+            in_frame = multiply(quat_from_rpy(0.0, 0.0, -self._frame_yaw), sensor)
+            measurement = measurement._replace(orientation=in_frame)
+        super().anchor(measurement, moment, bank)
+
+    def observe(
+        self, measurement: SourcePose, moment: Moment, state: Array, motion: Array
+    ) -> tuple[Array, Array]:
+        miss, jacobian = super().observe(measurement, moment, state, motion)
+        return miss + _POINT_AXES if self._is_point else miss, jacobian
 
     def _take_given_frame(self, pose: SourcePose, bank: Bank) -> None:
         self._pivot, self._last_point = self._given_pivot(pose), pose.position
@@ -145,6 +224,8 @@ class MapPose(Track):
         if abs(given[5]) > 3 * residual.stds[5]:
             bank.turn_by(-given[5], START_STDS[1])
             self._turns = bank.turns
+        elif self._is_point and math.hypot(*given[:2]) > START_STDS[0]:  # it may face any way
+            bank.spread_out(turns_velocity=True)
         bank.inflate(POSITION, [START_STDS[0] ** 2 + miss * miss for miss in given[:3]])
         bank.moves += 1
 
@@ -173,6 +254,10 @@ class MapPose(Track):
             text = _MISPLACED if self._settings.is_on_earth else _RELOCATED
             message = text.format(size_of(self._miss), self.name)
             found = [Found(self.name, "astray", message, self._t, is_handled=True)]
+        if self._settings.type != "position" and self._is_point:
+            found.append(Found(self.name, "points", _POINTS.format(self.name), self._t, OK))
+        elif self._first_point:
+            found.append(Found.withdrawal(self.name, "points"))
         return found
 
     def noise_factors(self, bank: Bank) -> dict[str, float]:

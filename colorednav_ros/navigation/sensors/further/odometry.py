@@ -34,9 +34,8 @@ class Odometry(Track):
     _echo, _speed = Echo(), 0.0
 
     def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
-        super().__init__(settings, layout, mount, SCALE_STD)
-        layout.append(f"{self.name}_bend", [BEND_STD] * 3, math.inf, self.name)
-        self._drift = Drift.appended_to(layout, 1.0, LEAST_DRIFT)
+        super().__init__(settings, layout, mount, (SCALE_STD, BEND_STD))
+        self._drift = Drift.appended_to(layout, (1.0, 1.0, 1.0), LEAST_DRIFT)
         self._pose_t, self._spacing, self._is_lost = math.inf, math.inf, False
 
     def _advance(self, pose: SourcePose, moment: Moment, bank: Bank) -> bool:
@@ -57,7 +56,7 @@ class Odometry(Track):
             return True
         way = way_covered(gap, moment, bank)
         self._pivot = frame.moved(self._pivot, self._last_point, way, self._start, bank)
-        self._drift.apply(way, self._start, self._is_flat, True, bank)
+        self._drift.apply(way, self._start, self._is_flat, False, bank)
         self._echo, self._speed = self._echo.widened(gap, self._start, moment, bank), bank.speed
         return True
 

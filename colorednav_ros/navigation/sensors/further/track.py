@@ -27,7 +27,7 @@ JITTER = 0.01  # s
 POSITION_FACTORS, ROTATION_FACTORS = (0.003, 100.0), (0.001, 25.0)
 JUMP_STDS = 6.0
 MAX_DISTANCE = 1e8  # m
-_SAVED = ("white_position", "white_rotation", "drift_position", "drift_rotation")
+_SAVED = ("white_position", "white_rotation", "drift_position", "drift_rotation", "drift_scale")
 _FLAT_AXES = np.array([0.0, 0.0, math.nan, math.nan, math.nan, 0.0])
 
 
@@ -50,19 +50,26 @@ class Track(DerivedSource[SourcePose]):
     has_errors: bool  # whether the states from `frame.OWN` on are errors of the pose
 
     def __init__(
-        self, settings: SourceSettings, layout: Layout, mount: Mount, scale_std: float
+        self, settings: SourceSettings, layout: Layout, mount: Mount, stds: tuple[float, float]
     ) -> None:
+        """`stds` are of the scale, and of the bend."""
         super().__init__(settings, layout, mount)
         self._start = layout.append(f"{self.name}_frame", np.zeros(6), math.inf)
-        self.log_scale = layout.append(f"{self.name}_scale", scale_std, math.inf, self.name)
+        self.log_scale = layout.append(f"{self.name}_scale", stds[0], math.inf, self.name)
         layout.append(f"{self.name}_mount_rpy", [MOUNT_STD] * 3, math.inf, self.name)
         layout.append(f"{self.name}_mount_xyz", [SHIFT_STD] * 3, math.inf, self.name)
+        layout.append(f"{self.name}_bend", [stds[1]] * 3, math.inf, self.name)
         self.error_states = self._start + np.arange(6.0)
-        layout.anchors += (self._start,)
+        layout.anchors += () if settings.datum else (self._start,)
         self._pivot = frame.Pivot((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0))
         self._last_point = self._reading_point = self._pivot.point  # that passed, and the newest
         self._is_flat, self._turns, self._moves = settings.planar, 0, 0
         self._white = WhiteNoise(*POSITION_FACTORS), WhiteNoise(*ROTATION_FACTORS)
+
+    @property
+    def _is_level(self) -> bool:
+        """Whether its frame is taken to be."""
+        return self._is_flat
 
     @abc.abstractmethod
     def _advance(self, pose: SourcePose, moment: Moment, bank: Bank) -> bool:
@@ -91,7 +98,7 @@ class Track(DerivedSource[SourcePose]):
     def anchor(self, measurement: SourcePose, moment: Moment, bank: Bank) -> None:
         pasts = [state_when_taken(self, moment, state) for state in bank.states]
         self._pivot = frame.anchored(
-            measurement, self._is_flat, self._mount, self._start, bank, pasts
+            measurement, self._is_level, self._mount, self._start, bank, pasts
         )
         self._last_point, self.needs_anchor = measurement.position, False
         self._turns, self._moves = bank.turns, bank.moves
@@ -139,9 +146,9 @@ class Track(DerivedSource[SourcePose]):
         return dict(zip(_SAVED, factors, strict=True))
 
     def restore(self, factors: Mapping[str, float], bank: Bank) -> None:
-        position, rotation, shift, turn = map(factors.get, _SAVED)
+        position, rotation, *drifts = map(factors.get, _SAVED)
         self._white = restored(self._white[0], position), restored(self._white[1], rotation)
-        self._drift = Drift(restored(self._drift.shift, shift), restored(self._drift.turn, turn))
+        self._drift = Drift(*map(restored, self._drift, drifts))
 
     def describe(self, bank: Bank) -> dict[str, str]:
         position, rotation = (math.sqrt(white.factor) for white in self._white)

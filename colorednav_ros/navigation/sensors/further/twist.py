@@ -61,6 +61,10 @@ class Twist(DerivedSource[SourceTwist]):
         self._figure, self._white = Figure.appended_to(layout, *FACTORS), WhiteNoise(*WHITE_FACTORS)
         self._has_climbed, self.error_states = False, self._error + np.arange(3.0)
 
+    def is_blank(self, reading: SourceTwist) -> bool:
+        """A DVL that has no echo from the bottom sends zeros, as a camera that is lost does."""
+        return not any(value and not math.isnan(value) for value in reading.velocity)
+
     def _prepare(self, reading: SourceTwist, moment: Moment, bank: Bank) -> Array:
         self._has_climbed |= reading.velocity[2] != 0  # a 2-D sensor leaves it at 0
         white, colored = (a * a + (b * bank.speed) ** 2 for a, b in (WHITE_STDS, ERROR_STDS))

@@ -10,10 +10,7 @@ from ....core.kernel import Array, Row, Vector, entry, floats
 from ....core.propagation import ACCELERATION
 from ....core.rotations import add, cross, put_skew, rotate
 from ....core.state import OUT_STATES, POSITION, PSI, pose_of, vector_at
-from ....parameters import Parameters, SourceSettings
 from ...filter.bank import Bank
-from ...filter.geometry import Mount
-from ...filter.layout import Layout
 from ...health import Found
 from ...records import Fix
 from ..source import Moment, Residual
@@ -38,10 +35,10 @@ _LATE = (
     "the stamps are {:.2f} s late, and the filter compensates for this. Subtract that delay from "
     "{}.time_offset"
 )
-_HEIGHT = "its height is {:.0f} m from what the barometer shows, and is left out until it agrees"
+_HEIGHT = "its height is {:.0f} m from what the pressure shows, and is left out until it agrees"
 _HEIGHT_USED = (
-    "its height is {:.0f} m from what the barometer shows. They have disagreed for over {:.0f} s, "
-    "so the filter uses this height again. Check the barometer and the antenna's view of the sky"
+    "its height is {:.0f} m from what the pressure shows. They have disagreed for over {:.0f} s, "
+    "so the filter uses this height again. Check the pressure sensor and the antenna's sky view"
 )
 _STREAMS = "two streams of fixes share the topic, {:.1f} m apart. Give each receiver its own topic"
 
@@ -84,9 +81,19 @@ def _observe(
 class GnssPosition(GnssSource[Fix]):
     name, shows = "gnss_position", "position"
     quantity, learned_model = "position", LearnedPositionModel
-    _horizontal_variance, _streams, _t = 0.0, Streams(), -math.inf
+    _horizontal_variance, _streams, last_t = 0.0, Streams(), -math.inf
     veto, _holds_height = HeightVeto(), False
     _freed_t, _group = math.inf, "gnss"  # of its parameters
+
+    last_fix: Fix | None = None
+
+    @property
+    def gives_baseline(self) -> bool:
+        """Whether the line from another antenna to this one shows the heading."""
+        return True
+
+    def compare_with(self, main: "GnssPosition", fix: Fix, t: float, bank: Bank) -> None:
+        """Before each fix is tested. The main receiver defines the frame."""
 
     def start(self, fix: Fix, moment: Moment, bank: Bank) -> None:
         """The first position is the fix itself: its error and the receiver's are one."""
@@ -104,7 +111,8 @@ class GnssPosition(GnssSource[Fix]):
     def noise(self, measurement: Fix, moment: Moment, bank: Bank) -> Array:
         total = total_variance(measurement.std_enu, FLOOR_STD, DEFAULT_STD)
         white = self.errors.white_variance(total, moment, bank)
-        (east, north, _), self._t = self.errors.total, moment.t
+        (east, north, _), self.last_t = self.errors.total, moment.t
+        self.last_fix = measurement
         self.has_sharpened = east + north < SHARPENED * self._horizontal_variance
         self._horizontal_variance = east + north
         return self.with_nonlinearity(white, self.antenna_b, bank)
@@ -142,7 +150,7 @@ class GnssPosition(GnssSource[Fix]):
 
     def learn(self, residual: Residual) -> None:
         super().learn(residual)
-        self._streams = self._streams.after(residual, self.errors.total[0], self._t)
+        self._streams = self._streams.after(residual, self.errors.total[0], self.last_t)
 
     def rivals(self, bank: Bank, t: float) -> list[Array]:
         apart_enu = self._streams.offset_enu(t) if self._streams.are_rivals else None
@@ -155,12 +163,12 @@ class GnssPosition(GnssSource[Fix]):
         found = []
         if (apart_enu := self._streams.offset_enu(t)) is not None:
             found.append(Found(self.name, "streams", _STREAMS.format(math.hypot(*apart_enu)), t))
-        if (time := self._t - self.veto.since_t) > height.NAMED_TIME:
+        if (time := self.last_t - self.veto.since_t) > height.NAMED_TIME:
             text = _HEIGHT if self._holds_height else _HEIGHT_USED
             message = text.format(abs(self.veto.miss), height.PATIENCE)
             is_brief = time < height.LASTING_TIME
             code = "brief altitude" if is_brief else "altitude"
-            found.append(Found(self.name, code, message, self._t, is_handled=is_brief))
+            found.append(Found(self.name, code, message, self.last_t, is_handled=is_brief))
         if lateness := self.lateness(bank):
             found.append(Found(self.name, "late", _LATE.format(lateness, self._group), t))
         elif self.clock is not None and -bank.estimate(self.clock)[0] < PLAIN_LATENESS:
@@ -230,14 +238,3 @@ class GnssPosition(GnssSource[Fix]):
                 square += bank.state[start + axis + 1] ** 2 + variance
                 bank.forget(start + axis, variance)
             bank.forget(POSITION + axis, FORGOTTEN * square)
-
-
-class FurtherReceiver(GnssPosition):
-    """The `gnss` parameters do not apply to it, and the cross-checks follow the main antenna."""
-
-    def __init__(self, settings: SourceSettings, layout: Layout, mount: Mount) -> None:
-        super().__init__(Parameters(), layout, mount.position_b, settings.name)
-        self._group = f"source.{settings.name}"
-
-    def track_point(self, measurement: Fix) -> None:
-        return None
