@@ -20,6 +20,7 @@ _NOT_WHEELS = re.compile(
     r"|(?<![a-z])(d?lio|vio|vo|vins)(?![a-z])",
     re.I,
 )
+_DEPTH = re.compile("depth|bar30|bar02|ms5837|keller", re.I)
 _FILTERED = re.compile("odometry/(filtered|local|global)")
 _FILLERS = {"odom", "odometry", "pose", "twist", "data", "with", "covariance", "stamped", "cov"}
 
@@ -133,19 +134,20 @@ def add_others(plan: Plan, inputs: list[Input], has_gnss: bool, is_planar: bool)
 def _add_source(plan: Plan, one: Input, has_gnss: bool, is_planar: bool) -> None:
     has_position, has_velocity = {"x", "y"} <= one.fused, bool(one.fused & {"vx", "vy"})
     is_absolute = "x" in one.absolute and (one.kind == "pose" or one.is_in_map)
+    is_depth = one.fused == {"z"} and _DEPTH.search(one.topic)
     if one.kind == "twist" and has_gnss and _GNSS.search(one.topic):
         plan.set("topics.velocity", one.topic, f"From {one.label}. It must be east-north-up.")
     elif len(plan.sources) == MAX_SOURCES:
         one.drop(f"is one too many, as the limit is {MAX_SOURCES} further sources")
-    elif has_position and is_absolute and "yaw" not in one.fused:
-        one.drop("gives a position with no orientation, which has no equivalent here")
-    elif has_position or has_velocity:
-        kind = "twist" if not has_position else "pose" if is_absolute else "odometry"
+    elif has_position or has_velocity or is_depth:
+        kind = "odometry" if has_position else "twist" if has_velocity else "depth"
+        if has_position and is_absolute:
+            kind = "pose" if "yaw" in one.fused else "position"
         name = _name_of(one.topic, kind, plan)
         plan.sources[name] = kind
         plan.set(f"source.{name}.type", kind, f"From {one.label}.")
         plan.set(f"source.{name}.topic", one.topic)
-        if is_planar or not one.fused & {"z", "vz"}:
+        if (is_planar and not is_depth) or not one.fused & {"z", "vz"}:
             plan.set(f"source.{name}.planar", True)
     else:
         fields = ", ".join(name for name in FIELDS if name in one.fused)

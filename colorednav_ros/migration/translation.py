@@ -3,7 +3,7 @@
 import math
 import re
 
-from ..declarations import DECLARATIONS
+from ..declarations import DECLARATIONS, SOURCE_TYPES
 from ..messages import topics
 from . import inputs
 from .dropped import dropped_lines
@@ -69,7 +69,9 @@ def _add_map(plan: Plan, stack: Stack, has_gnss: bool) -> None:
     """With the TF mode, since what the map is decides which transforms can be published."""
     in_odom, in_map = (bool(node and node.flag("publish_tf", True)) for node in stack[:2])
     mode, comment = _TF_MODES[in_odom, in_map], "The transforms that the filters published."
-    origin = next((name for name, kind in plan.sources.items() if kind == "pose"), "start")
+    origin = next(
+        (name for name, kind in plan.sources.items() if SOURCE_TYPES[kind].has_frame), "start"
+    )
     is_absolute = origin != "start" and not has_gnss
     if (
         mode == "odom_to_base"
@@ -121,7 +123,9 @@ def _add_compass(plan: Plan, stack: Stack, imu: inputs.Input) -> None:
     plan.set("heading.from_imu", True, "The IMU's own yaw was taken for a true heading.")
     plan.check(
         f"heading.from_imu is right only if the yaw of {imu.topic} is 0 at east. If it is 0 "
-        "wherever the robot starts, delete that line, and the heading is found from motion."
+        "wherever the robot starts, delete that line, and the heading is found from motion. If it "
+        "comes from a magnetometer, you can give the raw field instead, which needs no calibration "
+        "by hand: source.compass: {type: magnetic, topic: imu/mag}."
     )
     if navsat:
         added = navsat.number("magnetic_declination_radians", 0.0) + navsat.number(

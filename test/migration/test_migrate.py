@@ -135,8 +135,8 @@ def test_an_absolute_pose_in_odom_makes_odom_the_map(migrate):
 
 def test_each_dropped_setting_is_named_with_its_reason(migrate, tmp_path):
     own = LOCAL | {"process_noise_covariance": [0.1] * 225, "use_control": True, "frequncy": 5.0}
-    own |= fusing("imu1", "lidar/imu", "vyaw") | fusing("pose0", "depth", "z")
-    own |= fusing("pose1", "uwb", "x y") | fusing("twist1", "flow", "vx")
+    own |= fusing("imu1", "lidar/imu", "vyaw") | fusing("pose0", "sonar", "z")
+    own |= fusing("twist1", "flow", "vx")
     own |= fusing("odom1", "odometry/local", "vx")
     _, said = migrate({"ekf": own, "ukf": LOCAL})
     for line in (
@@ -144,13 +144,19 @@ def test_each_dropped_setting_is_named_with_its_reason(migrate, tmp_path):
         "use_control: velocity commands",
         "frequncy: no parameter of this name",
         "imu1: lidar/imu is a second IMU",
-        "pose0: depth gives only z",
-        "pose1: uwb gives a position with no orientation",
+        "pose0: sonar gives only z",
         "twist1: robot_localization never read it",
         "odom1: odometry/local is a filter's output",
         "all of ukf",
     ):
         assert line in said and line.partition(":")[0] in (tmp_path / "new.yaml").read_text()
+
+
+def test_beacons_and_a_depth_gauge_become_sources(migrate):
+    own = LOCAL | fusing("pose0", "depth/pose", "z") | fusing("pose1", "uwb", "x y")
+    values, _ = migrate({"ekf": own})
+    assert (values["source.depth.type"], values["source.uwb.type"]) == ("depth", "position")
+    assert values["map.origin"] == "uwb" and "source.depth.planar" not in values
 
 
 def test_a_namespace_and_a_placeholder_are_passed_on(migrate):
