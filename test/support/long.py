@@ -18,7 +18,7 @@ FAMILIES = re.compile(
     r"|unplugged|the_relay_leaves_out|does_not_grow|the_drift_is_learned|is_wired_wrongly|a_wrong_pose"
     r"|without_turns_cannot_show|the_smoother_knows|datum_that_is_offered"
     r"|as_long_as_its_fault|each_kit_is_played|test_node_overload\.py"
-    r"|a_disturbed_one|wrong_units_and_axes|they_start_the_filter"
+    r"|test_hindsight\.py|a_disturbed_one|wrong_units_and_axes|they_start_the_filter"
 )
 
 

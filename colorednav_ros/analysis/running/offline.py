@@ -11,6 +11,7 @@ from ...messages.kinds import time_offsets
 from ...navigation.health import OK
 from ...navigation.navigator import Navigator, Output
 from ...navigation.records import Record
+from ...navigation.saved_state import SavedState
 from ...navigation.solution import Solution
 from ...parameters import Parameters
 from ...recordings.opening import open_recording, with_map_for
@@ -23,8 +24,10 @@ from ..report.page import write_report
 from ..report.summary import Summary, summarize, write_summary
 from ..report.trace import Trace, in_use
 from .accounting import Accounts
+from .hindsight import lessons_of, with_hindsight
 from .smoother import Smoother
 
+Progress = Callable[[float], None]
 NEEDS = "a fix or a given pose, and half a second of usable input"
 _NO_GEOJSON = (
     "GeoJSON needs latitude and longitude, and this map (map.origin: {}) has no place on the "
@@ -33,12 +36,15 @@ _NO_GEOJSON = (
 
 
 def offline_navigator(
-    parameters: Parameters, roles: Collection[str], tape: Smoother | None = None
+    parameters: Parameters,
+    roles: Collection[str],
+    tape: Smoother | None = None,
+    saved: SavedState | None = None,
 ) -> Navigator:
     """It spares the wait for an IMU, and the states of wheels, if `roles` lack them."""
     lacking = [role for role in ("imu", "wheel") if role not in roles]
     parameters = parameters.with_values({f"{role}.enabled": False for role in lacking})
-    return Navigator(parameters, batch=True, engine=fastest_engine(), tape=tape)
+    return Navigator(parameters, batch=True, engine=fastest_engine(), tape=tape, saved=saved)
 
 
 def outputs(navigator: Navigator, records: Iterable[Record]) -> Iterator[Output]:
@@ -48,6 +54,23 @@ def outputs(navigator: Navigator, records: Iterable[Record]) -> Iterator[Output]
         if navigator.motions or output.innovations:
             yield output
     yield navigator.finish()
+
+
+def smoothed(
+    source: Recording, first: Navigator, tape: Smoother, scratch: Path, on_progress: Progress
+) -> Iterator[Solution]:
+    """A run that was misled by its fixes, or had to start afresh, is made again with hindsight."""
+    if tape.moves_enu or tape.starts > 1:
+        tape.close()
+        moves_enu, tape = tape.moves_enu, Smoother(fastest_engine(), scratch)
+        second = offline_navigator(first.parameters, source.chosen, tape, lessons_of(first))
+        records = source.records(second.parameters, second.health)
+        for record in with_hindsight(records, first, moves_enu):
+            if second.add(record).solution:
+                on_progress(0.5 + 0.5 * source.fraction_read)
+        second.finish()
+        source.losses[:] = dict.fromkeys(source.losses)  # it has been read twice
+    return tape.solutions()
 
 
 def run(
@@ -60,7 +83,7 @@ def run(
     tum: bool = False,
     mcap: bool = False,
     geojson: bool = False,
-    on_progress: Callable[[float], None] = lambda fraction: None,
+    on_progress: Progress = lambda fraction: None,
 ) -> Summary:
     """What `colorednav run` does. Returns the contents of summary.json; raises InputError.
 
@@ -97,9 +120,10 @@ def run(
                 files.write_innovations(tests)
                 files.write_rejected_fixes(trace.fixes_of(tests, accepted=False))
                 trace.add_tests(tests)
-                on_progress(source.fraction_read)
-            for solution in smoother.solutions() if smoother else ():
-                write(solution)
+                on_progress(source.fraction_read * (0.5 if smooth else 1.0))
+            if smoother:
+                for solution in smoothed(source, navigator, smoother, stage, on_progress):
+                    write(solution)
         unused = accounts.close(navigator)
         if not trace.epochs or source.has_two_clocks:
             raise InputError(not_started(source, navigator))

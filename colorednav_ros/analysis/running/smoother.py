@@ -1,35 +1,34 @@
 """The fixed-interval (Rauch-Tung-Striebel) smoother. Its tape is on disk, so memory stays flat."""
 
 import copy
+import functools
 import math
 import os
 import pickle
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...core import earth
 from ...core import increments as inc
 from ...core.kalman import smoother_gain
 from ...core.kernel import Array, Engine, Vector
-from ...core.propagation import (
-    MOTION_SIZE,
-    NO_VIBRATION,
-    OUT_POSE,
-    OUT_TIME,
-    output_covariance,
-    propagate,
+from ...core.state import (
+    YAW,
 )
-from ...core.rotations import add, dot
-from ...core.state import INERTIAL_SIZE, POSITION, PSI, VELOCITY, YAW, error_between, remove_error
-from ...navigation.filter.bank import NO_SPREAD, Bank
-from ...navigation.solution import Solution, concatenate
+from ...navigation.filter.bank import Bank
+from ...navigation.isolation.old_track import OldTrack
+from ...navigation.solution import Solution
+from ...navigation.timeline import TICK_SPACING
+from .backward_pass import SAME_TIME, End, Link, walk_back
+from .continuity import continuous
 
-UNKNOWN_YAW_VARIANCE = math.pi**2 / 3
-BLOCK_LINKS = 100
+
+def knot_number(t: float) -> int:
+    """Of the last of the knots that come by the clock."""
+    return math.floor((t + SAME_TIME) / TICK_SPACING)
 
 
 class _Stack:
@@ -51,37 +50,13 @@ class _Stack:
             yield pickle.loads(self.file.read(length))
 
 
-class _Link(NamedTuple):
-    """From one knot to the next, with an entry for each hypothesis at the next."""
-
-    parents: Sequence[int]
-    posteriors: Array
-    next_priors: Array
-    gains: list[Array]
-    remainders: list[Array]  # the part of the posterior covariance that the future cannot reach
-    increments: Array
-    unseen_variance: tuple[float, ...]
-    is_heading_unknown: bool | None  # before this link; None if as after it
-
-
-class _End(NamedTuple):
-    """The last knot before a restart, or of the recording."""
-
-    leader: int
-    state: Array
-    covariance: Array
-    model: Array
-    is_heading_unknown: bool
-    antenna_b: Vector
-    base_b: Vector
-
-
 class _Track:
     """One bank's links. They are held back while another hypothesis may yet win."""
 
     def __init__(self, smoother: "Smoother", bank: Bank) -> None:
         self._smoother, self.bank = smoother, bank
-        self.links: list[_Link] = []
+        self.links: list[Link] = []
+        self.old_track: OldTrack | None = None
         self._increments: list[Array] = []
         self.mark()
 
@@ -90,8 +65,9 @@ class _Track:
         twin.bank, twin.links, twin._increments = bank, [*self.links], [*self._increments]
         return twin
 
-    def lead(self, is_alone: bool) -> None:
+    def lead(self, is_alone: bool, old_track: OldTrack) -> None:
         self._smoother.leader = self
+        self.old_track = old_track if old_track.t > -math.inf else None
         if is_alone:
             self._smoother.keep_links()
 
@@ -122,7 +98,7 @@ class _Track:
         increments = np.concatenate([np.empty((0, inc.COLUMNS)), *self._increments])
         was_unknown = len(self._states) > 1 if is_heading_new else None
         self.links.append(
-            _Link(
+            Link(
                 parents,
                 self._states,
                 bank.states.copy(),
@@ -130,6 +106,7 @@ class _Track:
                 remainders,
                 increments,
                 bank.unseen_variance,
+                self.old_track,
                 was_unknown,
             )
         )
@@ -144,10 +121,11 @@ class Smoother:
         self._engine, self._tape, self._results = engine, _Stack(scratch), _Stack(scratch)
         self._base_b: Vector = (0.0, 0.0, 0.0)
         self.leader: _Track | None = None
+        self.starts = 0  # of the filter
 
     def begin(self, bank: Bank, base_b: Vector) -> _Track:
         self._end()
-        self.leader, self._base_b = _Track(self, bank), base_b
+        self.leader, self._base_b, self.starts = _Track(self, bank), base_b, self.starts + 1
         return self.leader
 
     def keep_links(self) -> None:
@@ -160,9 +138,9 @@ class Smoother:
         if self.leader:
             self.leader.link()
             self.keep_links()
-            bank = self.leader.bank
+            bank, old_track = self.leader.bank, self.leader.old_track
             self._tape.push(
-                _End(
+                End(
                     bank.leader,
                     bank.state,
                     bank.covariance,
@@ -170,78 +148,30 @@ class Smoother:
                     not bank.is_aligned,
                     bank.antenna_b,
                     self._base_b,
+                    old_track if old_track and old_track.is_peer else None,
                 )
             )
 
+    @functools.cached_property
+    def moves_enu(self) -> dict[int, Array]:
+        """By `knot_number`, how far a reset had taken the track off. Ends the recording."""
+        self._end()
+        moves: dict[int, Array] = {}
+        with self._tape.file:
+            stretches = walk_back(self._engine, self._tape.pop_all())
+            for solution, start_t, moves_enu in continuous(stretches):
+                self._results.push(solution)
+                for k in np.flatnonzero(moves_enu.any(axis=1)):
+                    number = knot_number(start_t[k])
+                    moves[number] = np.maximum(np.abs(moves_enu[k]), moves.get(number, 0.0))
+        return moves
+
     def solutions(self) -> Iterator[Solution]:
         """The smoothed solution in time order. Call once, when the Navigator has finished."""
-        self._end()
-        with self._tape.file, self._results.file:
-            block: list[Solution] = []
-            for solution in self._walk_back():
-                block.append(solution)
-                if len(block) == BLOCK_LINKS:
-                    self._results.push(concatenate(block[::-1]))
-                    block = []
-            self._results.push(concatenate(block[::-1]))
-            yield from filter(None, self._results.pop_all())
+        with self._results.file:
+            self.moves_enu  # noqa: B018  the walk back
+            yield from (one for one in self._results.pop_all() if len(one.rows))
 
-    def _walk_back(self) -> Iterator[Solution]:
-        for link in self._tape.pop_all():
-            if isinstance(link, _End):
-                end = link
-                k, state, covariance, is_unknown = (
-                    end.leader,
-                    end.state,
-                    end.covariance,
-                    end.is_heading_unknown,
-                )
-                continue
-            next_state, gain = state, link.gains[k]
-            state = link.posteriors[link.parents[k]].copy()
-            remove_error(state, gain @ error_between(link.next_priors[k], next_state))
-            covariance = link.remainders[k] + gain @ covariance @ gain.T
-            k = link.parents[k]
-            if link.is_heading_unknown is not None:
-                is_unknown = link.is_heading_unknown
-            if link.increments[:, inc.IS_OUTPUT].any():
-                rows = self._rows_between(state, next_state, link.increments, end)
-                block = output_covariance(state, covariance, link.increments[0], end.base_b)
-                block[:3, :3] += np.diag(link.unseen_variance)
-                if is_unknown:
-                    arm_b = add(end.antenna_b, end.base_b, -1.0)
-                    block[[0, 1, YAW], [0, 1, YAW]] += (
-                        *[dot(arm_b, arm_b)] * 2,
-                        UNKNOWN_YAW_VARIANCE,
-                    )
-                yield Solution(rows, 0.5 * (block + block.T)[None], np.zeros(len(rows), np.int64))
-
-    def _rows_between(self, state: Array, next_state: Array, increments: Array, end: _End) -> Array:
-        """Mechanize from one smoothed knot, and spread the small miss at the next over the way."""
-        states, size = state[None].copy(), len(state) - 1
-        rows, _, _ = self._engine[propagate](
-            states,
-            np.zeros((1, size, size)),
-            np.zeros((1, MOTION_SIZE)),
-            np.empty((0, size, size)),
-            end.model,
-            NO_VIBRATION,
-            np.empty((0, size + 1, size)),
-            np.empty(0),
-            np.empty((0, size + 1, size + 1)),
-            np.zeros((1, INERTIAL_SIZE)),
-            increments,
-            0,
-            end.base_b,
-            NO_SPREAD,
-        )
-        miss = error_between(states[0], next_state)
-        start_t = increments[0, inc.TIME] - increments[0, inc.DURATION]
-        shares = (rows[:, OUT_TIME, None] - start_t) / max(increments[-1, inc.TIME] - start_t, 1e-9)
-        llh, velocity_enu, quats = np.split(rows[:, OUT_POSE : OUT_POSE + 10], [3, 6], axis=1)
-        llh[:] = earth.displace_all(llh, -shares * miss[POSITION:VELOCITY])
-        velocity_enu -= shares * miss[VELOCITY:PSI]
-        x, y, z = 0.5 * miss[PSI : PSI + 3]
-        quats += shares * (quats @ [[0, z, -y, -x], [-z, 0, x, -y], [y, -x, 0, -z], [x, y, z, 0]])
-        quats /= np.linalg.norm(quats, axis=1, keepdims=True)
-        return rows  # type: ignore[no-any-return]
+    def close(self) -> None:
+        """For a caller that has no use for the solutions."""
+        self._results.file.close()

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Track(Protocol):
     def link(self, parents: Sequence[int] | None = None) -> None: ...
     def mark(self) -> None: ...
     def fork(self, bank: "Bank") -> "Track": ...
-    def lead(self, is_alone: bool) -> None: ...
+    def lead(self, is_alone: bool, old_track: Any) -> None: ...
 
 
 class Tape(Protocol):

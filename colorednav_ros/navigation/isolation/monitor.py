@@ -67,7 +67,7 @@ class Monitor:
         self._suspect = ("", -math.inf)  # the source under isolation, and since when
         self._statuses = dict.fromkeys(branch.sources, SourceStatus(-math.inf, -math.inf))
         self._statuses[branch.position.name] = SourceStatus(t, t)
-        self._old_track, self._untold = OldTrack(), ""
+        self.old_track, self._untold = OldTrack(), ""
 
     def copy(self) -> "Monitor":
         twin = shallow_copy(self)
@@ -215,11 +215,11 @@ class Monitor:
         source, errors = leader.sources[name], leader.receiver_of(name).errors
         if source.shows == "position":
             if source.has_sharpened and not errors.is_coarse:
-                self._old_track = OldTrack()
+                self.old_track = OldTrack()
             if fits and not self.isolation:
                 leader.bear_out(t, min(status.spacing, 1.0))
         elif source.shows == "velocity" and errors.is_coarse:
-            self._old_track = self._old_track.parting(source.error(leader.bank), status.spacing, t)
+            self.old_track = self.old_track.parting(source.error(leader.bank), status.spacing, t)
 
     def _calls_for_isolation(self, name: str, t: float) -> bool:
         status = self._statuses[name]
@@ -292,7 +292,7 @@ class Monitor:
         is_modelled = any(one.fault.blames(symptom) and not one.fault.is_step for one in rivals)
         hold_off = min(status.hold_off, BRIEF_HOLD_OFF if is_modelled else self._timeout)
         if source.shows == "position":
-            if source.has_sharpened or self._old_track.is_regained(residual.given, t):
+            if source.has_sharpened or self.old_track.is_regained(residual.given, t):
                 log_weight, hold_off = REGAINED_LOG_WEIGHT, 0.0
             elif not status.has_jumped:
                 hold_off = min(hold_off, GRADUAL_HOLD_OFF)
@@ -339,14 +339,14 @@ class Monitor:
         return is_recovery
 
     def _leave_track(self, fault: Fault, detection: Detection, old_bank: Bank, t: float) -> None:
-        errors, old_track = self.leader.receiver_of(detection.symptom.name).errors, self._old_track
+        errors, old_track = self.leader.receiver_of(detection.symptom.name).errors, self.old_track
         back_enu = old_bank.offset_from(self.leader.bank.state)[:3]
         was_founded = self._statuses[detection.symptom.name].hold_off > TRUSTED_TIME
         is_step = fault.is_step and (detection.is_far or detection.is_strained)
         if old_track.is_regained(back_enu, t):
-            self._old_track = OldTrack()
+            self.old_track = OldTrack()
         elif errors.is_coarse or (is_step and was_founded and errors.starts):  # never if white
-            self._old_track = OldTrack(old_track.way_back_enu(t) + back_enu, t)
+            self.old_track = OldTrack(old_track.way_back_enu(t) + back_enu, t, not errors.is_coarse)
 
     def _settle(self, t: float) -> None:
         if (isolation := self.isolation) is None:
@@ -375,14 +375,14 @@ class Monitor:
         if (
             bank.is_aligned
             and apart is None
-            and not (rivals or self.isolation or self._old_track.is_remembered(t))
+            and not (rivals or self.isolation or self.old_track.is_remembered(t))
         ):
             return _unseen(bank.unseen_variance), False
         spread = bank.spread(base_b) + _unseen(bank.unseen_variance)
         if apart is not None:
             spread += apart
-        if self._old_track.is_remembered(t):
-            way_enu = self._old_track.way_back_enu(t)
+        if self.old_track.is_remembered(t):
+            way_enu = self.old_track.way_back_enu(t)
             spread[:3, :3] += COVER_SHARE * np.outer(way_enu, way_enu)
         for offset in rivals:
             spread += COVER_SHARE * np.outer(offset, offset)

@@ -15,9 +15,10 @@ SOUND_SPEED = 0.03  # m/s by which a sound velocity can be off
 class OldTrack(NamedTuple):
     back_enu: Array = np.zeros(3)  # the way to it, when it was left
     t: float = -math.inf
+    is_peer: bool = False  # the fixes claim no less now than they did on it
 
     def way_back_enu(self, t: float) -> Array:
-        return self.back_enu * math.exp((self.t - t) / FADING_TIME)
+        return self.back_enu * math.exp(-abs(t - self.t) / FADING_TIME)
 
     def parting(self, velocity_enu: Array, elapsed: float, t: float) -> "OldTrack":
         """Coarse fixes also leave the track by degrees, which the receiver's velocity shows."""

@@ -59,6 +59,7 @@ class Bag(Recording):
         return self._count / max(self._total, 1)
 
     def raw_messages(self) -> Iterator[RawMessage]:
+        self._count = 0
         roles: dict[tuple[str, str], list[str]] = {}
         for role, topic in self.chosen.items():
             for type_name in self.sensors[role].types:

@@ -1,0 +1,60 @@
+"""Prepares a second run over a recording, which knows from the start what the first found out."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from ...core.kernel import Array
+from ...navigation.navigator import Navigator
+from ...navigation.records import Fix, Measurement, Record
+from ...navigation.saved_state import SavedState
+from ...navigation.sensors.gnss.position import DEFAULT_STD
+from ...navigation.sensors.screen import source_of
+from .smoother import knot_number
+
+
+def lessons_of(first: Navigator) -> SavedState | None:
+    """The sensors' scales, delays, signs and noise. The IMU's biases are the smoother's to find."""
+    if (saved := first.saved_state()) is None:
+        return None
+    sensors = dict(saved.sensors)
+    if imu := sensors.get("imu"):
+        unknown = [[0.0] * 3, [math.inf] * 3]
+        sensors["imu"] = imu._replace(errors=dict.fromkeys(imu.errors, unknown))
+    return SavedState(saved.datum, None, sensors)
+
+
+def _unfit_sources(first: Navigator) -> set[str]:
+    """Those that ended up left out, and not for a fault that came after they had proved sound."""
+    estimator = first.estimator
+    sources = estimator.monitor.leader.sources if estimator.monitor else {}
+    return {
+        name
+        for name, one in sources.items()
+        if estimator.checking.is_excluded(name)
+        or (one.standing.is_excluded and not (one.standing.is_proven or one.defines_map))
+    }
+
+
+def with_hindsight(
+    records: Iterable[Record], first: Navigator, moves_enu: Mapping[int, Array]
+) -> Iterator[Record]:
+    """Where the track had to be moved off the fixes, they claim a std of that distance."""
+    unfit, parameters = _unfit_sources(first), first.parameters
+    offset = parameters["gnss.time_offset"] + first.estimator.time_offset
+    for record in records:
+        if isinstance(record, Measurement) and source_of(record) in unfit:
+            continue
+        if isinstance(record, Fix) and math.isfinite(record.t):
+            yield _doubted(record, moves_enu.get(knot_number(record.t + offset)))
+        else:
+            yield record
+
+
+def _doubted(fix: Fix, move_enu: Array | None) -> Fix:
+    if move_enu is None:
+        return fix
+    stds = np.where(np.greater(fix.std_enu, 0), fix.std_enu, DEFAULT_STD)
+    level = move_enu[:2].max()
+    return fix._replace(std_enu=tuple(np.maximum(stds, (level, level, move_enu[2])).tolist()))

@@ -1,0 +1,97 @@
+"""`run --smooth` on recordings that mislead the forward filter."""
+
+import numpy as np
+import pytest
+from support.drives import Result, during, robot
+from support.shared import recording
+
+from colorednav_ros import run
+from colorednav_ros.analysis.running import continuity
+from colorednav_ros.analysis.scoring.evaluation import llh_of
+from colorednav_ros.core import earth
+from colorednav_ros.parameter_file import read_parameter_file
+from colorednav_ros.recordings.csv.tables import open_table
+
+
+def table_of(source, out, parameters):
+    run(source, out, parameters, smooth=True)
+    return open_table("solution", out / "solution.csv").read()
+
+
+def result_of(drive, folder):
+    parameters = {**drive.parameters, "output.rate": 10}
+    table = table_of(drive.write_csv(folder), folder / "out", parameters)
+    return Result(None, [], table, [], drive.truth)
+
+
+def unexplained_steps(table):
+    llh = llh_of(table)
+    moves = (np.diff(llh, axis=0) * earth.metres_per_unit(llh[1:]))[:, [1, 0, 2]]
+    travel = 0.5 * (table[1:, 4:7] + table[:-1, 4:7]) * np.diff(table[:, :1], axis=0)
+    return np.linalg.norm(moves - travel, axis=1)
+
+
+def assert_continuous(result, speed_error=0.3):
+    """Nor may a step be passed off as a dash."""
+    assert unexplained_steps(result.table).max() < 0.05
+    assert np.abs(result.errors(5).values[:, 3:6]).max() < speed_error
+
+
+@pytest.mark.parametrize(("start", "end", "window"), [(100, 130, 2000), (0, 25, continuity.WINDOW)])
+def test_a_stretch_of_wrong_fixes_is_left_out(start, end, window, tmp_path, monkeypatch):
+    monkeypatch.setattr(continuity, "WINDOW", window)
+    monkeypatch.setattr(continuity, "OVERLAP", window // 2)
+    drive = robot(duration=200, imu_rate=20)
+    drive.move_fixes(start, end, (2.0, -2.0, 5.0))
+    smooth = result_of(drive, tmp_path)
+    assert_continuous(smooth)
+    assert smooth.worst_level() < 0.5
+    assert smooth.covered() > 0.97
+
+
+@pytest.mark.parametrize("wrong", [(90, np.inf), (0, 90)])
+def test_a_lasting_step_is_crossed_gently_and_both_sides_are_covered(wrong, tmp_path):
+    drive = robot(duration=180, imu_rate=20)
+    drive.move_fixes(*wrong, (1.0, 0.0, 0.0))
+    smooth = result_of(drive, tmp_path)
+    assert_continuous(smooth)
+    assert smooth.covered() > 0.97
+
+
+def test_fixes_that_were_right_keep_their_weight(tmp_path):
+    """The wheels spin at half as much again, and the fixes take the filter back."""
+    drive = robot(duration=200)
+    drive.wheel[during(drive.wheel, 100, 115), 1] *= 1.5
+    smooth = result_of(drive, tmp_path)
+    assert_continuous(smooth)
+    assert smooth.worst_level() < 0.15
+
+
+def reverse_gyro(drive):
+    drive.imu[:, 3] *= -1
+
+
+def reverse_wheels(drive):
+    drive.wheel[:, 1] *= -1
+
+
+def swap_velocity(drive):
+    drive.gnss[:, [4, 5]] = drive.gnss[:, [5, 4]]
+
+
+@pytest.mark.parametrize("fault", [reverse_gyro, reverse_wheels, swap_velocity])
+def test_a_fault_of_the_setup_is_corrected_from_the_start(fault, tmp_path):
+    drive = robot(duration=200)
+    fault(drive)
+    smooth = result_of(drive, tmp_path)
+    assert np.abs(smooth.errors().values[:, 8]).max() < 3
+    assert smooth.worst_level() < 0.1
+    assert_continuous(smooth)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["tokyo_rtk", "seekur_robot"])
+def test_real_drives_do_not_jump(name, tmp_path):
+    drive = recording(f"drives/{name}")
+    table = table_of(drive, tmp_path, read_parameter_file(drive / "params.yaml"))
+    assert unexplained_steps(table).max() < 0.1
