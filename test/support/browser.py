@@ -8,13 +8,14 @@ import pytest
 
 FLAGS = (
     "--headless --disable-gpu --disable-3d-apis --disable-quic --disable-dev-shm-usage "
-    "--no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    "--no-first-run --disable-background-networking --disable-component-update --disable-sync "
+    "--no-proxy-server"
 )
 
 
 @contextlib.contextmanager
 def chromium():
-    """It has no WebGL, and no name resolves in it."""
+    """It has no WebGL, and reaches no host but 127.0.0.1."""
     webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium: see `make test`")
     names = ("google-chrome", "chromium", "chromium-browser")
     binary, driver = (
@@ -25,7 +26,7 @@ def chromium():
         pytest.skip("needs Chromium and chromedriver on the PATH")
     options = webdriver.ChromeOptions()
     options.binary_location = binary
-    for flag in [*FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND"]:
+    for flag in [*FLAGS.split(), "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]:
         options.add_argument(flag)
     if os.geteuid() == 0:  # it does not start otherwise
         options.add_argument("--no-sandbox")

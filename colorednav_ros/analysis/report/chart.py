@@ -50,6 +50,9 @@ class Chart(NamedTuple):
     is_log: bool = False
     least_span: float = 0.0  # of the y axis, so that rounding errors do not look like a signal
     is_angle: bool = False  # in degrees, so that the y axis needs no more than a turn
+    # Of a map on the Earth: the latitude and longitude of its origin, and the metres to a degree
+    # of each.
+    datum: tuple[float, ...] | None = None
 
 
 class Section(NamedTuple):

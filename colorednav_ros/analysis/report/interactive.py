@@ -1,4 +1,4 @@
-"""The scripts that draw the charts in the browser: plotly.js, the data, and report.js.
+"""The scripts that draw the charts in the browser: plotly.js, the data, and our own.
 
 plotly's Python is never imported: that would take longer than all the rest of a report.
 """
@@ -15,6 +15,11 @@ from .chart import LOOKS, Chart, Layer
 from .events import Event
 
 DEBIAN_LIBRARY = Path("/usr/share/python3-plotly/plotly.js")
+TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
+TILES_CREDIT, TILES_TERMS = (
+    "© OpenStreetMap contributors",
+    "https://www.openstreetmap.org/copyright",
+)
 
 
 def find_library() -> Path | None:
@@ -22,6 +27,16 @@ def find_library() -> Path | None:
     folders = (spec and spec.submodule_search_locations) or []
     paths = [Path(folder, "package_data", "plotly.min.js") for folder in folders]
     return next((path for path in [*paths, DEBIAN_LIBRARY] if path.is_file()), None)
+
+
+def tile_controls() -> str:
+    """What tiles.js works with. It enables the button once the track is drawn."""
+    return (
+        '<div id="tiles"><button disabled>Show a map</button><input aria-label="Address of the '
+        f'tiles" spellcheck="false" value="{TILES}" data-credit="{TILES_CREDIT}" '
+        f'data-terms="{TILES_TERMS}"><small>Fetching a map tells the server at this address where '
+        "the robot was. Nothing is sent until you ask.</small><output></output></div>"
+    )
 
 
 def _data(charts: Sequence[Chart], events: Sequence[Event], end_s: float) -> list[bytes]:
@@ -62,6 +77,6 @@ def scripts(
         b"</script><script>",
         library.read_bytes(),
         b"</script><script>",
-        Path(__file__).with_name("report.js").read_bytes(),
+        *(Path(__file__).with_name(name).read_bytes() for name in ("tiles.js", "report.js")),
         b"</script>",
     ]

@@ -88,8 +88,12 @@ def _track(series: Series) -> Chart:
         Layer("line", *_east_north(series, series.track), BLUE, "solution", series.track[:, 0]),
         Layer("crosses", *_east_north(series, rejected), RED, "rejected fix", rejected[:, 0]),
     ]
-    axes = "east and north of the datum" if series.is_on_earth else "along the map's x and y"
-    return Chart(f"Track (m {axes})", layers, "map")
+    if not series.is_on_earth:
+        return Chart("Track (m along the map's x and y)", layers, "map")
+    degrees = series.summary["datum"]
+    per_degree = np.radians(earth.metres_per_unit(np.array([earth.llh_from_degrees(*degrees)])))
+    datum = (*degrees[:2], *per_degree[0, :2])
+    return Chart("Track (m east and north of the datum)", layers, "map", datum=datum)
 
 
 def _height(series: Series) -> Chart:

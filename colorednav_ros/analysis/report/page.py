@@ -19,6 +19,7 @@ from .time_axis import TimeAxis
 
 FILE = "report.html"
 _POLICY = "default-src 'none';script-src 'unsafe-inline';style-src 'unsafe-inline';img-src data:"
+_TILE_SOURCES = " http: https:"  # any that the reader names; a page cannot widen its policy later
 _HOW_TO_ZOOM = (
     "Drag across the timeline or any chart to zoom them all, and double-click to return. "
     "Click an event, or a place on the track, to go there."
@@ -77,7 +78,8 @@ def _figure(chart: Chart, columns: int, draw: Draw) -> str:
     is_keyed = len(chart.layers) > 1  # also where one axis of three is left
     legend = "".join(_key(one.label, one.color, one.kind) for one in drawn if is_keyed)
     caption = f"<figcaption><b>{escape(chart.title)}</b>{legend}</figcaption>"
-    return f'<figure class="{chart.along}">{caption}{draw(chart, columns)}</figure>'
+    controls = interactive.tile_controls() if chart.datum and draw is _placeholder else ""
+    return f'<figure class="{chart.along}">{caption}{draw(chart, columns)}{controls}</figure>'
 
 
 def _drawable(sections: Sequence[Section]) -> list[Section]:
@@ -188,9 +190,10 @@ def write_report(
     parts += [_section(section, draw) for section in lower]
     parts += [_settings(summary)] if summary else []
     style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+    policy = _POLICY + _TILE_SOURCES * bool(library and series and series.is_on_earth)
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         f"<title>colorednav: {escape(name)}</title><style>{style}</style>"
     )
     text = f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}'

@@ -6,7 +6,7 @@
   const MIN_WINDOW_S = 0.5, AROUND_EVENT_S = 8, MIN_MAP_M = 2, CELL_PX = 3;
   const ARROW_PX = 6, ARROW_SPACING_PX = 130, MAX_ARROWS = 30;
   const MAX_SHADED = 25; // more events of a kind would hide the curves they lie behind
-  const GRID = "#e6e8eb";
+  const GRID = "#e6e8eb", CLEAR = "#ffffff00", MARGIN = { l: 58, r: 8, t: 4, b: 22 };
   const isTouch = matchMedia("(pointer: coarse)").matches; // there a drag must scroll the page
   const byId = (id) => document.getElementById(id);
   const { charts, columns, events: spans, looks, end } = JSON.parse(byId("data").textContent);
@@ -203,7 +203,7 @@
     const axis = { gridcolor: GRID, zeroline: false, exponentformat: "none" };
     return {
       width: element.clientWidth, height: element.clientHeight,
-      margin: { l: 58, r: 8, t: 4, b: 22 }, showlegend: false,
+      margin: { ...MARGIN }, showlegend: false,
       font: { family: "system-ui, sans-serif", size: 11, color: "#555" },
       hoverlabel: { bgcolor: "#fff", bordercolor: "#c9ced5", font: { size: 12, color: "#1c2024" } },
       hovermode: "closest", dragmode: isTouch ? false : "zoom",
@@ -281,7 +281,7 @@
       range: [Math.max(names.length, 1) - 0.5, -0.5], fixedrange: true, showgrid: false,
       tickvals: names.map((_, lane) => lane), ticktext: names.map((name) => `${plain(name)} `),
     };
-    const margin = { l: clamp(7 * extent(names.map(({ length }) => length))[1], [58, 140]), r: 8, t: 4, b: 22 };
+    const margin = { ...MARGIN, l: clamp(7 * extent(names.map(({ length }) => length))[1], [MARGIN.l, 140]) };
     return [data, layoutOf(chart, timeAxis(), yaxis, { dragmode: "zoom", margin })];
   }
 
@@ -353,7 +353,7 @@
 
   function mapFigure(chart) {
     const track = chart.layers.find((layer) => layer.kind === "line");
-    const size = [chart.element.clientWidth - 66, chart.element.clientHeight - 26];
+    const size = [chart.element.clientWidth - MARGIN.l - MARGIN.r, chart.element.clientHeight - MARGIN.t - MARGIN.b];
     const [rangeX, rangeY] = mapBox ?? boxOf(chart, track, size);
     const pixelM = (rangeX[1] - rangeX[0]) / size[0];
     const path = (span) => {
@@ -399,7 +399,8 @@
       if (layer === track) marks.push(arrows(track, indices, pixelM, isSeen), ...startAndEnd(track));
     }
     const yaxis = { range: [...rangeY], scaleanchor: "x" };
-    return [[...data, ...marks], layoutOf(chart, { range: [...rangeX] }, yaxis)];
+    const overTiles = { paper_bgcolor: CLEAR, plot_bgcolor: CLEAR, modebar: { bgcolor: "#ffffffc0", color: "#8a8f98", activecolor: "#1c2024" } };
+    return [[...data, ...marks], layoutOf(chart, { range: [...rangeX] }, yaxis, overTiles)];
   }
 
   // The window of time
@@ -418,6 +419,7 @@
       doubleClick: false, showTips: false, showAxisDragHandles: !isTouch, showAxisRangeEntryBoxes: false,
     });
     if (!isNew || !followsWindow(chart)) return;
+    if (chart.datum) tilesUnder(chart, MARGIN);
     element.on("plotly_relayout", (change) => {
       if (!Object.keys(change).some((key) => key.includes("axis.range"))) return;
       if (!isMap) return show(element.layout.xaxis.range);
@@ -491,7 +493,7 @@
   [...document.querySelectorAll("#events tr")].slice(1).forEach((row, index) => {
     row.tabIndex = 0;
     row.onclick = () => showEvent(index);
-    row.onkeydown = ({ key }) => key === "Enter" && showEvent(index);
+    row.addEventListener("keydown", ({ key }) => key === "Enter" && showEvent(index));
   });
 
   const watcher = new IntersectionObserver((entries) => {
