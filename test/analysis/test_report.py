@@ -212,6 +212,29 @@ def test_raw_measurements_are_bounded_and_in_the_solutions_axes():
     }
 
 
+def test_a_receiver_s_std_is_kept_only_where_it_gave_one_with_a_fix():
+    trace, given = Trace({}), (0.02, 0.03, 2000.0)
+    for t, stds in enumerate([given, (0, 0, 0), (-1, np.inf, np.nan), given, (5, 5, 5)]):
+        trace.note(Fix(t, 48.0, 11.0, 500.0, stds, has_fix=t < 4))
+    found = trace.readings.quantities(Parameters({}))
+    for axis, std in zip(("east", "north", "up"), given, strict=True):
+        assert found[f"std_{axis}"]["gnss_position"].tolist() == [[0, std], [3, std]]
+
+
+def test_the_receiver_s_std_is_drawn_at_its_time(browser, tmp_path):
+    drive = Drive(duration=40, gnss=RTK)
+    drive.gnss[:, 7:10] = np.where(during(drive.gnss, 20, 30)[:, None], [0.4, 0.5, 0.9], 0.02)
+    drive.gnss[:, 0] += 18.0
+    parameters = drive.parameters | {"gnss.time_offset": -18.0}
+    summary = run(drive.write_csv(tmp_path), tmp_path / "out", parameters)
+    page = Page(browser, tmp_path / "out" / "report.html")
+    for axis, std in (("east", 0.4), ("north", 0.5), ("up", 0.9)):
+        line = page.trace("Std reported by the receiver", axis)
+        t, stds = np.array(line["x"], float), np.array(line["y"], float)
+        assert (stds.min(), stds.max()) == pytest.approx((0.02, std))
+        assert t[stds > 0.1][0] == pytest.approx(on_page(summary, 20), abs=0.3)
+
+
 def test_the_drive_is_charted_as_it_was_driven(drive, summary):
     charts = [chart for part in motion_charts.drive(Series(summary)) for chart in part.charts]
     t, _, _, height, east, north, up, roll, pitch, yaw = drive.truth[:, :10].T
@@ -494,6 +517,7 @@ def test_a_further_source_has_charts_of_its_innovations_scale_and_delay(browser,
         np.median(drawn("Speed", "solution")), abs=0.2
     )
     assert len(drawn("Height", "rear")) > 20
+    assert len(drawn("Std reported by rear", "up")) > 20
     for name in ("lidar", "amcl", "rear"):
         assert f"{name}.csv" in page.find(f"[data-subject={name}]").text
     assert page.complaints() == []

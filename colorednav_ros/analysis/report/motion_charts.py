@@ -161,6 +161,18 @@ def drive(series: Series) -> list[Section]:
     ]
 
 
+def _reported_stds(series: Series) -> list[Chart]:
+    layers: dict[str, list[Layer]] = {}
+    for axis, color in zip(ENU, AXIS_COLORS, strict=True):
+        for name, rows in series.measured(f"std_{axis}").items():
+            layers.setdefault(name, []).append(Layer("line", rows[:, 0], rows[:, 1], color, axis))
+    names = {"gnss_position": "the receiver"}
+    return [
+        Chart(f"Std reported by {names.get(name, name)} (m)", own, is_log=True)
+        for name, own in layers.items()
+    ]
+
+
 def uncertainty(series: Series) -> list[Section]:
     def chart(title: str, t: Array, stds: dict[str, Array]) -> Chart:
         lines = zip(stds.items(), AXIS_COLORS, strict=False)
@@ -169,6 +181,7 @@ def uncertainty(series: Series) -> list[Section]:
     t, _, _, *position, yaw = series.track.T
     axes = ENU if series.is_on_earth else XYZ
     charts = [chart("Position std (m)", t, dict(zip(axes, position, strict=True)))]
+    charts += (reported := _reported_stds(series))
     attitude = {"yaw": yaw}
     if len(series.motion):
         level, up, roll, pitch = series.motion.T[7:]
@@ -179,4 +192,8 @@ def uncertainty(series: Series) -> list[Section]:
         "missing or in doubt."
     )
     reading += " That of the yaw stays large until the heading has been found." * series.is_on_earth
+    reading += bool(reported) * (
+        " A receiver's std is what it claimed for its fixes, whether or not they were used. It "
+        "rises when RTK is lost or the sky is hidden."
+    )
     return [Section("Uncertainty", reading, [*charts, chart("Attitude std (deg)", t, attitude)])]

@@ -1,4 +1,4 @@
-"""A bounded sample of the raw measurements, as the heights, speeds and angles that they give."""
+"""A bounded sample of the raw measurements, as heights, speeds, angles and stds."""
 
 import math
 from collections import defaultdict
@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core import earth
 from ...core.kernel import Array
+from ...messages.kinds import ENU
 from ...navigation.records import (
     EnuVelocity,
     Fix,
@@ -31,7 +32,8 @@ from .events import MIN_SILENCE
 MAX_READINGS = 1500  # of one source
 COURSE_SPEED = 0.5  # m/s, below which a course is mostly noise
 _NAMES = {Fix: "gnss_position", Velocity: "gnss_velocity", WheelSpeed: "wheel_speed"}
-Quantities = dict[str, Array]  # by the keys height, pressure_height, speed, climb, course and yaw
+# By the keys height, pressure_height, speed, climb, course, yaw, std_east, std_north and std_up.
+Quantities = dict[str, Array]
 
 
 class _Stream:
@@ -88,13 +90,21 @@ def _llh(fixes: Sequence[Any]) -> Array:
     return llh
 
 
+def _reported_stds(fixes: Sequence[Any]) -> Quantities:
+    stds = _column(fixes, "std_enu") + _llh(fixes)[:, 2:]
+    stds[~(stds > 0)] = np.nan  # drivers write 0 or -1 for unknown
+    return {f"std_{axis}": values for axis, values in zip(ENU, stds.T, strict=True)}
+
+
 def _of_fixes(stream: _Stream, parameters: Parameters) -> Quantities:
     offsets = earth.offsets_between(_llh(stream.earlier), _llh(stream.readings))
-    return _of_level_velocity(*_over_interval(stream, offsets[:, :2]).T)
+    east, north = _over_interval(stream, offsets[:, :2]).T
+    return _of_level_velocity(east, north) | _reported_stds(stream.readings)
 
 
 def _of_further_fixes(stream: _Stream, parameters: Parameters) -> Quantities:
-    return {"height": _column(stream.readings, "height") + _llh(stream.readings)[:, 2]}
+    height = _column(stream.readings, "height") + _llh(stream.readings)[:, 2]
+    return {"height": height} | _reported_stds(stream.readings)
 
 
 def _of_velocities(stream: _Stream, parameters: Parameters) -> Quantities:
@@ -179,7 +189,7 @@ class Readings:
             with np.errstate(all="ignore"):
                 quantities = convert(stream, parameters) if convert else {}
             for quantity, values in quantities.items():
-                limit = MAX_HEIGHT if quantity.endswith("height") else MAX_SPEED
+                limit = MAX_HEIGHT if "height" in quantity or "std" in quantity else MAX_SPEED
                 if (is_given := np.isfinite(t) & (np.abs(values) < limit)).any():
                     found[quantity][name] = np.column_stack([t, values])[is_given]
         return found
