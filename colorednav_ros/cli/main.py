@@ -112,6 +112,9 @@ def _parser() -> argparse.ArgumentParser:
         action="store_true",
         help="also write the track and the rejected fixes as GeoJSON",
     )
+    command.add_argument(
+        "--gpx", action="store_true", help="also write the track as GPX, with ellipsoidal heights"
+    )
 
     command = add("inspect", "check a recording, and find the parameters that it needs")
     _add_input(command)

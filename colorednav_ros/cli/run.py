@@ -19,6 +19,7 @@ def execute(arguments: Namespace) -> None:
             tum=arguments.tum,
             mcap=arguments.mcap,
             geojson=arguments.geojson,
+            gpx=arguments.gpx,
             on_progress=on_progress,
         )
     print(*verdict.figures(summary), *unused_lines(summary["unused"]), sep="\n")

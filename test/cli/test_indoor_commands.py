@@ -61,9 +61,10 @@ def test_inspect_writes_the_map_and_does_not_take_slip_for_a_wheel_radius(tmp_pa
 def test_what_needs_a_latitude_is_refused_with_the_cause(wheeled, tmp_path, capsys):
     out = str(tmp_path / "out")
     assert main(["run", wheeled, "-o", out, "--geojson"]) == 2
+    assert main(["run", wheeled, "-o", out, "--gpx"]) == 2
     assert main(["run", wheeled, "-o", out]) == 0
     assert main(["evaluate", out, "--truth", f"{wheeled}/truth.csv"]) == 2
-    assert capsys.readouterr().err.count("no place on the Earth") == 2
+    assert capsys.readouterr().err.count("no place on the Earth") == 3
 
 
 def test_an_imu_alone_gives_no_pose(wheeled, tmp_path, capsys):

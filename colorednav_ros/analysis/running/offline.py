@@ -29,9 +29,9 @@ from .smoother import Smoother
 
 Progress = Callable[[float], None]
 NEEDS = "a fix or a given pose, and half a second of usable input"
-_NO_GEOJSON = (
-    "GeoJSON needs latitude and longitude, and this map (map.origin: {}) has no place on the "
-    "Earth. Leave out --geojson: solution.tum holds the track"
+_NO_LATITUDES = (
+    "GeoJSON and GPX need latitude and longitude, and this map (map.origin: {}) has no place on "
+    "the Earth. Leave out --geojson and --gpx: solution.tum holds the track"
 )
 
 
@@ -83,6 +83,7 @@ def run(
     tum: bool = False,
     mcap: bool = False,
     geojson: bool = False,
+    gpx: bool = False,
     on_progress: Progress = lambda fraction: None,
 ) -> Summary:
     """What `colorednav run` does. Returns the contents of summary.json; raises InputError.
@@ -95,13 +96,14 @@ def run(
         staged(Path(output), source.files) as stage,
     ):
         checked = with_map_for(source, checked)
-        if geojson and not checked.is_on_earth:
-            raise InputError(_NO_GEOJSON.format(checked["map.origin"]))
+        if (geojson or gpx) and not checked.is_on_earth:
+            raise InputError(_NO_LATITUDES.format(checked["map.origin"]))
         smoother = Smoother(fastest_engine(), stage) if smooth else None
         navigator = offline_navigator(checked, source.chosen, smoother)
         trace = Trace(time_offsets(checked), list(checked.sources))
         survey, accounts = Survey(is_thinned=True), Accounts()
-        with ResultFiles(stage, navigator, tum, mcap, geojson) as files:
+        gpx_name = source.path.resolve().name if gpx else None
+        with ResultFiles(stage, navigator, tum, mcap, geojson, gpx_name) as files:
 
             def write(solution: Solution) -> None:
                 table = solution.table()

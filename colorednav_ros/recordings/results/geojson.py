@@ -8,12 +8,10 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from ...core.kernel import Array
 from ...navigation.records import Fix
+from .thinning import Thinning
 
-MAX_RATE = 10.0  # Hz; more would only slow a map down
 _POSITION = "[%.9f,%.9f,%.3f]"
 
 
@@ -34,18 +32,14 @@ class GeoJsonWriter(contextlib.ExitStack):
             '{"type":"Feature","geometry":{"type":"MultiLineString","coordinates":['
         )
         self._start_t = math.nan
-        self._newest = [math.nan] * 4
+        self._thinning = Thinning()
         self._written: list[float] | None = None
         self._line_length = 0
 
     def write_track(self, rows: Array) -> None:
         """Of t, latitude and longitude in degrees, and height."""
-        if not len(rows := rows[np.isfinite(rows).all(axis=1)]):
-            return
-        slots = np.floor(np.append(self._newest[0], rows[:, 0]) * MAX_RATE + 1e-3)
-        for row in rows[slots[1:] != slots[:-1]].tolist():
+        for row in self._thinning.kept(rows):
             self._go_to(row)
-        self._newest = rows[-1].tolist()
 
     def write_rejected_fixes(self, fixes: Sequence[Fix]) -> None:
         for fix in fixes:
@@ -93,10 +87,10 @@ class GeoJsonWriter(contextlib.ExitStack):
     def _finish(self) -> None:
         properties: dict[str, str | float] = {"kind": "track"}
         if self._written:
-            if self._newest[0] > self._written[0]:
-                self._go_to(self._newest)
+            for row in self._thinning.ending:
+                self._go_to(row)
             self._end_line("")
-            properties |= {"start": self._start_t, "end": self._newest[0]}
+            properties |= {"start": self._start_t, "end": self._thinning.newest_t}
         self._file.write(f']}},"properties":{json.dumps(properties)}}}')
         self._points.seek(0)
         shutil.copyfileobj(self._points, self._file)

@@ -15,9 +15,10 @@ from ...navigation.solution import Solution
 from ..csv.csv_writer import CsvWriter
 from ..csv.tables import TABLES
 from .geojson import GeoJsonWriter
+from .gpx import GpxWriter
 
 SOLUTION, INNOVATIONS, TUM, BAG = "solution.csv", "innovations.csv", "solution.tum", "solution"
-GEOJSON = "solution.geojson"
+GEOJSON, GPX = "solution.geojson", "solution.gpx"
 _NO_PLACE = [
     math.nan if name in ("lat", "lon", "alt") else 1.0 for name in TABLES["solution"].columns
 ]
@@ -48,8 +49,15 @@ def _innovation_cells(own_axes: int, axes: int) -> str:
 
 class ResultFiles(contextlib.ExitStack):
     def __init__(
-        self, folder: Path, navigator: Navigator, tum: bool, mcap: bool, geojson: bool
+        self,
+        folder: Path,
+        navigator: Navigator,
+        tum: bool,
+        mcap: bool,
+        geojson: bool,
+        gpx_name: str | None = None,
     ) -> None:
+        """A GPX file is written if its track is given a name."""
         super().__init__()
         self._navigator = navigator
         columns, _, decimals = TABLES["solution"]
@@ -63,7 +71,9 @@ class ResultFiles(contextlib.ExitStack):
         tum = tum or not navigator.origin.is_on_earth
         self._tum = self.enter_context((folder / TUM).open("w")) if tum else None
         self._geojson = self.enter_context(GeoJsonWriter(folder / GEOJSON)) if geojson else None
-        self._bag = None
+        self._gpx = self._bag = None
+        if gpx_name is not None:
+            self._gpx = self.enter_context(GpxWriter(folder / GPX, gpx_name))
         if mcap:
             from .result_bag import ResultBag  # rosbags is slow to import
 
@@ -73,8 +83,9 @@ class ResultFiles(contextlib.ExitStack):
     def write_solution(self, solution: Solution, table: Array) -> None:
         origin = self._navigator.origin
         self._solution.write(table if origin.is_on_earth else table * _NO_PLACE)
-        if self._geojson:
-            self._geojson.write_track(table[:, :4])
+        for writer in (self._geojson, self._gpx):
+            if writer:
+                writer.write_track(table[:, :4])
         if (datum := origin.degrees) and self._tum:
             self._view = self._view or MapView(datum, False, fastest_engine(), origin.yaw)
             for epoch in self._view.epochs(solution):
