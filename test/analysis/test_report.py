@@ -229,7 +229,7 @@ def test_the_receiver_s_std_is_drawn_at_its_time(browser, tmp_path):
     summary = run(drive.write_csv(tmp_path), tmp_path / "out", parameters)
     page = Page(browser, tmp_path / "out" / "report.html")
     for axis, std in (("east", 0.4), ("north", 0.5), ("up", 0.9)):
-        line = page.trace("Std reported by the receiver", axis)
+        line = page.trace("Std from the receiver", axis)
         t, stds = np.array(line["x"], float), np.array(line["y"], float)
         assert (stds.min(), stds.max()) == pytest.approx((0.02, std))
         assert t[stds > 0.1][0] == pytest.approx(on_page(summary, 20), abs=0.3)
@@ -517,7 +517,7 @@ def test_a_further_source_has_charts_of_its_innovations_scale_and_delay(browser,
         np.median(drawn("Speed", "solution")), abs=0.2
     )
     assert len(drawn("Height", "rear")) > 20
-    assert len(drawn("Std reported by rear", "up")) > 20
+    assert len(drawn("Std from rear", "up")) > 20
     for name in ("lidar", "amcl", "rear"):
         assert f"{name}.csv" in page.find(f"[data-subject={name}]").text
     assert page.complaints() == []

@@ -168,7 +168,7 @@ def _reported_stds(series: Series) -> list[Chart]:
             layers.setdefault(name, []).append(Layer("line", rows[:, 0], rows[:, 1], color, axis))
     names = {"gnss_position": "the receiver"}
     return [
-        Chart(f"Std reported by {names.get(name, name)} (m)", own, is_log=True)
+        Chart(f"Std from {names.get(name, name)} (m)", own, is_log=True)
         for name, own in layers.items()
     ]
 
