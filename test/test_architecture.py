@@ -10,8 +10,8 @@ from support.shared import ROOT
 
 PACKAGE = ROOT / "colorednav_ros"
 LAYERS = ["errors", "core", "declarations", "sensor_model", "installed_models", "parameters",
-          "navigation", "messages", "kernel_cache", "compiler", "state_file", "parameter_file",
-          "migration", "recordings", "analysis", "ros", "cli"]  # fmt: skip
+          "navigation", "messages", "kernel_cache", "compiler", "state_file", "text_files",
+          "parameter_file", "migration", "recordings", "analysis", "ros", "cli"]  # fmt: skip
 MAY_USE = {
     "estimation": ["isolation", "integrity", "setup", "sensors", "filter"],
     "isolation": ["integrity", "sensors", "filter"],

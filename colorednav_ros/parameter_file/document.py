@@ -1,6 +1,5 @@
 """YAML text as a tree that keeps repeated keys, and the place of everything in the text."""
 
-import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -10,15 +9,15 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..errors import InputError
+from ..text_files import open_text
 
-MAX_BYTES = 4_000_000
+MAX_CHARACTERS = 4_000_000
 MAX_DEPTH = 40
 MAX_REPEATED = 2000  # keys and values that aliases stand for
 UNDECODED = re.compile("[\udc80-\udcff]")  # the bytes that were not UTF-8
-_CODECS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16-le",
-           codecs.BOM_UTF16_BE: "utf-16-be", b"": "utf-8"}  # fmt: skip
 # What typing and pasting leave behind, and the parser's own message does not name.
 _SLIPS = {
+    ".*\0": "has zero bytes: save the file as UTF-8",
     " *\t": "is indented with a tab: use spaces",
     "[^#'\"]*\xa0": "has a non-breaking space: type an ordinary one",
     " *```": "is a Markdown fence: delete it",
@@ -53,30 +52,26 @@ class Item:
 
 
 class Text(NamedTuple):
-    """A file's text, which encodes back to the very same bytes."""
+    """A file's text, which encodes back with its line breaks and any bytes that are not UTF-8."""
 
     text: str
-    bom: bytes = b""
+    encoding: str = "utf-8"
 
     def encode(self) -> bytes:
-        return self.bom + self.text.encode(_CODECS[self.bom], "surrogateescape")
+        return self.text.encode(self.encoding, "surrogateescape")
 
 
 def read_text(path: Path) -> Text:
     try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
+        with open_text(path, "surrogateescape", newline="") as file:
+            text = file.read(MAX_CHARACTERS + 1)
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    if len(text) > MAX_CHARACTERS:
         raise InputError(
-            f"{path} is too large for a parameter file: it is over {MAX_BYTES // 10**6} MB"
+            f"{path} is too large for a parameter file: it is over {MAX_CHARACTERS // 10**6} MB"
         )
-    bom = next(bom for bom in _CODECS if data.startswith(bom))
-    try:
-        return Text(data[len(bom) :].decode(_CODECS[bom], "surrogateescape"), bom)
-    except UnicodeError as error:
-        raise InputError(f"{path} is not valid YAML: {error}") from None
+    return Text(text, file.encoding)
 
 
 def parse(text: str, where: str) -> list[Item]:

@@ -129,6 +129,14 @@ def test_a_slip_that_is_hard_to_see_is_named(text, words, file):
     assert read_by_ros(file) is None
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32"])
+def test_an_encoding_that_ros_cannot_read_is_named(encoding, file):
+    file.write_text(section(SIGMA), encoding)
+    with pytest.raises(InputError, match="line 1 has zero bytes: save the file as UTF-8"):
+        load_parameters(file)
+    assert read_by_ros(file) is None
+
+
 def chain(width, length, form="[{}]"):
     """Each link holds the one before it, `width` times."""
     links = [f"&a{k + 1} " + form.format(", ".join([f"*a{k} "] * width)) for k in range(length)]

@@ -174,6 +174,14 @@ def test_the_node_reads_what_was_written(text, file):
     assert read_by_ros(file) == values
 
 
+def test_comments_inside_brackets_and_above_the_document_stay(file):
+    text = "# Ours.\n---\n" + section("gnss.lever_arm: [1.0,  # ahead", "  2.0,  # left", "  3.0]")
+    file.write_bytes(codecs.BOM_UTF16_BE + text.encode("utf-16-be"))
+    update(file)
+    assert read_parameter_file(file) == FOUND
+    assert set(re.findall("#.*", text)) <= set(re.findall("#.*", file.read_text("utf-16")))
+
+
 MUX = section("topics:", "  joystick: {topic: joy_vel}", node="/**/twist_mux")
 SHARED = {
     "a new file": "",

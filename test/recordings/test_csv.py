@@ -54,7 +54,9 @@ def read(tmp_path, text, encoding="utf-8"):
     return open_table("wheel", tmp_path / "wheel.csv").read()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
+)
 @pytest.mark.parametrize("form", FORMS)
 def test_forms(form, encoding, tmp_path):
     np.testing.assert_allclose(read(tmp_path, FORMS[form], encoding), EXPECTED, rtol=1e-15)

@@ -137,10 +137,15 @@ def test_damage_between_sentences_costs_only_what_it_hits(chunk, tmp_path, monke
         assert words in remarks
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("write", [nmea, pos])
 def test_encodings(write, encoding, tmp_path):
     check(read(tmp_path, write(ROWS).encode(encoding))[0], lacks="vu" * (write is nmea))
+
+
+@pytest.mark.parametrize("start", [b"\0", b"\xd3\0\x13\x3e\xd0", bytes(99)])
+def test_a_capture_that_starts_with_zeros_is_not_taken_for_utf_16(start, tmp_path):
+    check(read(tmp_path, start + nmea(ROWS).encode())[0], lacks="vu")
 
 
 @pytest.mark.parametrize("text", [nmea(ROWS, separation=None), pos(ROWS, heights="geodetic")])

@@ -15,7 +15,7 @@ import numpy as np
 from ... import compiler
 from ...core.kernel import Array
 from ...errors import InputError
-from ..text_files import open_text
+from ...text_files import open_text
 from ..times import CALENDAR_TIMES
 from .digits import parse_decimals
 from .names import nearest, with_synonyms

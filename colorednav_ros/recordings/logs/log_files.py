@@ -5,10 +5,10 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...messages.rows import Table
+from ...text_files import open_text
 from ..bags.bag_names import named_as_bags
 from ..csv.csv_reader import CsvFile
 from ..csv.tables import SENSOR_TABLES, open_table
-from ..text_files import open_text
 from .nmea_log import NmeaLog
 from .pos_log import PosLog
 from .receiver_log import ReceiverLog
@@ -19,7 +19,7 @@ _NOT_FIXES = (*(name for name in SENSOR_TABLES if name != "gnss"), "truth", "ref
 
 def _head(path: Path) -> str:
     with open_text(path) as file:
-        return file.read(HEAD_CHARACTERS)
+        return file.read(HEAD_CHARACTERS).replace("\0", "")
 
 
 def is_log(path: Path) -> bool:

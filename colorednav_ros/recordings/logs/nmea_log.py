@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.kernel import Array
-from ..text_files import open_text
+from ...text_files import open_text
 from ..times import Span, whole_days
 from .nmea_epochs import Epoch, epochs
 from .nmea_sentences import KINDS, POSITION_KINDS, sentences

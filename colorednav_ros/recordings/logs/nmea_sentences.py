@@ -69,7 +69,7 @@ def _candidates(file: io.TextIOWrapper, skipped: Counter[str]) -> Iterator[str]:
     rest = ""
     while True:
         text = file.read(CHUNK_CHARACTERS)
-        parts = _SENTENCE.split(rest + text)
+        parts = _SENTENCE.split(rest + text.replace("\0", ""))
         rest = parts.pop()[-2 * _MAX_LENGTH :] if text else ""  # the next chunk may complete it
         strays = sum(bool(between.strip()) for between in parts[::2])
         skipped["incomplete lines, lines with no checksum, or other data between sentences"] += (

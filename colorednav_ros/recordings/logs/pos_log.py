@@ -23,7 +23,7 @@ _TIME = re.compile(
     r"[\sT,;|\"']+(\d\d?):(\d\d):(\d\d(?:\.\d+|,\d+(?=[\s;]))?)Z?"
     rf"|(\d{{3,4}}){_GAP}(\d{{1,6}}(?:\.\d+|,\d+(?=[\s;]))?))(?={_GAP})"
 )
-_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\0\x1a\ufeff]")  # as a terminal or a power loss leaves
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x1a\ufeff]")  # as a terminal leaves
 _TORN = "incomplete or unreadable lines"
 _Row = tuple[float, list[str]]
 
@@ -65,7 +65,7 @@ class PosLog(ReceiverLog):
         layout, widths = Layout([]), Counter[int]()
         rows: list[_Row] = []
         while line := file.readline(MAX_LINE):
-            line = _CONTROLS.sub(" ", line)
+            line = _CONTROLS.sub(" ", line.replace("\0", ""))
             row = _split(line)
             # Files joined end to end have a header in the middle, which may change the form.
             if rows and (len(rows) == CHUNK_ROWS or (not row and is_header(line))):

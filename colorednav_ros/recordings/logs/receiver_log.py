@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from ...core.kernel import Array
 from ...errors import InputError
-from ..text_files import open_text
+from ...text_files import open_text
 
 # Those of gnss.csv, then the velocity's std.
 COLUMNS = ("t", "lat", "lon", "alt", "ve", "vn", "vu",
