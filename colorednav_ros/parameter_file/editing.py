@@ -1,4 +1,7 @@
-"""Sets parameters and comments in a file's text, and leaves every other character as it is."""
+"""Sets parameters and comments in a file's text, and leaves every other character as it is.
+
+ruamel.yaml would drop comments inside brackets and above `---`, and the repeated keys ROS takes.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -11,9 +14,6 @@ from .sections import CLASHING, SECTION, Entry, Section, named_pattern
 from .values import spelled, value_of
 from .writing import comment_lines
 
-_BREAK = re.compile(r"\r\n|\r|\n")
-_END_OF_FLOW_LINE = re.compile(r"[ \t]*(,?)[ \t]*(#.*)?")
-
 
 class Editor:
     """Each edit is read back, and raises InputError if it changed anything else.
@@ -24,7 +24,7 @@ class Editor:
 
     def __init__(self, contents: Contents, mark: str, names: Iterable[str]) -> None:
         self.contents, self._mark = contents, mark
-        found = _BREAK.search(contents.text)
+        found = re.search(r"\r\n?|\n", contents.text)
         self._newline = found[0] if found else "\n"
         if not (contents.sections or any(name.startswith(CLASHING) for name in names)):
             self._add_section("/**")  # which a navigator of another name reads too
@@ -37,8 +37,9 @@ class Editor:
     def put(self, name: str, value: Any) -> None:
         if entry := self.contents.entries.get(name):
             text = self._replaced(entry.value, value)
-        else:
-            text = self._added(name, spelled(value))
+        else:  # ROS takes a dotted name beside groups too
+            body = self._section(name).body
+            text = self._added(body, f"{name}: {spelled(value)}")
         self._adopt(text, name)
         if spelled(self.contents.values.get(name)) != spelled(value):
             raise self._refusal(name)
@@ -50,14 +51,14 @@ class Editor:
         """
         key = self.contents.entries[name].key
         start, indent = self._line_start(key.start), self._indent(key.start)
-        has_place, top = start + len(indent) == key.start, start
+        above = self.text[:start].splitlines(keepends=True)
         lines = [f"{indent}# {lasting}"] * bool(lasting)
-        if has_place:
+        if has_place := start + len(indent) == key.start:
             lead = f"{indent}# {self._mark} "
-            while top and self.text.startswith(lead, above := self._line_above(top)):
-                top = above
+            while above and above[-1].startswith(lead):
+                above.pop()
             lines += comment_lines(comment, lead)
-        self._adopt(self.text[:top] + self._joined(lines) + self.text[start:])
+        self._adopt("".join(above) + self._joined(lines) + self.text[start:])
         return has_place
 
     def head(self, notes: str) -> None:
@@ -118,44 +119,20 @@ class Editor:
     def _spliced(self, text: str, old: Item, new: str) -> str:
         return text[: old.start] + new + text[max(self._end_of(old), old.start) :]
 
-    def _added(self, name: str, value: str) -> str:
-        section = self._section(name)
-        groups = [
-            entry
-            for entry in section.entries
-            if name.startswith(f"{entry.name}.") and _is_open_group(entry)
-        ]
-        group = max(reversed(groups), key=lambda one: len(one.name), default=section.body)
-        rest = name.removeprefix(f"{group.name}.")
-        is_nested = any(map(_is_open_group, section.entries)) and not any(
-            "." in entry.key.text for entry in section.entries
-        )
-        *keys, last = rest.split(".") if is_nested else [rest]
-        if group.value.is_flow:
-            opening = "".join(f"{key}: {{" for key in keys)
-            return self._added_to_flow(group.value, f"{opening}{last}: {value}{'}' * len(keys)}")
-        outer = self._indent(group.key.start)
-        indent = self._indent(group.value.parts[0].start) if group.value.parts else f"{outer}  "
-        step = indent[len(outer) :]
-        words = [*(f"{key}:" for key in keys), f"{last}: {value}"]
-        lines = [indent + step * depth + word for depth, word in enumerate(words)]
-        at = self._line_end(self._end_of(group.value))
-        comment = re.compile(rf"(\r\n?|\n){indent} *#[^\r\n]*")
-        while found := comment.match(self.text, at):  # it belongs to the lines above it
-            at = found.end()
-        return self.text[:at] + "".join(self._newline + line for line in lines) + self.text[at:]
+    def _added(self, body: Entry, pair: str) -> str:
+        if body.value.is_flow:
+            return self._added_to_flow(body.value, pair)
+        parts = body.value.parts
+        indent = self._indent(parts[0].start) if parts else self._indent(body.key.start) + "  "
+        # Past the rest of the last line, and the comments that are indented under it.
+        rest = re.compile(rf"[^\r\n]*((\r\n?|\n){indent} *#[^\r\n]*)*")
+        at = next(rest.finditer(self.text, self._end_of(body.value))).end()
+        return self.text[:at] + self._newline + indent + pair + self.text[at:]
 
     def _added_to_flow(self, mapping: Item, pair: str) -> str:
-        text = self.text
-        if not mapping.parts:
-            return text[: mapping.end - 1] + pair + text[mapping.end - 1 :]
-        key, value = mapping.pairs[-1]
-        end, indent = self._line_end(value.end), self._indent(key.start)
-        tail = _END_OF_FLOW_LINE.fullmatch(text, value.end, end)
-        if not tail or self._line_start(key.start) + len(indent) != key.start:
-            return f"{text[: value.end]}, {pair}{text[value.end :]}"
-        line = f"{self._newline}{indent}{pair}{tail[1]}"
-        return text[: value.end] + "," * (not tail[1]) + text[value.end : end] + line + text[end:]
+        """At its start, where no comment or comma is in the way."""
+        at = self.text.find("{", mapping.start) + 1
+        return self.text[:at] + pair + ", " * bool(mapping.parts) + self.text[at:]
 
     def _end_of(self, item: Item) -> int:
         """Less the line break that a block of text ends in."""
@@ -163,13 +140,6 @@ class Editor:
 
     def _line_start(self, at: int) -> int:
         return max(self.text.rfind(character, 0, at) for character in "\r\n") + 1
-
-    def _line_above(self, start: int) -> int:
-        return self._line_start(start - (2 if self.text.endswith("\r\n", 0, start) else 1))
-
-    def _line_end(self, at: int) -> int:
-        found = _BREAK.search(self.text, at)
-        return found.start() if found else len(self.text)
 
     def _indent(self, at: int) -> str:
         line = self.text[self._line_start(at) : at]
@@ -183,10 +153,6 @@ def _may_hold(section: Section, name: str) -> bool:
     """One that all nodes read takes more only if the user made it the navigator's."""
     is_meant = bool(section.own_names) or not section.entries
     return section.is_named or (is_meant and not name.startswith(CLASHING))
-
-
-def _is_open_group(entry: Entry) -> bool:
-    return entry.value.kind == "mapping" and not (entry.is_borrowed or entry.value.is_alias)
 
 
 def _all_but(contents: Contents, name: str) -> list[tuple[str, str, str]]:

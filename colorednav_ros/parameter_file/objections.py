@@ -95,7 +95,7 @@ def _to_names(sections: list[Section]) -> Iterator[_Objection]:
 def _to_entries(ours: list[Section]) -> Iterator[_Objection]:
     seen: dict[tuple[str, str], Item] = {}
     for section in ours:
-        for name, _, value, _ in section.entries:
+        for name, _, value in section.entries:
             if value.kind == "list" and not value.parts:
                 yield _stop(value.line, f"{name} is an empty list", "delete it")
             if value.kind == "mapping":

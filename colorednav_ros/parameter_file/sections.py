@@ -20,7 +20,6 @@ class Entry(NamedTuple):
     name: str
     key: Item
     value: Item
-    is_borrowed: bool = False  # it lies in an alias, so its text belongs to another key
 
 
 class Section(NamedTuple):
@@ -45,40 +44,37 @@ class Section(NamedTuple):
         return {name for name in names if name in DECLARATIONS or name.startswith("source.")}
 
 
-def pairs_of(mapping: Item, is_borrowed: bool) -> Iterator[tuple[Item, Item, bool]]:
-    """With what `<<` merges in, less the keys that the mapping has itself."""
-    is_borrowed = is_borrowed or mapping.is_alias
-    own = [(key, value, is_borrowed) for key, value in mapping.pairs if key.text != MERGE]
-    taken = {key.text for key, _, _ in own}
-    for merged in (value for key, value in mapping.pairs if key.text == MERGE):
+def _pairs(item: Item) -> list[tuple[Item, Item]]:
+    """Of a mapping, with what `<<` merges in under the keys that it does not have itself."""
+    written = item.pairs if item.kind == "mapping" else []
+    pairs = [(key, value) for key, value in written if key.text != MERGE]
+    for merged in (value for key, value in written if key.text == MERGE):
         for one in merged.parts if merged.kind == "list" else [merged]:
-            pairs = list(pairs_of(one, True)) if one.kind == "mapping" else []
-            yield from (pair for pair in pairs if pair[0].text not in taken)
-            taken.update(key.text for key, _, _ in pairs)
-    yield from own
+            taken = {key.text for key, _ in pairs}
+            pairs[:0] = [(key, value) for key, value in _pairs(one) if key.text not in taken]
+    return pairs
 
 
-def entries_of(mapping: Item, prefix: str = "", is_borrowed: bool = False) -> Iterator[Entry]:
-    for key, value, is_lent in pairs_of(mapping, is_borrowed) if mapping.kind == "mapping" else ():
-        yield Entry(prefix + key.text, key, value, is_lent)
-        yield from entries_of(value, f"{prefix}{key.text}.", is_lent)
+def _entries(group: Item, prefix: str = "") -> Iterator[Entry]:
+    for key, value in _pairs(group):
+        yield Entry(prefix + key.text, key, value)
+        yield from _entries(value, f"{prefix}{key.text}.")
 
 
 def sections_of(roots: list[Item]) -> list[Section]:
     """In the order in which ROS applies them: that in which each node is first named."""
-    found = [section for root in roots for section in _sections(root, [], False)]
+    found = [section for root in roots for section in _sections(root, [])]
     ranks = {node: rank for rank, node in enumerate(dict.fromkeys(one.node for one in found))}
     return sorted(found, key=lambda section: ranks[section.node])
 
 
-def _sections(mapping: Item, keys: list[Item], is_borrowed: bool) -> Iterator[Section]:
-    for key, value, is_lent in pairs_of(mapping, is_borrowed) if mapping.kind == "mapping" else ():
+def _sections(mapping: Item, keys: list[Item]) -> Iterator[Section]:
+    for key, value in _pairs(mapping):
         if key.text != SECTION:
-            yield from _sections(value, [*keys, key], is_lent)
+            yield from _sections(value, [*keys, key])
         elif keys:
             node = "/".join(one.text.rstrip("/") for one in keys)
-            entries = list(entries_of(value, "", is_lent))
-            yield Section(node, Entry("", key, value, is_lent), entries, keys[0])
+            yield Section(node, Entry("", key, value), list(_entries(value)), keys[0])
 
 
 def navigator_sections(sections: list[Section], where: str) -> list[Section]:

@@ -74,22 +74,20 @@ colorednav:
             - 0.5  # forward
             - 0.25
             - 1.0
-            # [inspect] Late.
-            time_offset: -0.1
         tf:
             wait: 1
-        source:
-            lidar:
-                type: odometry
-                planar: true""",
+        # [inspect] Late.
+        gnss.time_offset: -0.1
+        source.lidar.type: odometry
+        source.lidar.planar: true""",
     ),
     "flow": (
         "/**: {ros__parameters: {gnss: {lever_arm: 2}}}  # all\n",
         """# Before inspect: gnss.lever_arm: 2
 # [inspect] Title.
 # [inspect] gnss.time_offset: Late.
-/**: {ros__parameters: {gnss: {lever_arm: [0.5, 0.25, 1.0], time_offset: -0.1}, \
-source: {lidar: {type: odometry, planar: true}}}}  # all
+/**: {ros__parameters: {source.lidar.planar: true, source.lidar.type: odometry, \
+gnss.time_offset: -0.1, gnss: {lever_arm: [0.5, 0.25, 1.0]}}}  # all
 """,
     ),
     "flow over lines": (
@@ -99,14 +97,12 @@ source: {lidar: {type: odometry, planar: true}}}}  # all
   }
 """,
         """# [inspect] Title.
+# [inspect] gnss.time_offset: Late.
 /**:
-  ros__parameters: {
+  ros__parameters: {source.lidar.planar: true, source.lidar.type: odometry, \
+gnss.time_offset: -0.1,\x20
     # Before inspect: gnss.lever_arm: [2.0]
-    gnss.lever_arm: [0.5, 0.25, 1.0],  # roughly
-    # [inspect] Late.
-    gnss.time_offset: -0.1,
-    source.lidar.type: odometry,
-    source.lidar.planar: true
+    gnss.lever_arm: [0.5, 0.25, 1.0]  # roughly
   }
 """,
     ),
@@ -270,6 +266,7 @@ def test_a_link_stays_a_link_and_the_file_keeps_its_mode(file, tmp_path):
         (section("gate.sigma: wide"), "gate.sigma must be a finite number"),
         (section("gnss.time_offset: &a 1", "tf.wait: *a"), "without changing something else"),
         (section("a: &a {time_offset: 1}", "gnss: *a"), "without changing something else"),
+        ("a: {ros__parameters: &a {b: 1}}\ncolorednav:\n  ros__parameters: *a", "without changing"),
     ],
 )
 def test_what_is_not_understood_is_left_untouched(text, words, file):
