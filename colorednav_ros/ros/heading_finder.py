@@ -19,7 +19,7 @@ from ..messages import topics
 from .conversion import interface
 from .parameters import idle_files
 from .polling import steady_timer
-from .session import Session
+from .session import run_process
 
 ACTION = "find_heading_drive"
 PERIOD = 0.1  # s
@@ -121,14 +121,7 @@ class HeadingFinder(Node):
 
 
 def main() -> int:
-    try:
-        with Session() as session:
-            session.add(HeadingFinder())
-            session.spin()
-    except InputError as error:
-        print(f"find_heading: {error}", file=sys.stderr)
-        return 2
-    return 0
+    return run_process("find_heading", HeadingFinder)
 
 
 if __name__ == "__main__":

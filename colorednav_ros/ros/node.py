@@ -12,7 +12,6 @@ from rclpy.serialization import deserialize_message
 from std_srvs.srv import Trigger
 
 from ..core.kernel import Engine, Vector
-from ..errors import InputError
 from ..messages import outgoing, topics
 from ..messages.feed import Feed
 from ..messages.kinds import needed_roles, sensors_of
@@ -40,7 +39,7 @@ from .parameters import (
 from .polling import steady_timer
 from .predictor import Predictor
 from .services import serve_controls, serve_datum
-from .session import Session
+from .session import run_process
 from .speedup import speed_up
 from .state_keeper import StateKeeper
 
@@ -408,13 +407,7 @@ class NavigatorNode(ManagedNode):
 
 
 def main() -> int:
-    try:
-        with Session() as session:
-            session.spin(session.add(NavigatorNode()).report)
-    except InputError as error:
-        print(f"navigator_node: {error}", file=sys.stderr)
-        return 2
-    return 0
+    return run_process("navigator_node", NavigatorNode, NavigatorNode.report)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """The life of an rclpy process: start, spin, and a clean end on SIGINT or SIGTERM."""
 
+import functools
 import signal
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -73,3 +75,17 @@ class Session:
         for node in self._nodes:
             node.destroy_node()
         rclpy.try_shutdown()
+
+
+def run_process(
+    name: str, build: Callable[[], _Node], report: Callable[[_Node, Exception], None] | None = None
+) -> int:
+    """Spins one node until a signal, and gives the exit status."""
+    try:
+        with Session() as session:
+            node = session.add(build())
+            session.spin(functools.partial(report, node) if report else None)
+    except InputError as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return 2
+    return 0
