@@ -51,3 +51,11 @@ def probe():
 
     with Probe() as node:
         yield node
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from support.browser import chromium
+
+    with chromium() as browser:
+        yield browser

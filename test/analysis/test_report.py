@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from support.browser import Page, chromium
+from support.browser import Page
 from support.drives import RTK, START_T, Drive, during
 from support.shared import SHARED
 from support.tracks import AMCL, LIDAR, REAR, rover
@@ -63,14 +63,6 @@ def sound_result(short_drive, tmp_path_factory):
 @pytest.fixture
 def summary(result):
     return json.loads((result / "summary.json").read_text())
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not interactive.find_library():
-        pytest.skip("needs plotly, which rosdep does not give: `make test` runs it")
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import threading
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
-from support.browser import Page, chromium
+from support.browser import Page
 
 from colorednav_ros import run
 from colorednav_ros.analysis.report import interactive
@@ -57,14 +57,6 @@ def server(monkeypatch):
         threading.Thread(target=server.serve_forever, args=[0.02]).start()
         yield server
         server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not interactive.find_library():
-        pytest.skip("needs plotly, which rosdep does not give: `make test` runs it")
-    with chromium() as browser:
-        yield browser
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,8 @@ import shutil
 
 import pytest
 
+from colorednav_ros.analysis.report import interactive
+
 FLAGS = (
     "--headless --disable-gpu --disable-3d-apis --disable-quic --disable-dev-shm-usage "
     "--no-first-run --disable-background-networking --disable-component-update --disable-sync "
@@ -16,6 +18,8 @@ FLAGS = (
 @contextlib.contextmanager
 def chromium():
     """It has no WebGL, and reaches no host but 127.0.0.1."""
+    if not interactive.find_library():
+        pytest.skip("needs plotly, which rosdep does not give: `make test` runs it")
     webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium: see `make test`")
     names = ("google-chrome", "chromium", "chromium-browser")
     binary, driver = (
