@@ -1,11 +1,12 @@
 """A healthy run is called healthy, and trouble is named. Each case first shows which it is."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 from support.drives import RTK, YARD, Drive, Result, during, motion, robot
-from support.shared import SHARED
+from support.shared import SHARED, recording
 from support.tracks import LIDAR, rover
 
 from colorednav_ros import run
@@ -17,6 +18,7 @@ from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.analysis.simulation.scenarios import receiver
 from colorednav_ros.navigation.health import ERROR, OK, WARN, Health
 from colorednav_ros.navigation.records import Innovation
+from colorednav_ros.parameter_file import load_parameters
 
 POSITION, TOO_SMALL = "gnss_position", "the covariance is likely too small"
 VELOCITY = receiver("velocity", 0.03, 0.06, 150.0)
@@ -128,6 +130,30 @@ def test_a_further_source_that_was_never_used_is_a_warning(told):
     drive = rover(LIDAR, duration=20)
     drive.lidar = drive.lidar[:1]
     assert "lidar: none of its measurements was used" in told(drive).advice
+
+
+def test_a_jump_of_many_stds_is_not_healthy_even_if_it_is_smoothed_away(told, tmp_path):
+    drive = robot(duration=90, imu_rate=20)
+    drive.move_fixes(50, 90, (0, 3, 0))
+    result = told(drive)
+    assert result.covered < 0.9
+    assert re.search(r"does not explain.* (2\.9|3\.\d) m north (at|from) [45]\d s", result.advice)
+    parameters = {"output.rate": 2, **drive.parameters}
+    smoothed = run(tmp_path, tmp_path / "smoothed", parameters, smooth=True)
+    (span,) = result.summary["contradictions"]
+    assert smoothed["contradictions"] == [pytest.approx(span, abs=0.01)]
+
+
+def test_a_height_that_sinks_on_level_ground_in_a_real_bag_is_named(tmp_path):
+    parameters = {"imu.mount_rpy": [np.pi / 2, 0, -np.pi / 2]}
+    advice = verdict.advice(run(recording("bags/husky.bag"), tmp_path, parameters, smooth=True))
+    assert re.search(r"forward solution moved .* [23]\d\.\d m down from", " ".join(advice))
+
+
+@pytest.mark.parametrize("name", ["boulder_outages", "beijing_highway", "tokyo_car", "toronto"])
+def test_a_real_drive_with_a_true_std_is_healthy(name, tmp_path):
+    path = recording(f"drives/{name}")
+    assert verdict.advice(run(path, tmp_path, load_parameters(path / "params.yaml").given)) == []
 
 
 def test_an_outage_warns_once_it_costs_accuracy():

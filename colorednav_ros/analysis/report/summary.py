@@ -99,6 +99,7 @@ def summarize(
             }
             for name, source in sources
         },
+        "contradictions": trace.movement.contradictions(),
         "inputs": inputs,
         "events": [event._asdict() for event in events if event.kind in RELEASED_KINDS],
         "series": series,

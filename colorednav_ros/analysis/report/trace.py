@@ -12,6 +12,7 @@ from ...core.kinematics import rate_axes
 from ...navigation.records import Fix, ImuSamples, Innovation, Mounting, Record, UnderIsolation
 from .events import Event, EventLog, Outcomes
 from .imu_trace import ImuTrace
+from .movement import Movement
 from .readings import Readings
 from .sample import MAX_ROWS, Marks, Sample
 
@@ -95,6 +96,7 @@ class Trace:
         self.track, self.fixes = Sample(len(self.first_row)), Sample(4, gnss_offset_s)
         self.rejected_fixes = Sample(4, gnss_offset_s, MAX_ROWS)
         self.imu, self.readings, self.mounting = ImuTrace(), Readings(), Mounting()
+        self.movement = Movement()  # of the forward solution, also where the track is smoothed
         self.sources: dict[str, SourceTrace] = {}
         self.estimates: dict[str, Sample] = {}
         self._offsets_s, self._log = offsets_s, EventLog()

@@ -22,8 +22,8 @@ PARKED_SPEED = 0.1  # m/s, which is above the noise of a GNSS velocity
 RECORDING = "recording"  # the subject of what was lost in reading it
 LIMITS = (
     "These tests compare the sensors with one another, so they cannot show a steady bias in the "
-    "fixes. A GNSS clock offset under a second can also pass them: `colorednav inspect` looks "
-    "for one."
+    "fixes. A GNSS clock offset under a second can also pass them, and so can a larger one on a "
+    "slow vehicle: `colorednav inspect` looks for one."
 )
 _LIMITS_WITHOUT_FORCE = (
     "These tests cannot show a steady bias in the fixes, nor a steady delay of their stamps."
@@ -71,6 +71,12 @@ _PARKED_CURE = (
     "The vehicle stood still, so it is the fixes that moved, as they do while a receiver converges "
     "or under multipath. Let the receiver settle under open sky before you drive."
 )
+_WHEELED = (
+    "A slow vehicle may never do so briskly enough. If it has wheels that do not roll sideways, "
+    "set vehicle.type to car or differential, and the way it travels then gives the heading."
+)
+_WAYS = {"east": ("west", "east"), "north": ("south", "north"), "up": ("down", "up")}
+_MAP_WAYS = _WAYS | {"east": ("along -x", "along x"), "north": ("along -y", "along y")}
 # For findings that state a fact and no cure, by their code.
 _ACTIONS = {
     "outage": "If the sky was open, check the antenna and the receiver's driver.",
@@ -190,7 +196,46 @@ def _yaw_note(series: Series) -> Note:
         "the heading is not known at the end, so do not use the yaw. The filter finds it once "
         f"the vehicle {motion}, or from a heading sensor."
     )
+    summary = series.summary
+    is_free = summary["parameters"].get("vehicle.type", "auto") == "auto"
+    is_free &= "wheel_speed" not in summary["sources"]
+    if is_free and series.has_force and not _is_parked(series):
+        text += f" {_WHEELED}"
     return Note("filter", WARN, text)
+
+
+def _unexplained(span: dict[str, Any], series: Series) -> str:
+    way = (_WAYS if series.is_on_earth else _MAP_WAYS)[span["axis"]][span["moved"] > 0]
+    start, end = (f"{t:.0f} s" for t in series.axis.seconds(np.array([span["start"], span["end"]])))
+    when, size = f"at {end}" if start == end else f"from {start} to {end}", abs(span["moved"])
+    return f"{size:.{1 + (size < 1)}f} m {way} {when} ({size / span['std']:.0f} stds)"
+
+
+def _movement_notes(series: Series, others: list[Note]) -> list[Note]:
+    """The cure is that of the source that places the pose, unless one of `others` has it."""
+    summary = series.summary
+    if not (moves := [_unexplained(one, series) for one in summary.get("contradictions", ())]):
+        return []
+    text = (
+        f"the {'forward ' * summary['smoothed']}solution moved in a way that its velocity does not "
+        f"explain, so its std is too small at times. The worst was {', and '.join(moves)}."
+    )
+    framed = [name for name, one in series.parameters.sources.items() if one.traits.has_frame]
+    placing = [name for name in ("gnss_position", *framed) if name in summary["sources"]]
+    if placing and not any(one.level and one.subject == placing[0] for one in others):
+        text += f" {_cure(placing[0], series)}"
+    return [Note("filter", WARN, text)]
+
+
+def heading_notes(series: Series) -> list[Note]:
+    return [_yaw_note(series)] if series.summary["filter"]["alignment"] == "aligning" else []
+
+
+def consistency_notes(series: Series) -> list[Note]:
+    """How well the solution and each source kept to the stds that were reported for them."""
+    sources = series.summary["sources"].items()
+    notes = [note for name, source in sources for note in _source_notes(name, source, series)]
+    return _movement_notes(series, notes) + notes
 
 
 def _setup_notes(series: Series) -> list[Note]:
@@ -202,8 +247,7 @@ def _setup_notes(series: Series) -> list[Note]:
         notes.append(
             Note("filter", OK, _FROM_START if origin == "start" else _IN_MAP.format(origin))
         )
-    if summary["filter"]["alignment"] == "aligning":
-        notes.append(_yaw_note(series))
+    notes += heading_notes(series)
     if summary["parameters"].get("gnss.model") == "white":
         text = (
             "gnss.model is white, which treats correlated errors as noise. The reported std is "
@@ -228,9 +272,7 @@ def notes_of(series: Series) -> list[Note]:
     summary = series.summary
     notes = [_finding_note(finding, series) for finding in summary["findings"]]
     notes += [Note(RECORDING, WARN, f"{loss}.") for loss in summary["losses"]]
-    notes += _setup_notes(series)
-    for name, source in summary["sources"].items():
-        notes += _source_notes(name, source, series)
+    notes += _setup_notes(series) + consistency_notes(series)
     return sorted(notes, key=lambda note: -note.level)
 
 

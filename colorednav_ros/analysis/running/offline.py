@@ -115,6 +115,7 @@ def run(
             for solution, tests in outputs(navigator, records):
                 files.write_motions(navigator.motions)
                 if solution:
+                    trace.movement.add(solution)
                     lacks = navigator.estimator.process.lacks
                     trace.add_estimates(solution.t[-1], in_use(navigator.estimates(), lacks))
                     if not smoother:
