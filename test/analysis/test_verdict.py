@@ -87,6 +87,7 @@ def test_a_receiver_that_wanders_by_more_than_it_says(told, rate, words):
     result = told(drive)
     assert result.covered < 0.9
     assert words in result.advice
+    assert (result.advice + result.remarks).count("reset to it") <= 1
 
 
 @pytest.mark.parametrize(
@@ -144,6 +145,20 @@ def test_a_jump_of_many_stds_is_not_healthy_even_if_it_is_smoothed_away(told, tm
     assert smoothed["contradictions"] == [pytest.approx(span, abs=0.01)]
 
 
+def test_the_jumps_between_sparse_fixes_are_explained(told):
+    drive = robot(duration=120, imu_rate=20, has_wheels=False, has_velocity=False)
+    drive.gnss = drive.gnss[::30]
+    result = told(drive, {"vehicle.type": "differential"})
+    assert result.covered > 0.97
+    assert result.advice == "" and "They are corrections" in result.remarks
+
+
+def test_a_backlog_that_cost_a_third_of_the_fixes_is_not_healthy(tmp_path):
+    parameters = {"imu.gyro_multiplier": np.pi / 180, "imu.mount_rpy": [np.pi, 0, 0]}
+    advice = verdict.advice(run(recording("bags/lawn.bag"), tmp_path, parameters))
+    assert re.search(r"gnss_position: 6\d dropped.*input.max_delay", " ".join(advice))
+
+
 def test_a_height_that_sinks_on_level_ground_in_a_real_bag_is_named(tmp_path):
     parameters = {"imu.mount_rpy": [np.pi / 2, 0, -np.pi / 2]}
     advice = verdict.advice(run(recording("bags/husky.bag"), tmp_path, parameters, smooth=True))
@@ -153,7 +168,8 @@ def test_a_height_that_sinks_on_level_ground_in_a_real_bag_is_named(tmp_path):
 @pytest.mark.parametrize("name", ["boulder_outages", "beijing_highway", "tokyo_car", "toronto"])
 def test_a_real_drive_with_a_true_std_is_healthy(name, tmp_path):
     path = recording(f"drives/{name}")
-    assert verdict.advice(run(path, tmp_path, load_parameters(path / "params.yaml").given)) == []
+    parameters = load_parameters(next(path.glob("params.yaml"), None)).given
+    assert verdict.advice(run(path, tmp_path, parameters)) == []
 
 
 def test_an_outage_warns_once_it_costs_accuracy():

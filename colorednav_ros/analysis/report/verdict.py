@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...navigation.health import ERROR, LASTING, MEMORY, OK, WARN
+from ...navigation.health import ERROR, FAR_STAMP, LASTING, MEMORY, OK, WARN
 from ...parameters import Parameters
 from .events import OUTAGE
 from .series import Series
@@ -75,12 +75,18 @@ _WHEELED = (
     "A slow vehicle may never do so briskly enough. If it has wheels that do not roll sideways, "
     "set vehicle.type to car or differential, and the way it travels then gives the heading."
 )
+_SOUND_JUMPS = (
+    "the pose's jumps are no larger than its stds on either side explain. They are corrections, "
+    "as when fixes are sparse or return after an outage."
+)
 _WAYS = {"east": ("west", "east"), "north": ("south", "north"), "up": ("down", "up")}
 _MAP_WAYS = _WAYS | {"east": ("along -x", "along x"), "north": ("along -y", "along y")}
 # For findings that state a fact and no cure, by their code.
 _ACTIONS = {
     "outage": "If the sky was open, check the antenna and the receiver's driver.",
     "gap": "Look for lost messages in the IMU's driver and in the recorder.",
+    FAR_STAMP: "Unless the clocks differ, find what holds the messages up in the driver or the "
+    "recorder, or raise input.max_delay.",
     "realignment": "Check the IMU's axes, units and stamps with `colorednav inspect`.",
 }
 
@@ -131,11 +137,27 @@ def _outage_cost(series: Series) -> str:
     return f"The horizontal std reached {std[during].max():.2f} m." if during.any() else ""
 
 
-def _finding_note(finding: dict[str, Any], series: Series) -> Note:
+def _is_reset_often(source: dict[str, Any], series: Series) -> bool:
+    return bool(source["recoveries"] > max(series.axis.duration / MEMORY, MIN_EVENTS))
+
+
+def _lost_share(subject: str, reason: str | None, summary: Summary) -> float:
+    """Of a source's readings. The filter goes by time instead, and a backlog is lost at once."""
+    unused, source = summary.get("unused", {}).get(subject, {}), summary["sources"].get(subject)
+    if not (source and reason in unused):
+        return 0.0
+    return float(unused[reason] / (source["accepted"] + source["rejected"] + sum(unused.values())))
+
+
+def _finding_note(finding: dict[str, Any], series: Series) -> Note | None:
     subject, level, code = finding["subject"], finding["level"], finding.get("code")
     text = finding["message"].removesuffix(".") + "."
-    if code == "recovery" and subject in series.summary["sources"]:
-        count = _times(series.summary["sources"][subject]["recoveries"])
+    if code == FAR_STAMP and _lost_share(subject, code, series.summary) > LASTING:
+        level = max(level, WARN)
+    if code == "recovery" and (source := series.summary["sources"].get(subject)):
+        if _is_reset_often(source, series):  # which the source's own warning tells
+            return None
+        count = _times(source["recoveries"])
         text = f"the pose was reset to it {count}, after a disagreement that lasted."
     elif ". " not in text:
         cost = _outage_cost(series) if (subject, code) == ("gnss_position", "outage") else ""
@@ -146,6 +168,11 @@ def _finding_note(finding: dict[str, Any], series: Series) -> Note:
             action = "Set the computer's clock before the drivers start."
         text = " ".join(filter(None, (text, cost, action)))
     return Note(subject, level, text)
+
+
+def finding_notes(findings: Iterable[dict[str, Any]], series: Series) -> list[Note]:
+    """What the filter told as it went, in the words and at the level that suit a whole run."""
+    return [note for finding in findings if (note := _finding_note(finding, series))]
 
 
 def _source_notes(name: str, source: dict[str, Any], series: Series) -> list[Note]:
@@ -165,7 +192,7 @@ def _source_notes(name: str, source: dict[str, Any], series: Series) -> list[Not
             f"its innovations are {size:.1f} times their predicted size. {noise} is set too low, "
             "so the covariance is likely too small."
         )
-    if source["recoveries"] > max(series.axis.duration / MEMORY, MIN_EVENTS):
+    if _is_reset_often(source, series):
         symptoms.append(
             f"the pose had to be reset to it {source['recoveries']} times. Expect jumps, and "
             "errors beyond the reported std."
@@ -235,7 +262,11 @@ def consistency_notes(series: Series) -> list[Note]:
     """How well the solution and each source kept to the stds that were reported for them."""
     sources = series.summary["sources"].items()
     notes = [note for name, source in sources for note in _source_notes(name, source, series)]
-    return _movement_notes(series, notes) + notes
+    notes = _movement_notes(series, notes) + notes
+    is_sound = "contradictions" in series.summary and not any(note.level for note in notes)
+    if is_sound and _jumps(series.summary) > MIN_EVENTS:
+        notes.append(Note("filter", OK, _SOUND_JUMPS))
+    return notes
 
 
 def _setup_notes(series: Series) -> list[Note]:
@@ -270,7 +301,7 @@ def capitalized(text: str) -> str:
 def notes_of(series: Series) -> list[Note]:
     """The gravest first."""
     summary = series.summary
-    notes = [_finding_note(finding, series) for finding in summary["findings"]]
+    notes = finding_notes(summary["findings"], series)
     notes += [Note(RECORDING, WARN, f"{loss}.") for loss in summary["losses"]]
     notes += _setup_notes(series) + consistency_notes(series)
     return sorted(notes, key=lambda note: -note.level)
@@ -285,8 +316,12 @@ def headline_of(notes: list[Note]) -> str:
     return "The filter is healthy: no test gives a reason to doubt the accuracy that it reports."
 
 
+def _jumps(summary: Summary) -> int:
+    return int(summary["filter"].get("pose_jumps", 0))
+
+
 def jumps_of(summary: Summary) -> str:
-    jumps = int(summary["filter"].get("pose_jumps", 0))
+    jumps = _jumps(summary)
     return f"The pose jumped {_times(jumps)} by more than its std." if jumps else ""
 
 
