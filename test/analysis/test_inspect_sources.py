@@ -7,20 +7,24 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.bags import messages_of, write_bag
 from support.drives import YARD, Drive, robot
+from support.parameter_files import section
 from support.shared import recording
+from support.tracks import rover
 
 from colorednav_ros import ImuSamples, SourceFix, SourceMounting, SourcePose, SourceTwist
 from colorednav_ros.analysis.identification.proposals import Proposals
 from colorednav_ros.analysis.identification.source_check import check_sources
 from colorednav_ros.analysis.identification.survey import Survey
 from colorednav_ros.analysis.scoring.evaluation import llh_of
+from colorednav_ros.analysis.simulation.further import SimulatedSource
 from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.core import earth
 from colorednav_ros.messages import outgoing, topics
+from colorednav_ros.messages.kinds import ROLES
 from colorednav_ros.parameter_file import load_parameters
 from colorednav_ros.parameters import Parameters
-from colorednav_ros.recordings.bags.serializing import serialize
-from colorednav_ros.recordings.csv.tables import open_table
+from colorednav_ros.recordings.bags.serializing import raw_messages_of, serialize
+from colorednav_ros.recordings.csv.tables import merge_tables, open_table
 
 OPTICAL = Rotation.from_euler("xyz", (-90, 0, -90), degrees=True)
 STRAIGHT = Rotation.identity()
@@ -153,11 +157,24 @@ def suggested(text):
     return re.findall(r"could be a source\. .*?`(.*?)`", text)
 
 
+def with_poses(rows, topic, kind, step_xyz, turn=0.0):
+    """A pose beside each IMU sample, which makes it the busiest topic."""
+    poses = []
+    for k, ns in enumerate(row[2] for row in rows if row[1] == topics.IMU):
+        pose = {
+            "position": outgoing.vector([k * step for step in step_xyz]),
+            "orientation": {"z": np.sin(k * turn), "w": np.cos(k * turn)},
+        }
+        fields = {"header": outgoing.header(divmod(ns, 10**9)), "pose": {"pose": pose}}
+        poses.append((topic, kind, ns, serialize(kind, fields)))
+    return sorted(rows + poses, key=lambda row: row[2])
+
+
 def test_unused_topics_are_offered_in_lines_that_work(cli, tmp_path):
     rows = messages_of(Drive(duration=3))
+    rows = with_poses(rows, "/kiss/odometry", topics.ODOMETRY, (1e-4, 0, 1e-4), 1e-5)
     stamped = {"header": outgoing.header(divmod(rows[-1][2], 10**9))}
     for topic, kind in (
-        ("/kiss/odometry", topics.ODOMETRY),
         ("/amcl_pose", topics.POSE),
         ("/goal_pose", topics.BARE_POSE),
         ("/cmd_vel", topics.TWIST),
@@ -187,3 +204,52 @@ def test_unused_files_are_offered(cli, tmp_path):
     text = cli("inspect", tmp_path)[1]
     assert suggested(text) == ["source.d_lidar: {type: odometry}", "source.dvl: {type: twist}"]
     assert "Call it d_lidar.csv" in text
+
+
+def test_a_compass_beacons_and_a_depth_gauge_are_offered_and_then_used(cli, tmp_path):
+    kinds = {"compass": "magnetic", "gauge": "depth", "uwb": "position"}
+    drive = rover(*(SimulatedSource(*one) for one in kinds.items()), duration=4, indoors=())
+    drive.gauge[:, 1] += 30e3
+    raw = raw_messages_of(merge_tables(drive.tables(), Parameters(drive.parameters)))
+    rows = [
+        (f"/{ROLES[role].topic if role in ROLES else role}", kind, ns, data)
+        for ns, role, kind, data in raw
+    ]
+    bag = write_bag(tmp_path / "bag", rows)
+    lines = suggested(cli("inspect", bag)[1])
+    assert lines == [f"source.{n}: {{type: {kind}, topic: /{n}}}" for n, kind in kinds.items()]
+    (tmp_path / "p.yaml").write_text(section(*lines))
+    text = cli("inspect", bag, "--params", tmp_path / "p.yaml")[1]
+    assert all(re.search(rf"\n{name} +\d+ +10\.0 ", text) for name in kinds)
+    in_files = suggested(cli("inspect", drive.write_csv(tmp_path))[1])
+    assert in_files == [f"source.{name}: {{type: {kind}}}" for name, kind in kinds.items()]
+
+
+@pytest.mark.parametrize(
+    ("step_xyz", "turn", "kind"),
+    [((0.1, 0, 0), 0.01, "pose"), ((0.1, 0, 0), 0, "position"), ((0, 0, -0.1), 0, "depth")],
+)
+def test_a_pose_is_offered_as_what_changes_in_it(cli, tmp_path, step_xyz, turn, kind):
+    rows = with_poses(messages_of(Drive(duration=3)), "/s", topics.POSE, step_xyz, turn)
+    text = cli("inspect", write_bag(tmp_path / "bag", rows))[1]
+    assert suggested(text) == [f"source.s: {{type: {kind}, topic: /s}}"]
+
+
+@pytest.mark.parametrize("wheels", ["/base/odometry", "/base_controller/odometry", None])
+def test_a_cameras_odometry_is_not_saved_as_the_wheels(cli, tmp_path, wheels):
+    rows = messages_of(Drive(duration=3, has_wheels=bool(wheels)))
+    rows = [
+        (wheels if kind == topics.ODOMETRY else name, kind, *rest) for name, kind, *rest in rows
+    ]
+    rows = with_poses(rows, "/zed/odom", topics.ODOMETRY, (0.02, 0, 1e-4), 1e-4)
+    text = cli("inspect", write_bag(tmp_path / "bag", rows), "-o", tmp_path / "robot.yaml")[1]
+    assert load_parameters(tmp_path / "robot.yaml")["topics.wheel"] == wheels
+    assert suggested(text) == ["source.zed: {type: odometry, topic: /zed/odom}"]
+
+
+def test_odometry_with_no_speed_on_a_drive_is_not_saved_as_the_wheels(cli, tmp_path):
+    rows = messages_of(robot(duration=20, imu_rate=20, motion=legs(YARD, 0.4), has_wheels=False))
+    rows = with_poses(rows, "/scan_odom", topics.ODOMETRY, (0.02, 0, 0), 1e-4)
+    text = cli("inspect", write_bag(tmp_path / "bag", rows), "-o", tmp_path / "robot.yaml")[1]
+    assert load_parameters(tmp_path / "robot.yaml")["topics.wheel"] is None
+    assert "/scan_odom was taken for wheel odometry, though it gives no speed" in text

@@ -27,7 +27,7 @@ from .kit import imu_switch, kit_facts, map_choice, name_idle_turn_rate
 from .learned import settings_of
 from .proposals import Proposals
 from .signals import has_gravity
-from .source_candidates import candidates, sound_inputs
+from .source_candidates import candidates, doubt_of_wheels, sound_inputs
 from .source_check import check_sources
 from .survey import Survey
 from .timing import Timing
@@ -78,8 +78,9 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     facts += _gnss_facts(survey) * ("fix" in recording.chosen)
     if survey.is_full:
         facts.append(f"Only the first {survey.duration():.0f} s were examined.")
-    inputs = sound_inputs(recording, survey, readings)
-    facts += timing.facts(trial) + candidates(recording, parameters, survey)
+    doubt = doubt_of_wheels(recording, parameters, survey, readings)
+    inputs = sound_inputs(recording, doubt)
+    facts += timing.facts(trial) + candidates(recording, parameters, survey, doubt)
     is_changed = bool(proposals.values.keys() - {"imu.enabled", "map.origin"})
     facts += proposals.facts
     facts += _trial_facts(navigator, is_changed, bool(survey.imu_axes().all())) if has_run else []

@@ -47,7 +47,7 @@ class Bag(Recording):
             self.topics = [Topic(*key, count) for key, count in sorted(counts.items()) if count]
             if not self.topics:
                 raise InputError(f"{path} holds no messages. {' '.join(self.losses)}".strip())
-            choice = choose_topics(self.topics, wanted, may_guess, parameters)
+            choice = choose_topics(self.topics, wanted, may_guess, parameters, self.messages_on)
             self.chosen, self.doubts = choice.topics, choice.doubts
             self.losses += choice.losses
             self._cleanup = stack.pop_all()

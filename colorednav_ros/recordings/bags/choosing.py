@@ -1,13 +1,19 @@
 """Finds the topic for each role in a bag."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...messages.kinds import ROLES, kind_of
 from ...messages.topics import DATUM_OUT, FIX_OUT, GPS_FIX, ODOMETRY_OUT, UBX_VELOCITY
 from ...parameters import Parameters, refuse_main_receiver
 from ..recording import Topic
+
+SAMPLED = 100  # messages; a lidar's or a camera's noise shows in height at once, even at rest
+_OF_WHEELS = re.compile("wheel|encoder|diff_?drive|_controller")  # the last, by ros2_control
 
 
 class Choice(NamedTuple):
@@ -50,6 +56,18 @@ def _fitting(role: str, topics: Sequence[Topic]) -> list[str]:
     return [name for name in names if not name.endswith(others) and "cmd_vel" not in name]
 
 
+def evidence_of_wheels(topic: str, messages_on: Callable[[str], Iterable[Any]]) -> int:
+    """1 if an Odometry is named for wheels, or else -1 if its height changes, or else 0.
+
+    Wheels cannot measure a change of height, and lidars and cameras always find some.
+    """
+    if _OF_WHEELS.search(topic):
+        return 1
+    messages = list(itertools.islice(messages_on(topic), SAMPLED))
+    heights = {z for one in messages if math.isfinite(z := one.pose.pose.position.z)}
+    return -(len(heights) > 1 or any(abs(one.twist.twist.linear.z) > 0 for one in messages))
+
+
 def named(name: str, topics: Sequence[Topic]) -> list[Topic]:
     """A relative name may also lie in a namespace, as it would on the node."""
     exact = [topic for topic in topics if topic.name.lstrip("/") == name.lstrip("/")]
@@ -89,6 +107,7 @@ def choose_topics(
     wanted: Mapping[str, str],
     may_guess: bool,
     parameters: Parameters | None = None,
+    messages_on: Callable[[str], Iterable[Any]] = lambda topic: (),
 ) -> Choice:
     """`wanted` comes first, then the parameters `topics.*`, then whatever fits.
 
@@ -105,6 +124,8 @@ def choose_topics(
         name = wanted.get(role) or parameters.get(f"topics.{role}")
         if name is None:
             names = candidates(role, free, chosen.get("fix", ""))
+            if role == "wheel" and names[1:]:
+                names.sort(key=lambda name: -evidence_of_wheels(name, messages_on))
         else:
             fitting = [topic for topic in topics if topic.type in sensor.types]
             names = list(dict.fromkeys(topic.name for topic in named(name, fitting)))
