@@ -275,3 +275,17 @@ def test_the_course_of_an_omnidirectional_base_is_not_taken_for_its_heading():
     proposals = proposed(drive, {"vehicle.type": "omnidirectional"})
     assert "imu.mount_rpy" not in proposals.values
     assert "does not show the yaw" in " ".join(proposals.facts)
+
+
+@pytest.mark.parametrize(
+    ("steps", "figures"),
+    [
+        ([0.2, 0.2, 0.6], r"5\.0 +0\.0 +9 "),  # as when a serial port loses sentences
+        ([0.01, 0.01, 0.58], r"5\.\d +2\d\d\.\d +0 "),  # in bursts
+    ],
+)
+def test_missing_messages_are_gaps_and_bursts_are_jitter(cli, tmp_path, steps, figures):
+    drive = Drive(duration=10)
+    drive.gnss = drive.gnss[:30]
+    drive.gnss[:, 0] = drive.gnss[0, 0] + np.cumsum([0, *np.tile(steps, 10)[:-1]])
+    assert re.search(rf"\nfix +30 +{figures}", cli("inspect", drive.write_csv(tmp_path))[1])

@@ -14,7 +14,8 @@ from ...recordings.recording import Recording
 from ...recordings.times import DAY, is_near
 from .survey import Survey
 
-GAP = 3.0  # usual spacings
+GAP = 3.0  # of the longer usual spacings, where the stamps keep to no beat
+BEAT_SHARE = 0.2  # of a period; stamps at random would lie up to 0.5 from the beat
 LATE, OTHER_CLOCK = 0.05, 60.0  # s
 MAX_MESSAGES = 20000
 _HEAD = ["input", "messages", "rate (Hz)", "jitter (ms)", "gaps", "longest step (s)", "latency (s)"]
@@ -89,11 +90,23 @@ def _latencies(recording: Recording) -> dict[str, Array]:
     return {role: np.array(values) for role, values in delays.items()}
 
 
+def _longest_usual(steps: Array) -> float:
+    """Where the stamps keep to a beat, each one that is missing is a gap, and is not jitter."""
+    period = float(np.median(steps))
+    beats = steps / period
+    is_steady = np.percentile(np.abs(beats - beats.round().clip(1)), 95) < BEAT_SHARE
+    # Bursts keep to a beat too, but leave most of it empty.
+    if is_steady and beats.mean() < 2:
+        return 1.5 * period
+    return GAP * float(np.percentile(steps, 90))
+
+
 def _figures(stamps: Array) -> list[str]:
     steps = np.diff(stamps)
     if not (steps > 0).any():
         return [""] * 4
-    is_gap = steps > GAP * np.percentile(steps[steps > 0], 90)
+    is_gap = steps > _longest_usual(steps[steps > 0])
     usual = steps[~is_gap & (steps >= 0)]
     rate, jitter_ms = 1 / usual.mean(), 1e3 * usual.std()
-    return [f"{rate:.1f}", f"{jitter_ms:.1f}", str(is_gap.sum()), f"{steps.max():.2f}"]
+    rate_text = f"{rate:.{1 + (rate < 0.95)}f}"
+    return [rate_text, f"{jitter_ms:.1f}", str(is_gap.sum()), f"{steps.max():.3f}"]
