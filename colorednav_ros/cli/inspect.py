@@ -64,6 +64,12 @@ def execute(arguments: Namespace) -> None:
         command = _command(name, arguments.input, arguments.params, arguments.set, flags, target)
     if result.refusal:
         raise InputError(result.refusal)
+    if unseen := result.proposals.unseen:
+        listed = " or ".join(filter(None, (", ".join(unseen[:-1]), unseen[-1])))
+        print(
+            f"It does not show {listed}, so check {'those' if unseen[1:] else 'that'} yourself. "
+            "A wrong value can make a sound sensor seem faulty."
+        )
     print(f"{advice}:\n  {command}")
 
 

@@ -1,6 +1,7 @@
 """From one recording to a working parameter file."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -275,6 +276,30 @@ def test_the_course_of_an_omnidirectional_base_is_not_taken_for_its_heading():
     proposals = proposed(drive, {"vehicle.type": "omnidirectional"})
     assert "imu.mount_rpy" not in proposals.values
     assert "does not show the yaw" in " ".join(proposals.facts)
+
+
+@pytest.mark.parametrize("late", [0.0, 2.3])
+def test_a_slow_rover_is_judged_as_run_judges_it_and_its_gyro_is_not_blamed(cli, tmp_path, late):
+    path, file = recording("robots/katwijk_rover"), tmp_path / "robot.yaml"
+    shutil.copyfile(path / "imu.csv", tmp_path / "imu.csv")
+    head, *rows = (path / "gnss.csv").read_text().splitlines()
+    rows = [f"{float(t) + late},{rest}" for t, rest in (row.split(",", 1) for row in rows)]
+    (tmp_path / "gnss.csv").write_text("\n".join([head, *rows, ""]))
+    assert "set vehicle.type to car or differential" in cli("inspect", tmp_path)[1]
+    inspected = cli("inspect", tmp_path, "--params", "ground_robot", "-o", file)[1]
+    assert "It does not show gnss.time_offset" in inspected
+    assert not [name for name in load_parameters(file).given if name.startswith("imu.")]
+    ran = cli("run", tmp_path, "--params", file, "-o", tmp_path / "result")[1]
+    assert ("will work." in inspected) == ("is healthy" in ran) == (not late)
+    assert ("does not explain" in inspected) == ("does not explain" in ran) == bool(late)
+
+
+def test_a_delay_that_only_the_filter_finds_is_written_and_not_called_unseen(cli, tmp_path):
+    path, file = recording("robots/boston_circles"), tmp_path / "robot.yaml"
+    text = cli("inspect", path, "-o", file)[1]
+    assert load_parameters(file)["gnss.time_offset"] == pytest.approx(-0.9, abs=0.2)
+    assert text.count("gnss.time_offset") == file.read_text().count("gnss.time_offset") == 1
+    assert "s late" not in cli("run", path, "--params", file, "-o", tmp_path / "result")[1]
 
 
 @pytest.mark.parametrize(

@@ -1,27 +1,28 @@
 """What is in a recording, and why it will or will not work.
 
-The settings that it calls for are found first. A Navigator then runs with them, so what is left
-to name is what the node would name.
+The settings that it calls for are found first. The filter then runs with them, so what is left
+to name is what the node or `colorednav run` would name.
 """
 
-import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ...core.kernel import Array
 from ...messages.kinds import ROLES
 from ...navigation.health import ERROR, Finding, Health
 from ...navigation.navigator import Navigator
-from ...navigation.records import Fix, Record, Velocity
+from ...navigation.records import Fix, Velocity
+from ...navigation.sensors.imu.glitches import GLITCH
 from ...navigation.sensors.imu.imu_check import axis_name
 from ...parameters import Parameters
-from ...recordings.opening import lack_of, missing_roles, with_map_for
+from ...recordings.csv.csv_folder import CsvFolder
+from ...recordings.opening import lack_of, missing_roles
 from ...recordings.recording import Recording
 from ..report.verdict import NO_YAW, capitalized, may_show_yaw
-from ..running.accounting import Accounts, name_idle_sources, unused_lines
-from ..running.offline import NEEDS, not_started, offline_navigator, outputs
+from ..running.accounting import unused_lines
+from ..running.offline import NEEDS, not_started
 from .course_lead import name_offset
 from .kit import imu_switch, kit_facts, map_choice, name_idle_turn_rate
 from .learned import settings_of
@@ -31,6 +32,7 @@ from .source_candidates import candidates, doubt_of_wheels, sound_inputs
 from .source_check import check_sources
 from .survey import Survey
 from .timing import Timing
+from .trial import Trial, opening
 
 _POINTER = " with `colorednav inspect`"  # the node's advice, of no use here
 _GNSS_CLOCKS = [
@@ -56,36 +58,31 @@ class Inspection(NamedTuple):
 
 def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     survey = Survey()
-    for _ in _opening(recording, parameters, Health(0.0), survey):
+    for _ in opening(recording, parameters, Health(0.0), survey):
         pass
     proposals = Proposals(survey, parameters)
     check_sources(survey, proposals)
     for setting in (*imu_switch(recording, parameters), *map_choice(recording, parameters)):
         proposals.adopt(setting)
-    trial = with_map_for(recording, proposals.parameters).with_values({"output.rate": 1.0})
-    navigator = offline_navigator(trial, recording.chosen)
-    health, timing = navigator.health, Timing(recording, survey)
-    records = _opening(recording, navigator.parameters, health, Survey(is_thinned=True))
-    accounts = Accounts()
-    trial_outputs = outputs(navigator, map(accounts.note, records))
-    has_run = sum(output.solution is not None for output in trial_outputs) > 0
-    has_run &= not recording.has_two_clocks
-    name_idle_sources(unused := accounts.close(navigator), navigator)
+    trial, timing = _tried(recording, proposals), Timing(recording, survey)
+    navigator, health, has_run = trial.navigator, trial.health, trial.has_run
+    if "wheel.time_offset" in proposals.measured:
+        health.history.pop(("wheel_speed", "late"), None)
 
-    readings = survey.readings(trial, may_level=True)
-    facts = _imu_facts(survey, trial, ("imu", "gravity removed") in health.history)
+    readings = survey.readings(trial.parameters, may_level=True)
+    facts = _imu_facts(readings.imu, bool(survey.imu_axes().all()), proposals, health)
     facts += kit_facts(survey, parameters, health) * has_run
     facts += _gnss_facts(survey) * ("fix" in recording.chosen)
     if survey.is_full:
         facts.append(f"Only the first {survey.duration():.0f} s were examined.")
     doubt = doubt_of_wheels(recording, parameters, survey, readings)
     inputs = sound_inputs(recording, doubt)
-    facts += timing.facts(trial) + candidates(recording, parameters, survey, doubt)
+    facts += timing.facts(trial.parameters) + candidates(recording, parameters, survey, doubt)
     is_changed = bool(proposals.values.keys() - {"imu.enabled", "map.origin"})
+    _reconcile_clocks(survey, proposals, health)
     facts += proposals.facts
     facts += _trial_facts(navigator, is_changed, bool(survey.imu_axes().all())) if has_run else []
-    facts += unused_lines(unused) + _adopt_learned(navigator, proposals)
-    _reconcile_clocks(survey, proposals, health)
+    facts += unused_lines(trial.unused) + _noise_facts(proposals)
     name_idle_turn_rate(survey, health)
     missing = missing_roles(recording, parameters)
     refusal = lack_of(missing[0], recording) if missing else ""
@@ -99,35 +96,56 @@ def inspect(recording: Recording, parameters: Parameters) -> Inspection:
     if not has_run and not any(one.level == ERROR for one in health.history.values()):
         health.hold("filter", "start", _NOT_STARTED, ERROR)
 
-    findings = sorted([*proposals.findings, *health.history.values()], key=lambda one: -one.level)
+    findings = sorted([*proposals.findings, *trial.findings()], key=lambda one: -one.level)
     findings = [one._replace(message=one.message.replace(_POINTER, "")) for one in findings]
-    table = _topic_table(recording)
+    table = _topic_table(recording, survey)
     return Inspection(table, timing.table(), facts, findings, refusal, proposals, inputs)
 
 
-def _opening(
-    recording: Recording, parameters: Parameters, health: Health, survey: Survey
-) -> Iterator[Record]:
-    records = map(survey.note, recording.records(parameters, health))
-    return itertools.takewhile(lambda _: not survey.is_full, records)
-
-
-def _topic_table(recording: Recording) -> list[list[str]]:
+def _topic_table(recording: Recording, survey: Survey) -> list[list[str]]:
     rows = [["topic", "type", "messages", "used as"]]
+    # A file or a message of fixes may or may not hold the velocity too.
+    is_blank = recording.chosen.get("velocity") == recording.chosen.get("fix")
+    is_blank &= not any(isinstance(one, Velocity) for one in survey.measurements)
     for name, type_name, count in recording.topics:
         roles = [role for role, topic in recording.chosen.items() if topic == name]
+        roles = [role for role in roles if not (role == "velocity" and is_blank)]
         rows.append([name, type_name, str(count or ""), ", ".join(roles)])
+    if isinstance(recording, CsvFolder):  # whose files are not counted
+        rows = [["file", "type", "used as"], *(row[:2] + row[3:] for row in rows[1:])]
     return rows
 
 
-def _adopt_learned(navigator: Navigator, proposals: Proposals) -> list[str]:
-    for setting in settings_of(navigator):
-        if not (setting.name == "wheel.time_offset" and proposals.has_wheel_delay):
+def _tried(recording: Recording, proposals: Proposals) -> Trial:
+    """Adopts what a trial learns. The one that is returned ran with all that will be written."""
+    trial = Trial(recording, proposals.parameters)
+    settings = [
+        one
+        for one in settings_of(trial.navigator)
+        if one.level is not None and one.name not in proposals.measured
+    ]
+    for setting in settings:
+        proposals.adopt(setting)
+    if settings:
+        trial = Trial(recording, proposals.parameters)
+    # The filter takes any disagreement for the IMU's noise, such as that of an unseen clock offset.
+    if not trial.is_consistent or "gnss.time_offset" in proposals.unseen:
+        return trial
+    for setting in settings_of(trial.navigator):
+        if setting.level is None:
             proposals.adopt(setting)
-        navigator.health.history.pop((setting.subject, setting.cures), None)
+    if proposals.learned:
+        fixed = Trial(recording, proposals.parameters.with_values(proposals.learned))
+        if fixed.count_warnings() <= trial.count_warnings():
+            return fixed
+        proposals.learned.clear()  # the filter does better if it goes on learning
+    return trial
+
+
+def _noise_facts(proposals: Proposals) -> list[str]:
     noises = [f"{name}: {v:g}" for name, v in proposals.learned.items() if "turn_on" not in name]
-    fact = f"The IMU's noise was estimated against the other sensors: {', '.join(noises)}."
-    return [fact] if noises else []
+    fact = "The IMU's noise was estimated against the other sensors. Values on the safe side are"
+    return [f"{fact} {', '.join(noises)}."] if noises else []
 
 
 def _reconcile_clocks(survey: Survey, proposals: Proposals, health: Health) -> None:
@@ -139,17 +157,28 @@ def _reconcile_clocks(survey: Survey, proposals: Proposals, health: Health) -> N
         health.hold("recording", "order", _OUT_OF_ORDER, ERROR)
     elif not named:
         name_offset(survey, proposals.parameters, health)
+    if any(key in health.history for key in (*_GNSS_CLOCKS, ("gnss_position", "late"))):
+        proposals.withdraw("gnss.time_offset")
 
 
-def _imu_facts(survey: Survey, parameters: Parameters, is_restored: bool) -> list[str]:
-    if not len(imu := survey.readings(parameters, may_level=True).imu):
+def _imu_facts(imu: Array, has_force: bool, proposals: Proposals, health: Health) -> list[str]:
+    """`imu` is as the filter takes it, so each sentence says what was done to it."""
+    if not len(imu):
         return []
-    gyro = f"The gyro's largest rate is {np.abs(imu[:, 1:4]).max():.2f} rad/s."
-    if not survey.imu_axes().all():
+
+    def the(sensor: str, *steps: str) -> str:
+        name = f"imu.{sensor}_multiplier"
+        done = [f"{name} applied"] * (proposals.parameters[name] != 1) + [*filter(None, steps)]
+        return f"With {' and '.join(done)}, the" if done else "The"
+
+    cut = "glitches left out" * bool(health.dropped["imu", GLITCH])
+    gyro = f"{the('gyro', cut)} gyro's largest rate is {np.abs(imu[:, 1:4]).max():.2f} rad/s."
+    if not has_force:
         return [gyro]
+    restored = "gravity added again" * (("imu", "gravity removed") in health.history)
     x, y, z = force = np.median(imu[:, 4:], axis=0)
     return [
-        f"{'With gravity added again, the' if is_restored else 'The'} accelerometer's median is "
+        f"{the('accel', restored)} accelerometer's median is "
         f"({x:.2f}, {y:.2f}, {z:.2f}) m/s^2, with a norm of {math.hypot(x, y, z):.2f}"
         + f", so the IMU's {axis_name(force)} axis points up" * has_gravity(imu)
         + f". {gyro}"

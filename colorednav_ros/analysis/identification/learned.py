@@ -1,4 +1,4 @@
-"""What a trial run has learned of the IMU and the wheels, as parameters."""
+"""What a trial run has learned of the sensors, as parameters."""
 
 import math
 from collections.abc import Iterator
@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 from ...core import sensitivity as figure
 from ...navigation.health import OK, WARN
+from ...navigation.isolation.branch import Branch
 from ...navigation.navigator import Navigator
-from ...navigation.sensors.delay import plain_delay
+from ...navigation.sensors.delay import PLAIN_DELAY, plain_delay
+from ...navigation.sensors.gnss.position import GnssPosition
+from ...navigation.sensors.gnss.velocity import GnssVelocity
 from ...navigation.sensors.imu.noise import FIRST_SHARE, NAMES, ImuNoise
 from ...navigation.sensors.wheels.speed import Wheels
 from ...navigation.setup.advice import NAMED_SCALE
 from ...parameters import Parameters
 
+LAG_RANGE = (-1.0, 2.0)  # s; what gnss.velocity.lag accepts
 SHOWN_STD = 0.9  # of the logarithm of a figure's square
 _WHAT = (
     "the gyro's white noise",
@@ -28,28 +32,51 @@ class Setting(NamedTuple):
     cause: str
     subject: str = "imu"
     level: int | None = None  # of the finding that it calls for, if any
-    cures: str = ""  # the code of the trial run's finding
 
 
 def settings_of(navigator: Navigator) -> Iterator[Setting]:
-    estimator, parameters = navigator.estimator, navigator.parameters
-    if estimator.monitor is None or not estimator.monitor.leader.bank.is_aligned:
+    """The IMU's noise, which calls for no finding, and the sensors' scales and delays, which do."""
+    monitor = navigator.estimator.monitor
+    if monitor and monitor.leader.bank.is_aligned:  # or else what was learned means nothing
+        yield from _imu_settings(monitor.leader.noise, navigator.parameters)
+        yield from _receiver_settings(monitor.leader, navigator)
+        yield from _wheel_settings(monitor.leader, navigator)
+
+
+def _receiver_settings(leader: Branch, navigator: Navigator) -> Iterator[Setting]:
+    bank = leader.bank
+    position, velocity = map(leader.sources.get, ("gnss_position", "gnss_velocity"))
+    # Once it has been plain, the filter names it for good, though its std may have grown since.
+    is_late = ("gnss_position", "late") in navigator.health.history
+    if is_late and isinstance(position, GnssPosition) and position.clock is not None:
+        offset, variance = bank.estimate(position.clock)
+        value = round(navigator.parameters["gnss.time_offset"] + offset, 2)
+        cause = (
+            f"the filter found the GNSS stamps {abs(value):.2f} +/- {math.sqrt(variance):.2f} s "
+            f"{'later' if value < 0 else 'earlier'} than the IMU's"
+        )
+        yield Setting("gnss.time_offset", value, cause, position.name, WARN)
+    if isinstance(velocity, GnssVelocity) and (delay := plain_delay(velocity, bank)):
+        lag = delay + (0.0 if velocity.clock is None else bank.estimate(velocity.clock)[0])
+        if abs(lag) > PLAIN_DELAY and LAG_RANGE[0] < lag < LAG_RANGE[1]:
+            cause = f"the filter found that the velocity lags the fixes by {lag:.2f} s"
+            yield Setting("gnss.velocity.lag", round(lag, 2), cause, velocity.name, OK)
+
+
+def _wheel_settings(leader: Branch, navigator: Navigator) -> Iterator[Setting]:
+    if not isinstance(wheels := leader.sources.get(Wheels.name), Wheels):
         return
-    leader = estimator.monitor.leader
-    yield from _imu_settings(leader.noise, parameters)
-    if isinstance(wheels := leader.sources.get(Wheels.name), Wheels):
-        factor = estimator.checking.shown_factor(wheels.name, leader)
-        if abs(factor - 1) > NAMED_SCALE:
-            value = float(f"{factor * parameters['wheel.multiplier']:.4g}")
-            cause = f"the wheels read {1 / factor:.3g} times the true speed"
-            yield Setting("wheel.multiplier", value, cause, wheels.name, WARN, "scale")
-        # With no accelerometer, that state also holds the vehicle's response to its wheels.
-        if not leader.bank.lacks and (delay := plain_delay(wheels, leader.bank)):
-            value = round(parameters["wheel.time_offset"] - delay, 3)
-            cause = (
-                f"the wheel speed is stamped {abs(value):.3f} s {'late' if value < 0 else 'early'}"
-            )
-            yield Setting("wheel.time_offset", value, cause, wheels.name, OK, "late")
+    parameters = navigator.parameters
+    factor = navigator.estimator.checking.shown_factor(wheels.name, leader)
+    if abs(factor - 1) > NAMED_SCALE:
+        value = float(f"{factor * parameters['wheel.multiplier']:.4g}")
+        cause = f"the wheels read {1 / factor:.3g} times the true speed"
+        yield Setting("wheel.multiplier", value, cause, wheels.name, WARN)
+    # With no accelerometer, that state also holds the vehicle's response to its wheels.
+    if not leader.bank.lacks and (delay := plain_delay(wheels, leader.bank)):
+        value = round(parameters["wheel.time_offset"] - delay, 3)
+        cause = f"the wheel speed is stamped {abs(value):.3f} s {'late' if value < 0 else 'early'}"
+        yield Setting("wheel.time_offset", value, cause, wheels.name, OK)
 
 
 def _imu_settings(noise: ImuNoise, parameters: Parameters) -> Iterator[Setting]:

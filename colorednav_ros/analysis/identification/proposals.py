@@ -18,7 +18,7 @@ from . import mounting, signals
 from . import stretch as unknown
 from .clock_search import COARSE_STD, MAX_OFFSET_STD, search
 from .joint_fit import SIGNIFICANT, Fit, fit_travel
-from .learned import Setting
+from .learned import LAG_RANGE, Setting
 from .survey import Readings, Survey
 from .wheel_delay import wheel_delay
 
@@ -54,9 +54,9 @@ _SWUNG = (
     "that or the yaw of imu.mount_rpy is wrong. Neither is changed: check both on the vehicle"
 )
 _NO_OFFSET = (
-    "This drive does not show whether the GNSS and IMU stamps are a fraction of a second apart "
-    "(gnss.time_offset). That takes brisk starts, stops and turns, best with RTK or the "
-    "receiver's velocity."
+    "This drive does not show whether the GNSS and IMU stamps agree (gnss.time_offset). Check that "
+    "both drivers stamp by the same clock, or record a few minutes of brisk starts, stops and "
+    "turns with a fix about every second, best with RTK or the receiver's velocity."
 )
 _NO_YAW = (
     "This drive does not show the yaw of imu.mount_rpy. Check on the vehicle which way the IMU's "
@@ -92,7 +92,9 @@ class Proposals:
         self.comments: dict[str, str] = {}  # on what was found or borne out
         self.facts: list[str] = []  # with what the drive does not show
         self.findings: list[Finding] = []
-        self.has_wheel_delay = False  # measured here, which a trial run cannot better
+        self.measured: set[str] = set()  # over the whole drive, which a trial run cannot better
+        self.unseen: list[str] = []  # the parameters that the drive does not show
+        self._fact_on: dict[str, str] = {}  # that a parameter is unseen or needs no change
         self._survey, self._given = survey, given
         self._standing = Geometry.of(survey.mounting, given)
         readings = self._with_signals_mended()
@@ -122,13 +124,15 @@ class Proposals:
         return self._given.with_values(self.values)
 
     def adopt(self, setting: Setting) -> None:
-        name, value, cause, subject, level, _ = setting
+        name, value, cause, subject, level = setting
         if level is not None:
             self._set(name, value, subject, cause, level)
         elif name not in self._given.given:
             self.learned[name], self.comments[name] = value, f"{cause[0].upper()}{cause[1:]}."
 
     def _set(self, name: str, value: Any, subject: str, cause: str, level: int) -> None:
+        self.withdraw(name)
+        self.measured.add(name)
         if name in self._given.given:
             old = self._given[name]
             cause += f", which contradicts the given {list(old) if isinstance(old, tuple) else old}"
@@ -138,16 +142,25 @@ class Proposals:
             Finding(subject, name, f"{cause}. Set {name}: {text}", level, math.inf)
         )
 
+    def withdraw(self, name: str) -> None:
+        """Takes back that the drive does not show that parameter, or that it needs no change."""
+        self.unseen = [one for one in self.unseen if one != name]
+        if name in self._fact_on:
+            self.facts.remove(self._fact_on.pop(name))
+            self.comments.pop(name, None)
+
     def warn(self, subject: str, message: str) -> None:
         self.findings.append(Finding(subject, message, message, WARN, math.inf))
 
     def _bear_out(self, name: str, fact: str) -> None:
         self.facts.append(fact)
-        self.comments[name] = fact
+        self.comments[name] = self._fact_on[name] = fact
 
-    def _cannot_show(self, fact: str) -> None:
+    def _cannot_show(self, name: str, fact: str) -> None:
+        self.unseen.append(name)
         if self._is_moving:  # or else one sentence has said it all
             self.facts.append(fact)
+            self._fact_on[name] = fact
 
     def _propose_wheel_clock(self, readings: Readings) -> None:
         name = "wheel.time_offset"
@@ -156,8 +169,10 @@ class Proposals:
         delay, std = wheel_delay(readings, self._survey.turn_rates()) or (0.0, math.inf)
         least = max(SIGNIFICANT * std, PLAIN_DELAY)
         # A turn rate that is on time may be the gyro's own, and tells nothing of the speed.
-        self.has_wheel_delay = abs(delay) > least
-        if self.has_wheel_delay and abs(delay + self._given[name]) > least:
+        if abs(delay) <= least:
+            return
+        self.measured.add(name)
+        if abs(delay + self._given[name]) > least:
             cause = (
                 f"the wheel odometry shows each turn {abs(delay):.2f} +/- {std:.2f} s "
                 f"{'later' if delay > 0 else 'earlier'} than the gyro does"
@@ -232,7 +247,7 @@ class Proposals:
         is_plain = abs(change) > max(SIGNIFICANT * std, LEAST_OFFSET) or abs(change) > 1
         std = math.hypot(std, receiver.offset_doubt if receiver else 0.0)
         if std == math.inf:
-            self._cannot_show(_NO_OFFSET)
+            self._cannot_show(name, _NO_OFFSET)
         elif is_plain:
             side = "later" if offset < 0 else "earlier"
             cause = (
@@ -243,14 +258,16 @@ class Proposals:
             self._set(name, round(float(offset), 3), "gnss_position", cause, level)
         else:
             agreed = (
-                f"{name} needs no change: the offset measured is {offset:+.3f} +/- {std:.3f} s."
+                f"The drive shows no reason to change {name}: the offset measured is "
+                f"{offset:+.3f} +/- {std:.3f} s."
             )
             self._bear_out(name, agreed)
         if receiver:
             self._propose_lag_and_drift(receiver)
 
     def _propose_lag_and_drift(self, receiver: Fit) -> None:
-        if receiver.is_free(unknown.LAG) and -1 < (lag := receiver.values[unknown.LAG]) < 2:
+        lag = receiver.values[unknown.LAG]
+        if receiver.is_free(unknown.LAG) and LAG_RANGE[0] < lag < LAG_RANGE[1]:
             std = math.hypot(receiver.std(unknown.LAG), LEAST_OFFSET_STD)
             cause = f"the velocity lags the fixes by {lag:.3f} +/- {std:.3f} s"
             level = WARN if abs(lag) > HARMLESS_LAG else OK
@@ -268,7 +285,7 @@ class Proposals:
         name, mount = "imu.mount_rpy", Rotation.from_quat(shown.value)
         stds = _stds(np.degrees(shown.stds), 1, ("roll", "pitch", "yaw"), "deg")
         if shown.stds[2] == math.inf:
-            self._cannot_show(_NO_YAW)
+            self._cannot_show(f"the yaw of {name}", _NO_YAW)
         if not shown.miss:
             if shown.stds[2] < math.inf:
                 self._bear_out(name, f"The drive confirms the IMU's mounting ({stds}).")
@@ -281,7 +298,11 @@ class Proposals:
         cause = f"the IMU's {axis_name(up)} axis points up"
         if shown.stds[2] < math.inf:
             cause += f" and its {axis_name(forward)} axis points in the direction of travel"
-        cause += f", so it is mounted at {_listed(np.degrees(rpy), 1)} deg ({stds})"
+        angles = f"{_listed(np.degrees(rpy), 1)} deg ({stds})"
+        if shown.stds[2] < math.inf:
+            cause += f". It is mounted at {angles}"
+        else:
+            cause += f". The yaw is a guess, and with that it is mounted at {angles}"
         if name not in self._given.given and self._survey.mounting.imu_orientation[3] != 1:
             cause += f", which contradicts TF by {math.degrees(shown.miss):.0f} deg"
         self._set(name, _listed(rpy, 4), "imu", cause, WARN if shown.miss > HARMLESS_TURN else OK)
@@ -290,12 +311,13 @@ class Proposals:
     def _propose_arm(self, shown: mounting.Shown, is_harmful: bool) -> None:
         name, stds = "gnss.lever_arm", _stds(shown.stds, 3, ("x", "y", "z"), "m")
         if math.inf in shown.stds[:2]:
-            self._cannot_show(_NO_ARM)
-        elif shown.stds[2] == math.inf:
-            self._cannot_show(_NO_HEIGHT)
+            self._cannot_show(f"the antenna's place ({name})", _NO_ARM)
+        elif shown.stds[2] == math.inf and self._is_moving:
+            self.facts.append(_NO_HEIGHT)
         if not shown.miss:
             if max(shown.stds[:2]) < math.inf:
-                self._bear_out(name, f"The drive confirms the lever arm ({stds}).")
+                arm = _listed(shown.value, 3)
+                self._bear_out(name, f"The drive confirms the lever arm of {arm} m ({stds}).")
             return
         cause = f"the lever arm from the IMU to the antenna is {_listed(shown.value, 3)} m ({stds})"
         imu_b, given = -np.array(self._standing.base_b), self._given.given
