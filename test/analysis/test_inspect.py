@@ -278,7 +278,7 @@ def test_the_course_of_an_omnidirectional_base_is_not_taken_for_its_heading():
     assert "does not show the yaw" in " ".join(proposals.facts)
 
 
-@pytest.mark.parametrize("late", [0.0, 2.3])
+@pytest.mark.parametrize("late", [0.0, 2.3, 5.0])
 def test_a_slow_rover_is_judged_as_run_judges_it_and_its_gyro_is_not_blamed(cli, tmp_path, late):
     path, file = recording("robots/katwijk_rover"), tmp_path / "robot.yaml"
     shutil.copyfile(path / "imu.csv", tmp_path / "imu.csv")
@@ -291,7 +291,8 @@ def test_a_slow_rover_is_judged_as_run_judges_it_and_its_gyro_is_not_blamed(cli,
     assert not [name for name in load_parameters(file).given if name.startswith("imu.")]
     ran = cli("run", tmp_path, "--params", file, "-o", tmp_path / "result")[1]
     assert ("will work." in inspected) == ("is healthy" in ran) == (not late)
-    assert ("does not explain" in inspected) == ("does not explain" in ran) == bool(late)
+    symptom = re.compile("does not explain|travels backward")
+    assert bool(symptom.search(inspected)) == bool(symptom.search(ran)) == bool(late)
 
 
 def test_a_delay_that_only_the_filter_finds_is_written_and_not_called_unseen(cli, tmp_path):

@@ -153,6 +153,13 @@ def test_the_jumps_between_sparse_fixes_are_explained(told):
     assert result.advice == "" and "They are corrections" in result.remarks
 
 
+def test_a_robot_that_seems_to_drive_backward_is_warned_of_its_yaw(told):
+    drive = robot(duration=90, imu_rate=20, has_wheels=False, motion=legs(YARD, 0.4))
+    changes = {"vehicle.type": "differential", "gnss.lever_arm": (-0.3, 0.0, 0.4)}
+    drive.imu[:, [1, 2, 4, 5]] *= -1
+    assert re.search(r"backward for (9\d|100)% .* 180 deg off", told(drive, changes).advice)
+
+
 def test_a_backlog_that_cost_a_third_of_the_fixes_is_not_healthy(tmp_path):
     parameters = {"imu.gyro_multiplier": np.pi / 180, "imu.mount_rpy": [np.pi, 0, 0]}
     advice = verdict.advice(run(recording("bags/lawn.bag"), tmp_path, parameters))

@@ -100,6 +100,7 @@ def summarize(
             for name, source in sources
         },
         "contradictions": trace.movement.contradictions(),
+        "travel": dict(zip(("forward", "backward"), trace.travel.tolist(), strict=True)),
         "inputs": inputs,
         "events": [event._asdict() for event in events if event.kind in RELEASED_KINDS],
         "series": series,

@@ -10,7 +10,7 @@ import numpy as np
 from ...core.kernel import Array
 from ...core.kinematics import rate_axes
 from ...navigation.records import Fix, ImuSamples, Innovation, Mounting, Record, UnderIsolation
-from .events import Event, EventLog, Outcomes
+from .events import MIN_SILENCE, Event, EventLog, Outcomes
 from .imu_trace import ImuTrace
 from .movement import Movement
 from .readings import Readings
@@ -21,6 +21,7 @@ LAGS = 30
 RECENT_FIXES = 4096
 BATCH_TESTS, BATCH_ESTIMATES = 4000, 256  # NumPy's cost for each call would outweigh that of a few
 TRACK_RATE = 10.0  # Hz at most
+FACING_STD = 30.0  # deg of yaw, so that forward is three stds from sideways
 # The states of a further source that are kept, each with its chart's title and what that draws.
 # The scale's state is the logarithm of the true distance over the source's own.
 SOURCE_ESTIMATES: dict[str, tuple[str, Callable[[Array], Array]]] = {
@@ -97,6 +98,7 @@ class Trace:
         self.rejected_fixes = Sample(4, gnss_offset_s, MAX_ROWS)
         self.imu, self.readings, self.mounting = ImuTrace(), Readings(), Mounting()
         self.movement = Movement()  # of the forward solution, also where the track is smoothed
+        self.travel = np.zeros(2)  # m forward and backward, while the heading is known
         self.sources: dict[str, SourceTrace] = {}
         self.estimates: dict[str, Sample] = {}
         self._offsets_s, self._log = offsets_s, EventLog()
@@ -131,7 +133,9 @@ class Trace:
         ]
 
     def add_table(self, table: Array) -> None:
-        slots = np.floor(np.concatenate([self.last_row[:1], table[:, 0]]) * TRACK_RATE + 1e-3)
+        t = np.concatenate([self.last_row[:1], table[:, 0]])
+        slots = np.floor(t * TRACK_RATE + 1e-3)
+        self._add_travel(table, np.diff(t))
         self.first_row = self.first_row if self.epochs else table[0].copy()
         self.last_row = table[-1].copy()
         self.epochs += len(table)
@@ -139,6 +143,12 @@ class Trace:
         if self.track.is_full:
             self.flush()
             self.track.thin(self.marks())
+
+    def _add_travel(self, table: Array, steps_s: Array) -> None:
+        yaw = np.radians(table[:, 9])
+        moves = steps_s * (table[:, 4] * np.cos(yaw) + table[:, 5] * np.sin(yaw))
+        moves = moves[(steps_s > 0) & (steps_s < MIN_SILENCE) & (table[:, 18] < FACING_STD)]
+        self.travel += moves[moves > 0].sum(), -moves[moves < 0].sum()
 
     def add_tests(self, tests: Iterable[Innovation]) -> None:
         self._waiting_tests += tests

@@ -19,6 +19,7 @@ NOTABLE_REJECTED = 0.05
 MIN_TESTS, MIN_EVENTS = 100, 3  # fewer show nothing
 SMALL_NORMALIZED, LARGE_NORMALIZED = 0.5, 1.25
 PARKED_SPEED = 0.1  # m/s, which is above the noise of a GNSS velocity
+MIN_TRAVEL = 10.0  # m; less may be a vehicle that only backs out of its place
 RECORDING = "recording"  # the subject of what was lost in reading it
 LIMITS = (
     "These tests compare the sensors with one another, so they cannot show a steady bias in the "
@@ -231,6 +232,22 @@ def _yaw_note(series: Series) -> Note:
     return Note("filter", WARN, text)
 
 
+def _reversal_notes(series: Series) -> list[Note]:
+    """Not slipping shows the vehicle's axis, but only faint accelerations show its front."""
+    sources, travel = series.summary["sources"], series.summary.get("travel")
+    if not travel or "no_slip" not in sources or may_show_yaw(sources, series.parameters):
+        return []
+    whole = travel["forward"] + travel["backward"]
+    if whole < MIN_TRAVEL or travel["forward"] > LASTING * whole:
+        return []
+    text = (
+        f"the solution travels backward for {travel['backward'] / whole:.0%} of its way. If the "
+        "vehicle drove forward, the yaw is 180 deg off. Check the yaw of imu.mount_rpy, and that "
+        "the IMU and the receiver stamp by the same clock."
+    )
+    return [Note("filter", WARN, text)]
+
+
 def _unexplained(span: dict[str, Any], series: Series) -> str:
     way = (_WAYS if series.is_on_earth else _MAP_WAYS)[span["axis"]][span["moved"] > 0]
     start, end = (f"{t:.0f} s" for t in series.axis.seconds(np.array([span["start"], span["end"]])))
@@ -255,7 +272,8 @@ def _movement_notes(series: Series, others: list[Note]) -> list[Note]:
 
 
 def heading_notes(series: Series) -> list[Note]:
-    return [_yaw_note(series)] if series.summary["filter"]["alignment"] == "aligning" else []
+    is_unknown = series.summary["filter"]["alignment"] == "aligning"
+    return [_yaw_note(series)] if is_unknown else _reversal_notes(series)
 
 
 def consistency_notes(series: Series) -> list[Note]:
