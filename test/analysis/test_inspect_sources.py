@@ -221,6 +221,7 @@ def test_a_compass_beacons_and_a_depth_gauge_are_offered_and_then_used(cli, tmp_
     (tmp_path / "p.yaml").write_text(section(*lines))
     text = cli("inspect", bag, "--params", tmp_path / "p.yaml")[1]
     assert all(re.search(rf"\n{name} +\d+ +10\.0 ", text) for name in kinds)
+    assert text.count("are not checked") == len(kinds)
     in_files = suggested(cli("inspect", drive.write_csv(tmp_path))[1])
     assert in_files == [f"source.{name}: {{type: {kind}}}" for name, kind in kinds.items()]
 

@@ -14,6 +14,7 @@ from colorednav_ros.analysis.report import verdict
 from colorednav_ros.analysis.report.series import Series
 from colorednav_ros.analysis.report.summary import read_summary
 from colorednav_ros.analysis.running import offline
+from colorednav_ros.analysis.simulation.further import SimulatedSource
 from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.analysis.simulation.scenarios import receiver
 from colorednav_ros.navigation.health import ERROR, OK, WARN, Health
@@ -131,6 +132,15 @@ def test_a_further_source_that_was_never_used_is_a_warning(told):
     drive = rover(LIDAR, duration=20)
     drive.lidar = drive.lidar[:1]
     assert "lidar: none of its measurements was used" in told(drive).advice
+
+
+def test_a_compass_is_not_sent_to_a_check_that_inspect_lacks(told):
+    drive = rover(SimulatedSource("compass", "magnetic", rate=5), duration=20)
+    advice, remarks, _, summary = told(drive)
+    assert "compass: none of its measurements was used." in advice and "quarter turn" in remarks
+    assert "inspect" not in advice
+    summary["sources"]["compass"] = summary["sources"][POSITION] | {"rejected": 100}
+    assert re.search("compass: .* rejected.* motors", " ".join(verdict.advice(summary)))
 
 
 def test_a_jump_of_many_stds_is_not_healthy_even_if_it_is_smoothed_away(told, tmp_path):

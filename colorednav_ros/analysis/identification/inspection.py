@@ -190,10 +190,9 @@ def _gnss_facts(survey: Survey) -> list[str]:
     fixes = [one for one in survey.measurements if isinstance(one, Fix) and one.has_fix]
     heights, east_stds = np.array([(fix.height, fix.std_enu[0]) for fix in fixes]).reshape(-1, 2).T
     if len(stds := east_stds[east_stds > 0]):
-        facts.append(
-            f"The receiver reports a standard deviation (east) of {stds.min():.3g} to "
-            f"{stds.max():.3g} m, with a median of {np.median(stds):.3g} m."
-        )
+        low, usual, high = (f"{std:.3g}" for std in np.percentile(stds, [0, 50, 100]))
+        span = "throughout" if low == high else f"at the median, and {low} to {high} m in all"
+        facts.append(f"The receiver reports a standard deviation (east) of {usual} m {span}.")
     if len(heights := heights[np.isfinite(heights)]):
         facts.append(f"The heights of the fixes span {np.ptp(heights):.1f} m.")
     if fixes and not any(isinstance(one, Velocity) for one in survey.measurements):

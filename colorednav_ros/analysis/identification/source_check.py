@@ -52,6 +52,10 @@ def check_sources(survey: Survey, proposals: Proposals) -> None:
                 check.motion(fit_source(inertial, rates, offset, check.arm, is_planar))
             else:
                 check.motion(None)
+        else:
+            proposals.facts.append(
+                f"The mounting and the stamps of {name} are not checked, apart from the trial run."
+            )
 
 
 class _Check:

@@ -68,6 +68,14 @@ _CURES_WITHOUT_FORCE = _CURES | {
     "wheel_speed": "Unless the wheels were slipping, raise wheel.speed_std.",
     "no_slip": "Check vehicle.type, and that base_link lies on the axle that does not steer.",
 }
+_INSPECTED = ("odometry", "pose", "twist", "fix")  # the types that `inspect` holds against the IMU
+_SOURCE_CURES = {
+    "magnetic": "Move it away from motors, power cables and steel, and check source.{}.mount_rpy.",
+    "pressure": "Shield it from wind, propellers and sunlight.",
+    "depth": "Shield it from the thrusters' flow, and measure source.{}.mount_xyz on the vehicle.",
+    "position": "Measure source.{}.mount_xyz on the vehicle, and check its clock and that its "
+    "beacons are in sight.",
+}
 _PARKED_CURE = (
     "The vehicle stood still, so it is the fixes that moved, as they do while a receiver converges "
     "or under multipath. Let the receiver settle under open sky before you drive."
@@ -78,7 +86,7 @@ _WHEELED = (
 )
 _SOUND_JUMPS = (
     "the pose's jumps are no larger than its stds on either side explain. They are corrections, "
-    "as when fixes are sparse or return after an outage."
+    "as after sparse fixes, an outage or a disagreement between sensors."
 )
 _WAYS = {"east": ("west", "east"), "north": ("south", "north"), "up": ("down", "up")}
 _MAP_WAYS = _WAYS | {"east": ("along -x", "along x"), "north": ("along -y", "along y")}
@@ -114,8 +122,10 @@ def _is_parked(series: Series) -> bool:
 
 
 def _cure(name: str, series: Series) -> str:
-    if name in series.parameters.sources:
-        means = " with `colorednav inspect`" * series.has_force
+    if settings := series.parameters.sources.get(name):
+        if cure := _SOURCE_CURES.get(settings.type):
+            return cure.format(name)
+        means = " with `colorednav inspect`" * (series.has_force and settings.type in _INSPECTED)
         return (
             f"Measure source.{name}.mount_xyz on the vehicle, and check its axes and stamps{means}."
         )
@@ -303,10 +313,11 @@ def _setup_notes(series: Series) -> list[Note]:
             "therefore far too small. Set gnss.model to colored."
         )
         notes.append(Note("gnss_position", WARN, text))
+    told = {finding["subject"] for finding in summary["findings"]}  # which gives the cause
     for name in series.parameters.sources.keys() & summary["topics"].keys():
         if not summary["sources"].get(name, {}).get("accepted"):
-            text = "none of its measurements was used. Check it with `colorednav inspect`."
-            notes.append(Note(name, WARN, text))
+            cure = " Check it with `colorednav inspect`." * (name not in told)
+            notes.append(Note(name, WARN, f"none of its measurements was used.{cure}"))
     return sorted(notes)
 
 
