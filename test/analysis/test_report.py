@@ -346,6 +346,7 @@ def test_the_sensors_lead_and_a_warning_stands_out_from_information(browser, sum
         {"subject": "gnss_position", "level": 1, "message": "it is late. Run `colorednav inspect`"},
         {"subject": "imu", "level": 2, "message": "it is silent"},
     ]
+    summary["contradictions"] = []
     write_report(tmp_path, "drive", summary)
     page = Page(browser, tmp_path / "report.html")
     assert page.find("#verdict").text.startswith("1 error and 1 warning need")
