@@ -32,8 +32,8 @@ LATE_STD = 0.3  # s
 LIVE_TIME = 2.5  # s since its last fix
 PLAIN_LATENESS, PLAIN_STDS = 0.07, 5.0  # s, -
 _LATE = (
-    "the stamps are {:.2f} s late, and the filter compensates for this. Subtract that delay from "
-    "{}.time_offset"
+    "the stamps are {:.2f} s late (+/- {:.2f} s), and the filter compensates for this. Subtract "
+    "that delay from {}.time_offset"
 )
 _HEIGHT = "its height is {:.0f} m from what the pressure shows, and is left out until it agrees"
 _HEIGHT_USED = (
@@ -169,8 +169,9 @@ class GnssPosition(GnssSource[Fix]):
             is_brief = time < height.LASTING_TIME
             code = "brief altitude" if is_brief else "altitude"
             found.append(Found(self.name, code, message, self.last_t, is_handled=is_brief))
-        if lateness := self.lateness(bank):
-            found.append(Found(self.name, "late", _LATE.format(lateness, self._group), t))
+        if self.clock is not None and (lateness := self.lateness(bank)):
+            message = _LATE.format(lateness, math.sqrt(bank.estimate(self.clock)[1]), self._group)
+            found.append(Found(self.name, "late", message, t))
         elif self.clock is not None and -bank.estimate(self.clock)[0] < PLAIN_LATENESS:
             found.append(Found.withdrawal(self.name, "late"))
         return found
