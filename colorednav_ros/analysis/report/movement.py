@@ -20,6 +20,7 @@ from .events import MIN_SILENCE
 # Each fix after a pause is a trial on three axes, so an hour of sparse fixes has 2000 trials.
 # Chance passes 3 stds once in 370 of them, and 4 stds once in 16 000.
 STDS = 4.0
+RATE = 10.0  # Hz, that of the filter's covariance
 AXES = ("east", "north", "up")
 _SIGNS = np.repeat([1.0, -1.0], 3)  # each axis is watched both ways
 _T, _LLH, _VELOCITY, _STD, _VELOCITY_STD = 0, slice(1, 4), slice(4, 7), slice(7, 10), slice(10, 13)
@@ -43,7 +44,10 @@ class Movement:
         self._starts = np.zeros((6, 3))  # at the lowest: t, movement, and the stds' term
 
     def add(self, solution: Solution) -> None:
-        stds = np.sqrt(np.abs(solution.blocks.diagonal(0, 1, 2)[:, :6]))[solution.block_of_row]
+        """Every epoch would cost a twentieth of a run, so it takes RATE of them a second."""
+        kept = np.flatnonzero(np.diff(np.floor(solution.t * RATE + 1e-3), append=np.inf))
+        solution = Solution(solution.rows[kept], solution.blocks, solution.block_of_row[kept])
+        stds = np.sqrt(np.abs(solution.blocks.diagonal(0, 1, 2)[solution.block_of_row, :6]))
         self.add_rows(np.column_stack([solution.t, solution.llh, solution.velocity_enu, stds]))
 
     def add_rows(self, rows: Array) -> None:
