@@ -24,7 +24,7 @@ from colorednav_ros.parameters import Parameters
 from .inspecting import inspect
 
 # The number of seeds, and the models to try beside the given and the learned one.
-SYNTHETIC = {"paper": (8,), "outage": (4, "smoothed"), "car": (4,), "rover": (4,),
+SYNTHETIC = {"paper": (8,), "outage": (12, "smoothed"), "car": (4,), "rover": (4,),
              "fix-only": (4,), "blunder": (2, "white")}  # fmt: skip
 ERROR_TITLES = "Position, m", "Velocity, m/s", "Attitude, deg"
 BOARD = {
@@ -41,7 +41,10 @@ BOARD = {
 }
 TOKYO = {"as a `car`": "vehicle.type=car", "fixes alone": "gnss.velocity.enabled=false"}
 KITS, KIT_ROBOTS = ("no_imu", "gyro_only"), ("mower", "trees", "courier", "cheap")
-OTHER_KITS = "trees-full", "trees-gravity_removed", "mower-imu_dies"
+OTHER_KITS = *(f"{robot}-full" for robot in KIT_ROBOTS), "trees-gravity_removed", "mower-imu_dies"
+INDOORS = "indoors-wheels", "indoors-map", "indoors-map-no_imu", "indoors-beacons"
+COMPASS = ("cheap-no_wheels", "cheap-no_wheels-compass", "mower-no_wheels",
+           "mower-no_wheels-compass", "mower-compass-steel")  # fmt: skip
 ROBOTS = {
     "mower": "RTK",
     "trees": "RTK, with float and 60 s outages",
@@ -103,21 +106,26 @@ def synthetic(pool):
         print("On `blunder`, {}: {:.1f}% caught, {:.1f}% rejected.".format(variant, *shares))
 
 
-def board_row(name, seed, settings=()):
+def board_row(name, seed, settings=(), flags=""):
     scoreboard = referee("scoreboard")
+    options = {"seed": seed, "settings": settings, "command": f"{scoreboard.COMMAND} {flags}"}
     with tempfile.TemporaryDirectory() as work:
-        return scoreboard.board(Path(work), [name], seed=seed, settings=settings).iloc[0]
+        return scoreboard.board(Path(work), [name], **options).iloc[0]
 
 
 def board_cells(row, *keys):
     return ["" if np.isnan(row[key]) else format(row[key], BOARD[key][1]) for key in keys]
 
 
-def real(pool):
+def real_names():
     folders = [
         path for kind in ("drives", "receivers") for path in sorted(recording(kind).iterdir())
     ]
-    names = [path.name for path in folders if path.name not in referee("scoreboard").NOT_SCORED]
+    return [path.name for path in folders if path.name not in referee("scoreboard").NOT_SCORED]
+
+
+def real(pool):
+    names = real_names()
     jobs = {f"`{name}`": (name, 1) for name in names}
     jobs |= {f"`tokyo_car`, {text}": ("tokyo_car", 1, [one]) for text, one in TOKYO.items()}
     rows = pool.starmap(board_row, jobs.values(), 1)
@@ -125,6 +133,14 @@ def real(pool):
     for label, row in zip(jobs, rows, strict=True):
         print_row(label, *board_cells(row, *BOARD))
     print(f"\nThe mean gain is {np.nanmean([row.gain for row in rows[: len(names)]]):.2f}.")
+
+
+def smoothed(pool):
+    names, keys = [*real_names(), *ROBOTS], ("h", "v", "worst_h", "in_3s", "size", "yaw")
+    rows = pool.starmap(board_row, [(name, 1, (), "--smooth") for name in names], 1)
+    print_head("Recording", *(BOARD[key][0] for key in keys))
+    for name, row in zip(names, rows, strict=True):
+        print_row(f"`{name}`", *board_cells(row, *keys))
 
 
 def robots(pool):
@@ -180,7 +196,7 @@ def kit_rows(seed, is_planar):
         if is_planar:
             command = f"{sys.executable} {referee('planar').__file__} {{drive}} {{out}}"
             return kits.board(Path(work), names, seed, command)
-        return kits.board(Path(work), [*names, *OTHER_KITS], seed)
+        return kits.board(Path(work), [*names, *OTHER_KITS, *INDOORS, *COMPASS], seed)
 
 
 def kits(pool):
@@ -245,7 +261,7 @@ def day(pool):
 def main(names):
     parts = {
         part.__name__: part
-        for part in (real, robots, kits, sources, fleet, synthetic, day, inspect)
+        for part in (real, smoothed, robots, kits, sources, fleet, synthetic, day, inspect)
     }
     if unknown := set(names) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}: choose among {', '.join(parts)}")
