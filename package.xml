@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>colorednav_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>GNSS/IMU navigation for ROS 2 with a covariance that is true</description>
   <!-- The format requires an address; the project has none. -->
   <maintainer email="noreply@example.invalid">The colorednav_ros project</maintainer>

@@ -8,7 +8,7 @@ ROS_PACKAGES = ["sensor-msgs", "nav-msgs", "diagnostic-msgs", "rosgraph-msgs", "
 
 setup(
     name=PACKAGE,
-    version="0.2.0",
+    version="0.3.0",
     description="GNSS/IMU navigation for ROS 2 with a covariance that is true",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .navigation.solution import Solution
     from .sensor_model import ErrorState, SensorModel, SensorState
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ErrorState", "Fix", "Heading", "ImuSamples", "Innovation", "InputError", "Mounting",
     "Navigator", "Output", "Pose", "SensorModel", "SensorState", "Solution", "SourceField",
