@@ -21,6 +21,7 @@ from colorednav_ros.analysis.simulation.simulator import START_T, Simulation, re
 from colorednav_ros.parameter_file import read_parameter_file
 from colorednav_ros.parameters import Parameters
 
+from .compasses import compass
 from .inspecting import inspect
 
 # The number of seeds, and the models to try beside the given and the learned one.
@@ -261,7 +262,7 @@ def day(pool):
 def main(names):
     parts = {
         part.__name__: part
-        for part in (real, smoothed, robots, kits, sources, fleet, synthetic, day, inspect)
+        for part in (real, smoothed, robots, kits, compass, sources, fleet, synthetic, day, inspect)
     }
     if unknown := set(names) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}: choose among {', '.join(parts)}")
