@@ -154,7 +154,7 @@ def test_a_saved_pose_serves_only_a_map_of_its_kind():
     ("given", "cause"),
     [
         ({"map.origin": "amlc", "source.amcl.type": "pose"}, "earth, start, amcl"),
-        ({"map.origin": "lidar", "source.lidar.type": "odometry"}, "a source of type pose"),
+        ({"map.origin": "lidar", "source.lidar.type": "odometry"}, "with a fixed frame"),
         ({**START, "datum": [1, 2, 3]}, "both say where the map lies"),
         ({**START, "tf.map_parent": "utm"}, "tf.map_parent needs a map with a place"),
         (
