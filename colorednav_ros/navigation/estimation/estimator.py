@@ -532,7 +532,8 @@ class Estimator:
             if not self._home:  # or else it is right by definition
                 branch.heading = HeadingOrigin(SAVED_POSE if saved else GIVEN_POSE)
             self._memory.note_placed(is_doubted=bool(saved and not has_stayed))
-            bank.review()
+            if saved or placement.covariance[3, 3] > (0.5 * math.pi) ** 2:
+                bank.review()  # before a reading meets a heading that may be anything
         elif fix:
             branch.rest_on(branch.receiver_of(event.source), t)
             branch.receivers[0].take_lateness(self._lateness, bank)
