@@ -68,13 +68,17 @@ def _solve(weights: Array, stiffness: Array, steps: Array, last: float | None) -
     return solve_banded((1, 1), bands, forces)  # type: ignore[no-any-return]
 
 
+def _shares(correction: Array, variances: Array) -> Array:
+    return (TAIL + 1) / (TAIL + correction**2 / variances)  # type: ignore[no-any-return]
+
+
 def _robust_fit(
     weights: Array, variances: Array, stiffness: Array, steps: Array, last: float | None, share: Any
 ) -> tuple[Array, Array]:
     """By reweighting, from that `share` of the weights. Returns it with each knot's cost."""
     for _ in range(PASSES):
         correction = _solve(weights * share, stiffness, steps, last)
-        share = (TAIL + 1) / (TAIL + correction**2 / variances)
+        share = _shares(correction, variances)
     costs = np.append(stiffness * (np.diff(correction) + steps) ** 2, 0.0)
     lengths = weights * np.minimum(variances, 1e12)
     return correction, costs + (TAIL + 1) * lengths * np.log1p(correction**2 / variances / TAIL)
@@ -102,7 +106,9 @@ def _corrections(window: Stretch, last: Array | None) -> Array:
             _robust_fit(weights[:, axis], variances[:, axis], *links, own, share)
             for share in FIRST_SHARES
         ]
-        found[:, 0, axis] = _best_of(np.array(fits)[:, 0], np.array(fits)[:, 1], variances[:, axis])
+        best = _best_of(np.array(fits)[:, 0], np.array(fits)[:, 1], variances[:, axis])
+        shares = _shares(best, variances[:, axis])  # one more pass closes the seams
+        found[:, 0, axis] = _solve(weights[:, axis] * shares, *links, own)
     return found
 
 
