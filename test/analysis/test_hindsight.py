@@ -58,6 +58,13 @@ def test_a_lasting_step_is_crossed_gently_and_both_sides_are_covered(wrong, tmp_
     assert smooth.covered() > 0.97
 
 
+def test_the_jumps_that_are_printed_are_said_to_be_the_forward_filters(tmp_path, cli):
+    drive = robot(duration=60, imu_rate=20)
+    drive.move_fixes(30, np.inf, (2.0, 0.0, 0.0))
+    printed = cli("run", drive.write_csv(tmp_path), "--smooth", "-o", tmp_path / "out")[1]
+    assert "Before smoothing, the pose jumped" in printed
+
+
 def test_fixes_that_were_right_keep_their_weight(tmp_path):
     """The wheels spin at half as much again, and the fixes take the filter back."""
     drive = robot(duration=200)

@@ -205,8 +205,8 @@ def _source_notes(name: str, source: dict[str, Any], series: Series) -> list[Not
         )
     if _is_reset_often(source, series):
         symptoms.append(
-            f"the pose had to be reset to it {source['recoveries']} times. Expect jumps, and "
-            "errors beyond the reported std."
+            f"the pose had to be reset to it {source['recoveries']} times. Expect errors beyond "
+            "the reported std, and jumps unless the track is smoothed."
         )
     level = WARN if symptoms or share > LASTING else OK
     if share > NOTABLE_REJECTED:
@@ -350,8 +350,8 @@ def _jumps(summary: Summary) -> int:
 
 
 def jumps_of(summary: Summary) -> str:
-    jumps = _jumps(summary)
-    return f"The pose jumped {_times(jumps)} by more than its std." if jumps else ""
+    jumps, pose = _jumps(summary), "Before smoothing, the" if summary["smoothed"] else "The"
+    return f"{pose} pose jumped {_times(jumps)} by more than its std." if jumps else ""
 
 
 def limits(series: Series) -> list[str]:
