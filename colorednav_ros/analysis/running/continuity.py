@@ -19,6 +19,7 @@ from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ...navigation.solution import Solution
 
 WINDOW, OVERLAP = 8000, 4000  # links in memory; 4000 are three minutes or more
+BLOCK = 250  # links in one Solution, whose rows take far more memory as text
 # Errors last for seconds, and count once in that time. The values are those of real receivers'
 # multipath, and of the filter's velocity on the real drives.
 TRACK_TIME, RATE_TIME = 10.0, 5.0  # s
@@ -158,5 +159,8 @@ def continuous(backward: Iterable[Stretch]) -> Iterator[Mended]:
             yaw_std += one.duration * (one.rate_variances[3] + LEAST_RATES[3] ** 2) ** 0.5
             yaw_std = one.variances[3] ** 0.5 if one.variances[3] < np.inf else yaw_std
             yaw_stds.append(yaw_std)
-        row_counts = [len(one.rows) for one in reversed(done)]
-        yield _mended(_columns(done), row_counts, corrections, np.array(yaw_stds[::-1]))
+        for first in range(0, count, BLOCK):
+            block, stds = done[first : first + BLOCK], yaw_stds[first : first + BLOCK]
+            own = corrections[count - first - len(block) : count - first + 1]
+            row_counts = [len(one.rows) for one in reversed(block)]
+            yield _mended(_columns(block), row_counts, own, np.array(stds[::-1]))

@@ -61,8 +61,11 @@ class _Track:
         self.mark()
 
     def fork(self, bank: Bank) -> "_Track":
+        """Only a leader with no rival is forked, so what it has held back is settled."""
+        self._smoother.leader = self
+        self._smoother.keep_links()
         twin = copy.copy(self)
-        twin.bank, twin.links, twin._increments = bank, [*self.links], [*self._increments]
+        twin.bank, twin.links, twin._increments = bank, [], [*self._increments]
         return twin
 
     def lead(self, is_alone: bool, old_track: OldTrack) -> None:
