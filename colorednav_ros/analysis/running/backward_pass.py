@@ -21,8 +21,9 @@ from ...core.state import (
     remove_error,
 )
 from ...navigation.filter.bank import NO_SPREAD
+from ...navigation.integrity.separation import COVER_SHARE
 from ...navigation.isolation.old_track import OldTrack
-from .continuity import COVER_SHARE, RATE_TIME, Stretch
+from .continuity import RATE_TIME, Stretch
 
 SAME_TIME = 1e-4  # s
 LONGEST_GAP = 60.0  # s; a restart after more, or back in time, begins a track of its own

@@ -16,6 +16,8 @@ from ...core import earth
 from ...core.kernel import Array, Vector
 from ...core.propagation import OUT_POSE, OUT_TIME
 from ...core.state import POSITION, PSI, VELOCITY, YAW
+from ...navigation.filter.placing import UNKNOWN_YAW_STD
+from ...navigation.integrity.separation import COVER_SHARE
 from ...navigation.solution import Solution
 
 WINDOW, OVERLAP = 8000, 4000  # links in memory; 4000 are three minutes or more
@@ -28,7 +30,6 @@ PASSES, TAIL = 20, 2.0  # of reweighting, and the degrees of freedom of the Stud
 FIRST_SHARES = 1.0, 1e-2, 1e-4  # of the weights: the fit has many minima, so it has several starts
 AGREEMENT = 0.01  # stds
 DOUBT = 100.0  # the covariance also covers the track that trusts its own stds ten times less
-COVER_SHARE = 0.25  # of the square of a correction, which then lies within two stds
 _AXES, _VELOCITIES = [POSITION, POSITION + 1, POSITION + 2, YAW], list(range(VELOCITY, PSI))
 
 
@@ -134,7 +135,7 @@ def _mended(part: Stretch, row_counts: list[int], corrections: Array, yaw_stds: 
     blocks[:, _AXES, _AXES] += COVER_SHARE * np.square(corrections[:-1]).max(axis=1)
     blocks[:, _VELOCITIES, _VELOCITIES] += np.square(rates_enu)
     is_unknown = np.isinf(part.variances[:, 3])
-    blocks[is_unknown, YAW, YAW] = np.minimum(yaw_stds[is_unknown] ** 2, np.pi**2 / 3)
+    blocks[is_unknown, YAW, YAW] = np.minimum(yaw_stds[is_unknown], UNKNOWN_YAW_STD) ** 2
     swings = is_unknown * np.minimum(yaw_stds, 1.0) ** 2 * np.square(part.arm_b).sum(axis=1)
     blocks[:, _AXES[:2], _AXES[:2]] += swings[:, None]
     is_moved = COVER_SHARE * starts[:, :3] ** 2 > part.variances[:, :3]
