@@ -113,10 +113,8 @@ def test_a_robot_that_never_had_an_imu(probe, is_told):
     print(f"worst {errors.max():.3f} m, first pose after {track[0, 0] - START_T:.2f} s")
     assert track[0, 0] < START_T + 1 and errors.max() < 0.1
     statuses = {one.name.split()[-1]: one for one in probe.diagnostics[-1].status}
-    assert statuses.pop("imu").level[0] == (OK if is_told else ERROR)
-    assert [
-        one.message for one in statuses.values() if one.level[0] and "node" not in one.message
-    ] == []
+    assert statuses["imu"].level[0] == (OK if is_told else ERROR)
+    assert probe.warnings().keys() <= {"imu"}
     probe.idle(2.0)
     assert flags[-1].data  # all sensors have stopped
 

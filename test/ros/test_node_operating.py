@@ -20,6 +20,7 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import Bool
+from support.ros import PATIENT
 
 from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.analysis.simulation.scenarios import SimulatedSource
@@ -154,7 +155,7 @@ def test_the_log_suggests_a_topic_tells_the_good_news_and_owns_up_to_a_stall(pro
     records = drive.arrivals()
     probe.node.create_publisher(Imu, "/camera/imu", 1)
     node = probe.start_node({**drive.parameters, "topics.fix": "/ublox/fix", "topics.wheel": "no"},
-                            "-r", "wheel/odometry:=/odom")  # fmt: skip
+                            "-r", "wheel/odometry:=/odom", prelude=PATIENT)  # fmt: skip
     probe.wait(lambda: "set topics.imu: /camera/imu" in node.log)
     assert node.log.count("the map will move at the next start") == 1
     probe.advertise("fix", topic="/ublox/fix")

@@ -18,7 +18,7 @@ from colorednav_ros.analysis.simulation.simulator import START_T
 from colorednav_ros.core.rotations import rotate
 from colorednav_ros.messages import topics
 from colorednav_ros.messages.incoming import xyz, xyzw
-from colorednav_ros.navigation.health import OK, WARN
+from colorednav_ros.navigation.health import WARN
 from colorednav_ros.ros.conversion import interface
 from colorednav_ros.ros.inputs import latched
 
@@ -65,7 +65,7 @@ def test_in_odom_it_awaits_nothing_and_drift_does_not_lock_it(probe, records, mo
         probe.idle(0.01)
     assert not flags[-1].data and sum(not flag.data for flag in flags[seen:]) > 5
     assert links_of(tf) == {("r1/odom", "r1/base_link")}
-    assert {status.level[0] for status in probe.diagnostics[-1].status} == {OK}
+    assert probe.warnings() == {}
     assert "datum" not in node.log and "gnss/fix has been" not in node.log
 
 

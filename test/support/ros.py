@@ -29,9 +29,14 @@ PATIENCE = 30.0
 # Preludes. Humble has no events executor, so the node falls back on the single-threaded one.
 EXECUTORS = {"humble": "import sys; sys.modules['rclpy.experimental'] = None\n", "default": ""}
 # Most tests play far faster than real time, and count on every pose however busy the machine is.
-UNHURRIED = """
+PATIENT = """
 from colorednav_ros.ros import inbox, node
 node.BEHIND = inbox.LONGEST_WAIT = float("inf")
+"""
+# Nor does the node then warn that it was held up, which tells of the machine and not of the input.
+UNHURRIED = f"""{PATIENT}
+from colorednav_ros.navigation import health
+health.TIMING_CODES += ("stall",)
 """
 
 
@@ -210,6 +215,11 @@ class Probe(contextlib.ExitStack):
 
         status = self.wait(find)[-1]
         return status.level[0], status.message, {pair.key: pair.value for pair in status.values}
+
+    def warnings(self):
+        """The messages above OK in the last diagnostics, by subject."""
+        statuses = self.diagnostics[-1].status
+        return {one.name.split()[-1]: one.message for one in statuses if one.level[0]}
 
     def wait_for_message(self, name, words):
         return self.wait(lambda: words in (status := self.status(name))[1] and status)
