@@ -7,7 +7,9 @@ from support.shared import recording
 
 from colorednav_ros import run
 from colorednav_ros.analysis.running import continuity
+from colorednav_ros.analysis.running.smoother import Smoother
 from colorednav_ros.analysis.scoring.evaluation import llh_of
+from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
 from colorednav_ros.parameter_file import read_parameter_file
 from colorednav_ros.recordings.csv.tables import open_table
@@ -56,6 +58,25 @@ def test_a_lasting_step_is_crossed_gently_and_both_sides_are_covered(wrong, tmp_
     smooth = result_of(drive, tmp_path)
     assert_continuous(smooth)
     assert smooth.covered() > 0.97
+
+
+def test_the_second_run_keeps_the_doubts_of_the_first(tmp_path):
+    drive, first = robot(duration=120, imu_rate=20), Smoother(fastest_engine())
+    drive.move_fixes(50, 65, (4.0, -4.0, 6.0))
+    drive.navigate(tape=first)
+    assert first.walk_back()  # or there is no second run
+    doubted = np.vstack([one.table() for one in first.solutions()])
+    table = result_of(drive, tmp_path).table
+    ratios = table[:, 10] / np.interp(table[:, 0], doubted[:, 0], doubted[:, 10])
+    assert np.percentile(ratios, 2) > 0.95 and np.median(ratios) < 1.2
+
+
+def test_a_subfilter_that_is_surer_than_the_filter_does_not_throw_the_track_off(tmp_path):
+    """It took readings that the filter had rejected, and is then published."""
+    drive = robot(duration=120, imu_rate=20)
+    drive.move_fixes(50, 80, (1.0, -1.0, 2.0))
+    smooth = result_of(drive, tmp_path)
+    assert smooth.worst_level() < 1.5  # the false fixes are 1.4 m off
 
 
 def test_the_jumps_that_are_printed_are_said_to_be_the_forward_filters(tmp_path, cli):

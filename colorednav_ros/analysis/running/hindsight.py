@@ -1,4 +1,4 @@
-"""Prepares a second run over a recording, which knows from the start what the first found out."""
+"""A second run over a recording, which knows from the start what the first found out."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from ...core.kernel import Array
+from ...core.state import POSITION, VELOCITY
 from ...navigation.navigator import Navigator
 from ...navigation.records import Fix, Measurement, Record
 from ...navigation.saved_state import SavedState
 from ...navigation.sensors.gnss.position import DEFAULT_STD
 from ...navigation.sensors.screen import source_of
+from ...navigation.solution import Solution
 from .smoother import knot_number
 
 
@@ -58,3 +60,20 @@ def _doubted(fix: Fix, move_enu: Array | None) -> Fix:
     stds = np.where(np.greater(fix.std_enu, 0), fix.std_enu, DEFAULT_STD)
     level = move_enu[:2].max()
     return fix._replace(std_enu=tuple(np.maximum(stds, (level, level, move_enu[2])).tolist()))
+
+
+def no_surer_than(first: Iterator[Solution], second: Iterable[Solution]) -> Iterator[Solution]:
+    """The second run has no readings that the first lacked, so it settles none of its doubts.
+
+    It only meets fewer of the resets that raise them. Both are in time order.
+    """
+    axes, floors = np.arange(POSITION, VELOCITY), np.array([[-math.inf, 0.0, 0.0, 0.0]])
+    for solution in second:
+        while floors[-1, 0] < solution.t[-1] and (one := next(first, None)):
+            own = np.column_stack([one.t, one.blocks[one.block_of_row[:, None], axes, axes]])
+            floors = np.vstack([floors, own])
+        places = np.minimum(np.searchsorted(floors[:, 0], solution.t), len(floors) - 1)
+        entries = solution.block_of_row[:, None], axes, axes
+        solution.blocks[entries] = np.maximum(solution.blocks[entries], floors[places, 1:])
+        floors = floors[places[-1] :]
+        yield solution

@@ -1,5 +1,6 @@
 """Navigates a recording, without ROS."""
 
+import contextlib
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -24,7 +25,7 @@ from ..report.page import write_report
 from ..report.summary import Summary, summarize, write_summary
 from ..report.trace import Trace, in_use
 from .accounting import Accounts
-from .hindsight import lessons_of, with_hindsight
+from .hindsight import lessons_of, no_surer_than, with_hindsight
 from .smoother import Smoother
 
 Progress = Callable[[float], None]
@@ -60,17 +61,22 @@ def smoothed(
     source: Recording, first: Navigator, tape: Smoother, scratch: Path, on_progress: Progress
 ) -> Iterator[Solution]:
     """A run that was misled by its fixes, or had to start afresh, is made again with hindsight."""
-    if tape.moves_enu or tape.starts > 1:
-        tape.close()
-        moves_enu, tape = tape.moves_enu, Smoother(fastest_engine(), scratch)
-        second = offline_navigator(first.parameters, source.chosen, tape, lessons_of(first))
-        records = source.records(second.parameters, second.health)
-        for record in with_hindsight(records, first, moves_enu):
-            if second.add(record).solution:
-                on_progress(0.5 + 0.5 * source.fraction_read)
-        second.finish()
-        source.losses[:] = dict.fromkeys(source.losses)  # it has been read twice
-    return tape.solutions()
+    moves_enu = tape.walk_back()
+    if not moves_enu and tape.starts < 2:
+        yield from tape.solutions()
+        return
+    second_tape = Smoother(fastest_engine(), scratch)
+    second = offline_navigator(first.parameters, source.chosen, second_tape, lessons_of(first))
+    records = source.records(second.parameters, second.health)
+    for record in with_hindsight(records, first, moves_enu):
+        if second.add(record).solution:
+            on_progress(0.5 + 0.5 * source.fraction_read)
+    second.finish()
+    source.losses[:] = dict.fromkeys(source.losses)  # it has been read twice
+    with contextlib.closing(tape):
+        # A filter that had to start afresh was misled by what the second knows from the start.
+        doubts = tape.solutions() if tape.starts < 2 else iter(())
+        yield from no_surer_than(doubts, second_tape.solutions())
 
 
 def run(

@@ -1,7 +1,6 @@
 """The fixed-interval (Rauch-Tung-Striebel) smoother. Its tape is on disk, so memory stays flat."""
 
 import copy
-import functools
 import math
 import os
 import pickle
@@ -15,9 +14,7 @@ import numpy as np
 from ...core import increments as inc
 from ...core.kalman import smoother_gain
 from ...core.kernel import Array, Engine, Vector
-from ...core.state import (
-    YAW,
-)
+from ...core.state import YAW
 from ...navigation.filter.bank import Bank
 from ...navigation.isolation.old_track import OldTrack
 from ...navigation.solution import Solution
@@ -25,10 +22,29 @@ from ...navigation.timeline import TICK_SPACING
 from .backward_pass import SAME_TIME, End, Link, walk_back
 from .continuity import continuous
 
+ROUNDING = 1e-9  # of a variance; the steps between two knots lose far less
+
 
 def knot_number(t: float) -> int:
     """Of the last of the knots that come by the clock."""
     return math.floor((t + SAME_TIME) / TICK_SPACING)
+
+
+def _without_loss(prior: Array, carried: Array) -> Array:
+    """The next knot's covariance, raised where it is less than the last one's `carried` on.
+
+    Only readings can lessen it, as when a subfilter that took more of them is published. That part
+    counts as an update at the knot. As negative process noise, it would make the gain explode.
+    """
+    stds = np.sqrt(np.maximum(np.maximum(prior.diagonal(), carried.diagonal()), 1e-40))
+    units = np.outer(stds, stds)
+    noise = (prior - carried) / units
+    try:
+        np.linalg.cholesky(noise + ROUNDING * np.eye(len(stds)))
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(noise)
+        return prior - units * ((vectors * np.minimum(values, 0.0)) @ vectors.T)  # type: ignore[no-any-return]
+    return prior
 
 
 class _Stack:
@@ -95,6 +111,7 @@ class _Track:
             parents, bank.transitions, bank.covariances, strict=True
         ):
             posterior = self._covariances[parent]
+            prior = _without_loss(prior, transition @ posterior @ transition.T)
             gains.append(smoother_gain(posterior, transition, prior))
             remainders.append(posterior - gains[-1] @ prior @ gains[-1].T)
         is_heading_new = is_rebuilt and bank.transitions[0, YAW, YAW] == 0
@@ -155,9 +172,11 @@ class Smoother:
                 )
             )
 
-    @functools.cached_property
-    def moves_enu(self) -> dict[int, Array]:
-        """By `knot_number`, how far a reset had taken the track off. Ends the recording."""
+    def walk_back(self) -> dict[int, Array]:
+        """Smooth the recording, which ends it.
+
+        Returns, by `knot_number`, how far a reset had taken the track off.
+        """
         self._end()
         moves: dict[int, Array] = {}
         with self._tape.file:
@@ -172,7 +191,8 @@ class Smoother:
     def solutions(self) -> Iterator[Solution]:
         """The smoothed solution in time order. Call once, when the Navigator has finished."""
         with self._results.file:
-            self.moves_enu  # noqa: B018  the walk back
+            if not self._tape.file.closed:
+                self.walk_back()
             yield from (one for one in self._results.pop_all() if len(one.rows))
 
     def close(self) -> None:
