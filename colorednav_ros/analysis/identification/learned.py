@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core import sensitivity as figure
+from ...declarations import DECLARATIONS
 from ...navigation.health import OK, WARN
 from ...navigation.isolation.branch import Branch
 from ...navigation.navigator import Navigator
-from ...navigation.sensors.delay import PLAIN_DELAY, plain_delay
+from ...navigation.sensors.delay import plain_delay
 from ...navigation.sensors.gnss.position import GnssPosition
 from ...navigation.sensors.gnss.velocity import GnssVelocity
 from ...navigation.sensors.imu.noise import FIRST_SHARE, NAMES, ImuNoise
@@ -16,7 +17,7 @@ from ...navigation.sensors.wheels.speed import Wheels
 from ...navigation.setup.advice import NAMED_SCALE
 from ...parameters import Parameters
 
-LAG_RANGE = (-1.0, 2.0)  # s; what gnss.velocity.lag accepts
+LAG = DECLARATIONS["gnss.velocity.lag"]
 SHOWN_STD = 0.9  # of the logarithm of a figure's square
 _WHAT = (
     "the gyro's white noise",
@@ -56,11 +57,10 @@ def _receiver_settings(leader: Branch, navigator: Navigator) -> Iterator[Setting
             f"{'later' if value < 0 else 'earlier'} than the IMU's"
         )
         yield Setting("gnss.time_offset", value, cause, position.name, WARN)
-    if isinstance(velocity, GnssVelocity) and (delay := plain_delay(velocity, bank)):
-        lag = delay + (0.0 if velocity.clock is None else bank.estimate(velocity.clock)[0])
-        if abs(lag) > PLAIN_DELAY and LAG_RANGE[0] < lag < LAG_RANGE[1]:
-            cause = f"the filter found that the velocity lags the fixes by {lag:.2f} s"
-            yield Setting("gnss.velocity.lag", round(lag, 2), cause, velocity.name, OK)
+    lag = velocity.plain_lag(bank) if isinstance(velocity, GnssVelocity) else 0.0
+    if lag and LAG.low < lag < LAG.high:
+        cause = f"the filter found that the velocity lags the fixes by {lag:.2f} s"
+        yield Setting(LAG.name, round(lag, 2), cause, GnssVelocity.name, OK)
 
 
 def _wheel_settings(leader: Branch, navigator: Navigator) -> Iterator[Setting]:

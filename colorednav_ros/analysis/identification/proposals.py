@@ -18,7 +18,7 @@ from . import mounting, signals
 from . import stretch as unknown
 from .clock_search import COARSE_STD, MAX_OFFSET_STD, search
 from .joint_fit import SIGNIFICANT, Fit, fit_travel
-from .learned import LAG_RANGE, Setting
+from .learned import LAG, Setting
 from .survey import Readings, Survey
 from .wheel_delay import wheel_delay
 
@@ -267,7 +267,7 @@ class Proposals:
 
     def _propose_lag_and_drift(self, receiver: Fit) -> None:
         lag = receiver.values[unknown.LAG]
-        if receiver.is_free(unknown.LAG) and LAG_RANGE[0] < lag < LAG_RANGE[1]:
+        if receiver.is_free(unknown.LAG) and LAG.low < lag < LAG.high:
             std = math.hypot(receiver.std(unknown.LAG), LEAST_OFFSET_STD)
             cause = f"the velocity lags the fixes by {lag:.3f} +/- {std:.3f} s"
             level = WARN if abs(lag) > HARMLESS_LAG else OK

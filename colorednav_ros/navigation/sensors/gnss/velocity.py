@@ -83,13 +83,18 @@ class GnssVelocity(GnssSource[Velocity]):
     def is_at_fault(self, bank: Bank) -> bool:
         return self._fault.size(bank) > PLAIN_FAULT
 
+    def plain_lag(self, bank: Bank) -> float:
+        """Behind the fixes, or 0 unless it is plain."""
+        delay = plain_delay(self, bank)
+        lag = delay + (0.0 if self.clock is None else bank.estimate(self.clock)[0])
+        return lag if delay and abs(lag) > PLAIN_DELAY else 0.0
+
     def findings(self, bank: Bank, t: float) -> list[Found]:
         found = []
         if self._fault.is_named:
             message = _BIASED.format(self._fault.size(bank))
             found.append(Found(self.name, "biased", message, t, is_handled=True))
-        offset = 0.0 if self.clock is None else bank.estimate(self.clock)[0]
-        if (delay := plain_delay(self, bank)) and abs(lag := delay + offset) > PLAIN_DELAY:
+        if lag := self.plain_lag(bank):
             found.append(Found(self.name, "lag", _LAG.format(lag), t, OK))
         else:
             found += withdrawn_delay(self, "lag", bank)
