@@ -252,6 +252,11 @@ class Navigator:
         """For the package's own use."""
         return self._timeline.estimator
 
+    @property
+    def has_left_out_force(self) -> bool:
+        """As it does for an IMU that is turned on its mount. For the package's own use."""
+        return not self._imu_screen.uses_force
+
     def estimates(self) -> dict[str, tuple[Array, Array]]:
         """The sensor errors by name, such as `gyro_bias`, each with its stds."""
         return sensor_errors(self._timeline.estimator)

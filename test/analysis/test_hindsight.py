@@ -51,6 +51,14 @@ def test_a_stretch_of_wrong_fixes_is_left_out(start, end, window, tmp_path, monk
     assert smooth.covered() > 0.97
 
 
+def test_a_long_stretch_is_moved_back_to_a_track_that_the_fixes_return_to(tmp_path):
+    drive = robot(duration=180, imu_rate=20)
+    drive.move_fixes(80, 140, (1.0, -1.0, 1.5))
+    smooth = result_of(drive, tmp_path)
+    assert_continuous(smooth)
+    assert smooth.worst_level() < 0.5 and smooth.covered() > 0.97
+
+
 @pytest.mark.parametrize("wrong", [(90, np.inf), (0, 90)])
 def test_a_lasting_step_is_crossed_gently_and_both_sides_are_covered(wrong, tmp_path):
     drive = robot(duration=180, imu_rate=20)
@@ -107,7 +115,11 @@ def swap_velocity(drive):
     drive.gnss[:, [4, 5]] = drive.gnss[:, [5, 4]]
 
 
-@pytest.mark.parametrize("fault", [reverse_gyro, reverse_wheels, swap_velocity])
+def turn_imu(drive):
+    drive.imu[:, [1, 2, 4, 5]] = drive.imu[:, [2, 1, 5, 4]] * [1, -1, 1, -1]
+
+
+@pytest.mark.parametrize("fault", [reverse_gyro, reverse_wheels, swap_velocity, turn_imu])
 def test_a_fault_of_the_setup_is_corrected_from_the_start(fault, tmp_path):
     drive = robot(duration=200)
     fault(drive)

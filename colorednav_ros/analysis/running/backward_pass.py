@@ -63,7 +63,7 @@ def walk_back(engine: Engine, tape: Iterable[Link | End]) -> Iterator[Stretch]:
     for link in tape:
         if isinstance(link, End):
             end, k, state, covariance = link, link.leader, link.state, link.covariance
-            is_unknown, is_last = link.is_heading_unknown, True
+            is_unknown, is_last, has_returned = link.is_heading_unknown, True, False
             continue
         gain, end_state = link.gains[k], state
         state = link.posteriors[link.parents[k]].copy()
@@ -94,11 +94,16 @@ def walk_back(engine: Engine, tape: Iterable[Link | End]) -> Iterator[Stretch]:
         rates = variances[[VELOCITY, VELOCITY + 1, VELOCITY + 2, GYRO_BIAS + 2]]
         rates[:3] += shown_variances
         block, arm_b = _block(state, covariance, link, end), add(end.base_b, end.antenna_b, -1.0)
+        has_returned |= link.old_track is None
+        astray = np.zeros(4)
+        if link.old_track and has_returned:
+            astray[:3] = link.old_track.back_enu**2
         if gap > SAME_TIME:  # the filter was starting afresh, and nothing measured the motion
             unmeasured = np.square(GAP_RATES * gap)
-            yield Stretch(end_t, gap, miss, step, own + 1e6, unmeasured, rows[:0], block, arm_b)
+            free = own + 1e6
+            yield Stretch(end_t, gap, miss, step, free, astray, unmeasured, rows[:0], block, arm_b)
             step = np.zeros(4)
-        yield Stretch(start_t, duration, miss, step, own, rates, rows, block, arm_b)
+        yield Stretch(start_t, duration, miss, step, own, astray, rates, rows, block, arm_b)
         later, is_last = (start_t, state), False
 
 

@@ -41,6 +41,7 @@ class Stretch(NamedTuple):
     miss: Array  # of the velocity and the attitude at its end, which builds up evenly
     step: Array  # by which the next knot then still lies off
     variances: Array  # infinite for a heading that is unknown
+    astray: Array  # the square of its way to a track that the fixes left, and later returned to
     rate_variances: Array
     rows: Array  # of a Solution
     block: Array  # their covariance
@@ -96,7 +97,8 @@ def _best_of(fits: Array, costs: Array, variances: Array) -> Array:
 def _corrections(window: Stretch, last: Array | None) -> Array:
     """At each knot, the one to apply and the one to cover: (n + 1, 2, 4)."""
     durations = np.reshape(window.duration, (-1, 1))
-    variances = np.vstack([window.variances, window.variances[-1]]) + 1e-12
+    variances = window.variances + window.astray + 1e-12
+    variances = np.vstack([variances, variances[-1]])
     weights = np.vstack([durations, 0.0]) / TRACK_TIME / variances
     stiffness = 1 / ((window.rate_variances + LEAST_RATES**2) * RATE_TIME * durations)
     found = np.zeros((len(weights), 2, 4))
@@ -114,10 +116,11 @@ def _corrections(window: Stretch, last: Array | None) -> Array:
     return found
 
 
-def _mended(part: Stretch, row_counts: list[int], corrections: Array, yaw_stds: Array) -> Mended:
+def _mended(part: Stretch, corrections: Array, yaw_stds: Array) -> Mended:
     from scipy.spatial.transform import Rotation
 
-    rows, blocks, owner = part.rows, part.block, np.repeat(np.arange(len(row_counts)), row_counts)
+    rows, blocks = np.concatenate(part.rows), part.block
+    owner = np.repeat(np.arange(len(blocks)), [len(own) for own in part.rows])
     starts, durations = corrections[:-1, 0], np.reshape(part.duration, (-1, 1))
     changes = corrections[1:, 0] + part.step - starts
     rates_enu, start_t = changes[:, :3] / durations, np.asarray(part.start_t)
@@ -143,10 +146,9 @@ def _mended(part: Stretch, row_counts: list[int], corrections: Array, yaw_stds: 
 
 
 def _columns(backward: list[Stretch]) -> Stretch:
-    """Each field holds those of all the stretches, in time order."""
-    columns = dict(zip(Stretch._fields, zip(*backward[::-1], strict=True), strict=True))
-    rows = np.concatenate(columns.pop("rows"))
-    return Stretch(rows=rows, **{name: np.array(one) for name, one in columns.items()})  # type: ignore[arg-type]
+    """Each field holds those of all the stretches, in time order. The rows stay apart."""
+    columns = zip(Stretch._fields, zip(*backward[::-1], strict=True), strict=True)
+    return Stretch._make(one if name == "rows" else np.array(one) for name, one in columns)
 
 
 def continuous(backward: Iterable[Stretch]) -> Iterator[Mended]:
@@ -163,5 +165,4 @@ def continuous(backward: Iterable[Stretch]) -> Iterator[Mended]:
         for first in range(0, count, BLOCK):
             block, stds = done[first : first + BLOCK], yaw_stds[first : first + BLOCK]
             own = corrections[count - first - len(block) : count - first + 1]
-            row_counts = [len(one.rows) for one in reversed(block)]
-            yield _mended(_columns(block), row_counts, own, np.array(stds[::-1]))
+            yield _mended(_columns(block), own, np.array(stds[::-1]))

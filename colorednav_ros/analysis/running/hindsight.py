@@ -8,12 +8,14 @@ import numpy as np
 from ...core.kernel import Array
 from ...core.state import POSITION, VELOCITY
 from ...navigation.navigator import Navigator
-from ...navigation.records import Fix, Measurement, Record
+from ...navigation.records import Fix, ImuSamples, Measurement, Record
 from ...navigation.saved_state import SavedState
 from ...navigation.sensors.gnss.position import DEFAULT_STD
 from ...navigation.sensors.screen import source_of
 from ...navigation.solution import Solution
 from .smoother import knot_number
+
+_RATE_ALONE = np.array([1.0] * 4 + [math.nan] * 3)  # on a sample
 
 
 def lessons_of(first: Navigator) -> SavedState | None:
@@ -50,6 +52,8 @@ def with_hindsight(
             continue
         if isinstance(record, Fix) and math.isfinite(record.t):
             yield _doubted(record, moves_enu.get(knot_number(record.t + offset)))
+        elif isinstance(record, ImuSamples) and first.has_left_out_force:
+            yield ImuSamples(record.rows * _RATE_ALONE)
         else:
             yield record
 
@@ -67,13 +71,16 @@ def no_surer_than(first: Iterator[Solution], second: Iterable[Solution]) -> Iter
 
     It only meets fewer of the resets that raise them. Both are in time order.
     """
-    axes, floors = np.arange(POSITION, VELOCITY), np.array([[-math.inf, 0.0, 0.0, 0.0]])
+    axes = np.arange(POSITION, VELOCITY)
+    floors = np.empty((0, 4))  # rows of the first's time and variances, from the second's time on
     for solution in second:
-        while floors[-1, 0] < solution.t[-1] and (one := next(first, None)):
+        t = solution.t
+        while not (len(floors) and floors[-1, 0] >= t[-1]) and (one := next(first, None)):
             own = np.column_stack([one.t, one.blocks[one.block_of_row[:, None], axes, axes]])
             floors = np.vstack([floors, own])
-        places = np.minimum(np.searchsorted(floors[:, 0], solution.t), len(floors) - 1)
-        entries = solution.block_of_row[:, None], axes, axes
-        solution.blocks[entries] = np.maximum(solution.blocks[entries], floors[places, 1:])
-        floors = floors[places[-1] :]
+        if len(floors):
+            least = np.transpose([np.interp(t, floors[:, 0], own, 0, 0) for own in floors.T[1:]])
+            entries = solution.block_of_row[:, None], axes, axes
+            solution.blocks[entries] = np.maximum(solution.blocks[entries], least)
+            floors = floors[max(np.searchsorted(floors[:, 0], t[-1]) - 1, 0) :]
         yield solution

@@ -61,6 +61,7 @@ def smoothed(
     source: Recording, first: Navigator, tape: Smoother, scratch: Path, on_progress: Progress
 ) -> Iterator[Solution]:
     """A run that was misled by its fixes, or had to start afresh, is made again with hindsight."""
+    tape.forget_earlier_starts()  # what misled the filter then says nothing against the fixes
     moves_enu = tape.walk_back()
     if not moves_enu and tape.starts < 2:
         yield from tape.solutions()
@@ -74,9 +75,7 @@ def smoothed(
     second.finish()
     source.losses[:] = dict.fromkeys(source.losses)  # it has been read twice
     with contextlib.closing(tape):
-        # A filter that had to start afresh was misled by what the second knows from the start.
-        doubts = tape.solutions() if tape.starts < 2 else iter(())
-        yield from no_surer_than(doubts, second_tape.solutions())
+        yield from no_surer_than(tape.solutions(), second_tape.solutions())
 
 
 def run(

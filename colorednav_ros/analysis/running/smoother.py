@@ -52,6 +52,7 @@ class _Stack:
 
     def __init__(self, folder: Path | None) -> None:
         self.file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self.floor = 0  # the place in it at which popping ends
 
     def push(self, item: Any) -> None:
         data = pickle.dumps(item, pickle.HIGHEST_PROTOCOL)
@@ -59,7 +60,7 @@ class _Stack:
 
     def pop_all(self) -> Iterator[Any]:
         end = self.file.seek(0, os.SEEK_END)
-        while end:
+        while end > self.floor:
             self.file.seek(end - 8)
             length = int.from_bytes(self.file.read(8), "little")
             end = self.file.seek(end - 8 - length)
@@ -141,10 +142,11 @@ class Smoother:
         self._engine, self._tape, self._results = engine, _Stack(scratch), _Stack(scratch)
         self._base_b: Vector = (0.0, 0.0, 0.0)
         self.leader: _Track | None = None
-        self.starts = 0  # of the filter
+        self.starts = self._start_place = 0  # of the filter, and the last one's on the tape
 
     def begin(self, bank: Bank, base_b: Vector) -> _Track:
         self._end()
+        self._start_place = self._tape.file.tell()
         self.leader, self._base_b, self.starts = _Track(self, bank), base_b, self.starts + 1
         return self.leader
 
@@ -171,6 +173,10 @@ class Smoother:
                     old_track if old_track and old_track.is_peer else None,
                 )
             )
+
+    def forget_earlier_starts(self) -> None:
+        """Only what followed the filter's last start is to be smoothed."""
+        self._tape.floor = self._start_place
 
     def walk_back(self) -> dict[int, Array]:
         """Smooth the recording, which ends it.
