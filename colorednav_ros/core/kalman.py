@@ -23,6 +23,7 @@ from .state import remove_error
 
 # Of a prediction's variance. P - K S K' loses a sharper result to rounding, and may turn negative.
 LEAST_NOISE_SHARE = 1e-10
+RIDGE = 1e-12  # on a correlation matrix; some thousand times its rounding
 
 
 @entry
@@ -122,7 +123,12 @@ def rescale(
 
 
 def smoother_gain(posterior: Array, transition: Array, next_prior: Array) -> Array:
-    """P F' inverse(P_next), solved in correlation units: the variances span 20 decades."""
-    std = np.sqrt(np.maximum(np.diag(next_prior), 1e-40))[:, None]
-    correlation = next_prior / (std * std.T) + 1e-12 * np.eye(len(std))
-    return (np.linalg.solve(correlation, transition @ posterior / std) / std).T
+    """P F' inverse(P_next), solved in correlation units: the variances span 20 decades.
+
+    Errors that are tied exactly leave a direction with no variance, or by rounding with less. The
+    ridge is on both sides, so that the gain there is 1. Any more would compound from knot to knot.
+    """
+    variances = np.maximum(np.diag(next_prior), 1e-40)
+    std, ridge = np.sqrt(variances)[:, None], RIDGE * np.minimum(np.diag(posterior), variances)
+    correlation = next_prior / (std * std.T) + RIDGE * np.eye(len(std))
+    return (np.linalg.solve(correlation, (transition @ posterior + np.diag(ridge)) / std) / std).T
