@@ -110,7 +110,8 @@ def _open(
         from .bags.bag_files import bag_files
 
         return Bag(path, bag_files(path), topics, may_guess, parameters)
-    if logs_in(path) if path.is_dir() else is_log(path):
+    has_sources = path.is_dir() and sensor_files(path, parameters.sources)
+    if has_sources or (logs_in(path) if path.is_dir() else is_log(path)):
         return CsvFolder(path, topics, parameters)
     lack = (
         f"{path} is neither a bag (.mcap, .db3, .bag), a folder with gnss.csv or imu.csv, "

@@ -1,6 +1,7 @@
 """The commands on recordings with no fixes and no datum."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,8 +40,11 @@ def test_a_run_has_a_track_and_no_latitude(wheeled, tmp_path, capsys, flags):
     assert "Track (m along the map&#x27;s x and y)" in (out / "report.html").read_text()
 
 
-def test_a_localizer_becomes_the_map(tmp_path):
+@pytest.mark.parametrize("is_alone", [False, True])
+def test_a_localizer_becomes_the_map(tmp_path, is_alone):
     folder = written(drive := rover(AMCL, duration=40, has_wheels=True), tmp_path)
+    for name in ("imu.csv", "wheel.csv") * is_alone:
+        Path(folder, name).unlink()
     assert main(["run", folder, "--set", "source.amcl.type=pose", "-o", str(tmp_path / "o")]) == 0
     assert np.loadtxt(tmp_path / "o" / "solution.tum")[-1, 1:3] == pytest.approx(
         drive.amcl[-1, 1:3], abs=1.0

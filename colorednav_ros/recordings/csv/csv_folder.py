@@ -30,9 +30,9 @@ TIME_SHIFT = 1000.0  # s; ROS has no stamps before 0, and takes 0 for "unset"
 END_STAMPS = 9  # that tell where a file begins or ends, since any one may be wrong
 
 
-def sensor_files(folder: Path) -> dict[str, Path]:
+def sensor_files(folder: Path, names: Iterable[str] = SENSOR_TABLES) -> dict[str, Path]:
     found = {path.name.lower(): path for path in sorted(folder.iterdir())}
-    return {name: found[f"{name}.csv"] for name in SENSOR_TABLES if f"{name}.csv" in found}
+    return {name: found[file] for name in names if (file := f"{name.lower()}.csv") in found}
 
 
 def _input_files(path: Path, fix_name: str, parameters: Parameters) -> dict[str, Path]:
@@ -60,9 +60,8 @@ def _input_files(path: Path, fix_name: str, parameters: Parameters) -> dict[str,
 
 def _source_file(folder: Path, name: str, parameters: Parameters) -> Path:
     kind = kind_of(parameters.sources[name])
-    for path in sorted(folder.iterdir()):
-        if path.name.lower() == f"{name.lower()}.csv":
-            return path
+    if path := sensor_files(folder, [name]).get(name):
+        return path
     if kind.takes_logs and (log := log_named(name, folder)):
         return log
     columns = ",".join(kind.table.columns[: kind.table.required])
