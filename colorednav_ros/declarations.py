@@ -178,11 +178,12 @@ _TABLE = [
 
     Declaration("map.origin", "text", "earth",
                 "Where `map` lies. `earth`: at the datum, with x east. `start`: at the robot's "
-                "first pose. The name of a `pose` source: in that source's frame. Unless set, a "
-                "recording with no fixes and no datum takes its first `pose` source, or `start`."),
+                "first pose. The name of a source with a map of its own, such as a `pose` or "
+                "`position` source: in its frame. Unless set, a recording with no fixes and no "
+                "datum takes the first such source by name, or `start`."),
     _triple("datum", "deg, deg, m", -math.inf, math.inf,
             "Latitude, longitude and ellipsoidal height of the `map` origin. Unset: that of a "
-            "`pose` source that has one, or the one in `state.file`, or the first good fix."),
+            "source that has one, or the one in `state.file`, or the first good fix."),
     _triple("initial_pose", "m, m, rad", -1e7, 1e7,
             "x, y and yaw of `base_link` in `map` at the start, good to 10 cm and 2 degrees. Needs "
             "`datum` or another `map.origin`. Unset: from the first fix, and the heading from "
@@ -191,7 +192,8 @@ _TABLE = [
                 "Where the node keeps the datum, the pose and what it has learned, for its next "
                 "start. Unset: nowhere. The commands ignore it."),
     _number("limits.position_std", 5.0, "m", 1e-3, 1e6,
-            "`pose_lost` is true while the horizontal std exceeds this in any direction."),
+            "`pose_lost` is true while the horizontal std exceeds this in any direction. Neither "
+            "limit applies to a pose that is counted from the start."),
     _number("limits.yaw_std", 0.35, "rad", 1e-4, 1e3,
             "`pose_lost` is true while the yaw's std exceeds this."),
     _number("input.max_delay", 1.0, "s", 0, 10,
@@ -200,8 +202,9 @@ _TABLE = [
             "The rate at which the pose is published. 0 means at every IMU sample."),
     _flag("output.planar", False, "Publish z, roll and pitch as 0 in Odometry and TF."),
     *(Declaration(f"topics.{role}", "text", None,
-                  f"The topic of {what}, for the node and in a bag. Unset: `{usual}`, or in a bag "
-                  "the only one that fits. A remapping or a flag overrides it.")
+                  f"The topic of {what}, for the node and in a bag. Unset: `{usual}`"
+                  + ", or in a bag the only one that fits" * (role != "heading")
+                  + ". A remapping or a flag overrides it.")
       for role, what, usual in (("imu", "the IMU", "imu/data"), ("fix", "the fixes", "gnss/fix"),
                                 ("velocity", "the receiver's velocity", "gnss/velocity"),
                                 ("wheel", "the wheel odometry", "wheel/odometry"),
@@ -231,7 +234,7 @@ _TABLE = [
 # Those of each further source, under `source.NAME`.
 _SOURCE_TABLE = [
     Declaration("type", "text", None, "What the source gives. It must be set. It may also be a "
-                "type that an installed package offers: see own_sensor.md.",
+                "type that an installed package offers: see [A sensor of your own](own_sensor.md).",
                 choices=tuple(SOURCE_TYPES)),
     Declaration("topic", "text", None, "Its topic, for the node and in a bag. Unset: `NAME`."),
     _triple("mount_xyz", "m", -500, 500,
