@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
-from support.drives import Result, during, robot
+from support.drives import YARD, Result, during, robot
 from support.shared import recording
 
 from colorednav_ros import run
 from colorednav_ros.analysis.running import continuity
 from colorednav_ros.analysis.running.smoother import Smoother
 from colorednav_ros.analysis.scoring.evaluation import llh_of
+from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
 from colorednav_ros.parameter_file import read_parameter_file
@@ -51,12 +52,33 @@ def test_a_stretch_of_wrong_fixes_is_left_out(start, end, window, tmp_path, monk
     assert smooth.covered() > 0.97
 
 
-def test_a_long_stretch_is_moved_back_to_a_track_that_the_fixes_return_to(tmp_path):
-    drive = robot(duration=180, imu_rate=20)
-    drive.move_fixes(80, 140, (1.0, -1.0, 1.5))
+@pytest.mark.parametrize(("start", "end", "size"), [(80, 140, 1.0), (50, 80, 0.3)])
+def test_a_stretch_between_a_step_and_its_reverse_is_moved_back(start, end, size, tmp_path):
+    drive = robot(duration=end + 40, imu_rate=20)
+    drive.move_fixes(start, end, (size, -size, 1.5 * size))
     smooth = result_of(drive, tmp_path)
     assert_continuous(smooth)
-    assert smooth.worst_level() < 0.5 and smooth.covered() > 0.97
+    assert smooth.worst_level() < 0.5 * size and smooth.covered() > 0.97
+
+
+def test_a_turn_that_the_gyro_clipped_moves_neither_heading(tmp_path):
+    spin = [(2, 0, 0), (2, 0, 5.8), (3, 0, 0)]
+    drive = robot(duration=110, motion=legs([*YARD, *spin, *YARD[1:]], 1.0))
+    drive.imu[:, 1:4] = drive.imu[:, 1:4].clip(-4.4, 4.4)
+    del drive.wheel
+    errors = result_of(drive, tmp_path).errors()
+    is_spinning = during(errors.t[:, None], 56, 64)
+    assert np.abs(errors.values[~is_spinning, 8]).max() < 5
+
+
+def test_a_doubt_that_nothing_settles_stays_covered(tmp_path):
+    """With no fixes, nothing tells whether the gyro or the wheels have the turns right."""
+    drive = robot(duration=100, motion=legs(YARD, 0.0))
+    drive.parameters |= {"datum": drive.truth[0, 1:4].tolist(), "initial_pose": [0.0, 0.0, 0.0]}
+    drive.gnss, drive.imu[:, 1:4] = drive.gnss[:0], 0.0
+    forward, smooth = drive.navigate(), result_of(drive, tmp_path)
+    assert smooth.worst_level() > 5 and smooth.covered() > 0.95
+    assert smooth.table[-1, 10:12].max() < 1.5 * forward.table[-1, 10:12].max()
 
 
 @pytest.mark.parametrize("wrong", [(90, np.inf), (0, 90)])

@@ -23,7 +23,7 @@ from ...core.state import (
 from ...navigation.filter.bank import NO_SPREAD
 from ...navigation.integrity.separation import COVER_SHARE
 from ...navigation.isolation.old_track import OldTrack
-from .continuity import RATE_TIME, Stretch
+from .continuity import AXES, RATE_TIME, Stretch
 
 SAME_TIME = 1e-4  # s
 LONGEST_GAP = 60.0  # s; a restart after more, or back in time, begins a track of its own
@@ -41,6 +41,7 @@ class Link(NamedTuple):
     increments: Array
     unseen_variance: tuple[float, ...]
     old_track: OldTrack | None
+    spread: Array  # what the other hypotheses added to the variances of east, north, up and yaw
     is_heading_unknown: bool | None  # before this link; None if as after it
 
 
@@ -63,7 +64,8 @@ def walk_back(engine: Engine, tape: Iterable[Link | End]) -> Iterator[Stretch]:
     for link in tape:
         if isinstance(link, End):
             end, k, state, covariance = link, link.leader, link.state, link.covariance
-            is_unknown, is_last, has_returned = link.is_heading_unknown, True, False
+            is_unknown, is_last = link.is_heading_unknown, True
+            lasting = np.full(4, math.inf)  # the least spread from here on: nothing settled that
             continue
         gain, end_state = link.gains[k], state
         state = link.posteriors[link.parents[k]].copy()
@@ -93,17 +95,17 @@ def walk_back(engine: Engine, tape: Iterable[Link | End]) -> Iterator[Stretch]:
         own = np.append(variances[:3], math.inf if is_unknown else variances[YAW])
         rates = variances[[VELOCITY, VELOCITY + 1, VELOCITY + 2, GYRO_BIAS + 2]]
         rates[:3] += shown_variances
+        is_step = increments[:, inc.IS_OUTPUT] == 0
+        rates[3] += increments[is_step, inc.UNSEEN_TURN].sum() / (duration * RATE_TIME)
         block, arm_b = _block(state, covariance, link, end), add(end.base_b, end.antenna_b, -1.0)
-        has_returned |= link.old_track is None
-        astray = np.zeros(4)
-        if link.old_track and has_returned:
-            astray[:3] = link.old_track.back_enu**2
+        east, north, up, yaw = link.spread.tolist()
+        lasting = np.minimum(lasting, (max(east, north), max(east, north), up, yaw))
+        block[AXES, AXES] = np.maximum(block[AXES, AXES], lasting)
         if gap > SAME_TIME:  # the filter was starting afresh, and nothing measured the motion
             unmeasured = np.square(GAP_RATES * gap)
-            free = own + 1e6
-            yield Stretch(end_t, gap, miss, step, free, astray, unmeasured, rows[:0], block, arm_b)
+            yield Stretch(end_t, gap, miss, step, own + 1e6, unmeasured, rows[:0], block, arm_b)
             step = np.zeros(4)
-        yield Stretch(start_t, duration, miss, step, own, astray, rates, rows, block, arm_b)
+        yield Stretch(start_t, duration, miss, step, own, rates, rows, block, arm_b)
         later, is_last = (start_t, state), False
 
 

@@ -18,6 +18,7 @@ from ...core.propagation import OUT_POSE, OUT_TIME
 from ...core.state import POSITION, PSI, VELOCITY, YAW
 from ...navigation.filter.placing import UNKNOWN_YAW_STD
 from ...navigation.integrity.separation import COVER_SHARE
+from ...navigation.isolation.monitor import PLAIN_LENGTH
 from ...navigation.solution import Solution
 
 WINDOW, OVERLAP = 8000, 4000  # links in memory; 4000 are three minutes or more
@@ -30,7 +31,7 @@ PASSES, TAIL = 20, 2.0  # of reweighting, and the degrees of freedom of the Stud
 FIRST_SHARES = 1.0, 1e-2, 1e-4  # of the weights: the fit has many minima, so it has several starts
 AGREEMENT = 0.01  # stds
 DOUBT = 100.0  # the covariance also covers the track that trusts its own stds ten times less
-_AXES, _VELOCITIES = [POSITION, POSITION + 1, POSITION + 2, YAW], list(range(VELOCITY, PSI))
+AXES, _VELOCITIES = [POSITION, POSITION + 1, POSITION + 2, YAW], list(range(VELOCITY, PSI))
 
 
 class Stretch(NamedTuple):
@@ -41,7 +42,6 @@ class Stretch(NamedTuple):
     miss: Array  # of the velocity and the attitude at its end, which builds up evenly
     step: Array  # by which the next knot then still lies off
     variances: Array  # infinite for a heading that is unknown
-    astray: Array  # the square of its way to a track that the fixes left, and later returned to
     rate_variances: Array
     rows: Array  # of a Solution
     block: Array  # their covariance
@@ -94,16 +94,37 @@ def _best_of(fits: Array, costs: Array, variances: Array) -> Array:
     return fits[best[parts], np.arange(len(parts))]  # type: ignore[no-any-return]
 
 
+def _last_turn(window: Stretch) -> float | None:
+    """The yaw's correction at the end of the recording, such that the last known heading stands.
+
+    That one has overruled all earlier ones, on evidence.
+    """
+    known = np.flatnonzero(np.isfinite(window.variances[:, 3]))
+    return -float(window.step[known[-1] :, 3].sum()) if len(known) else None
+
+
+def _astray(window: Stretch) -> Array:
+    """Between a step and one that undoes it, the square of that step: it is no coincidence."""
+    steps_enu, squares = window.step[:, :3], np.zeros_like(window.step)
+    sizes = np.linalg.norm(steps_enu, axis=1)
+    for out, back in itertools.pairwise(np.flatnonzero(sizes > PLAIN_LENGTH)):
+        if np.linalg.norm(steps_enu[out] + steps_enu[back]) < 0.5 * sizes[out]:
+            squares[out + 1 : back + 1, :3] = steps_enu[out] ** 2
+    return squares
+
+
 def _corrections(window: Stretch, last: Array | None) -> Array:
     """At each knot, the one to apply and the one to cover: (n + 1, 2, 4)."""
     durations = np.reshape(window.duration, (-1, 1))
-    variances = window.variances + window.astray + 1e-12
+    variances = window.variances + _astray(window) + 1e-12
     variances = np.vstack([variances, variances[-1]])
     weights = np.vstack([durations, 0.0]) / TRACK_TIME / variances
     stiffness = 1 / ((window.rate_variances + LEAST_RATES**2) * RATE_TIME * durations)
     found = np.zeros((len(weights), 2, 4))
     for axis in range(4):
         own, wide = (None, None) if last is None else last[:, axis]
+        if last is None and axis == 3:
+            own = wide = _last_turn(window)
         links = stiffness[:, axis], window.step[:, axis]
         found[:, 1, axis] = _solve(weights[:, axis] / DOUBT, *links, wide)
         fits = [
@@ -135,12 +156,13 @@ def _mended(part: Stretch, corrections: Array, yaw_stds: Array) -> Mended:
         quats[:] = new.as_quat()
         llh[:] = earth.displace_all(llh, moves[:, :3] + new.apply(arms_b) - old.apply(arms_b))
         velocity_enu += rates_enu[owner] - shares * misses[:, :3]
-    blocks[:, _AXES, _AXES] += COVER_SHARE * np.square(corrections[:-1]).max(axis=1)
+    blocks[:, AXES, AXES] += COVER_SHARE * np.square(corrections[:-1]).max(axis=1)
     blocks[:, _VELOCITIES, _VELOCITIES] += np.square(rates_enu)
     is_unknown = np.isinf(part.variances[:, 3])
     blocks[is_unknown, YAW, YAW] = np.minimum(yaw_stds[is_unknown], UNKNOWN_YAW_STD) ** 2
-    swings = is_unknown * np.minimum(yaw_stds, 1.0) ** 2 * np.square(part.arm_b).sum(axis=1)
-    blocks[:, _AXES[:2], _AXES[:2]] += swings[:, None]
+    turns = np.where(is_unknown, yaw_stds**2, COVER_SHARE * starts[:, 3] ** 2)
+    swings = np.minimum(turns, 1.0) * np.square(part.arm_b).sum(axis=1)
+    blocks[:, AXES[:2], AXES[:2]] += swings[:, None]
     is_moved = COVER_SHARE * starts[:, :3] ** 2 > part.variances[:, :3]
     return Mended(Solution(rows, blocks, owner), start_t, starts[:, :3] * is_moved)
 

@@ -15,12 +15,12 @@ from ...core import increments as inc
 from ...core.kalman import smoother_gain
 from ...core.kernel import Array, Engine, Vector
 from ...core.state import YAW
-from ...navigation.filter.bank import Bank
+from ...navigation.filter.bank import NO_SPREAD, Bank
 from ...navigation.isolation.old_track import OldTrack
 from ...navigation.solution import Solution
 from ...navigation.timeline import TICK_SPACING
 from .backward_pass import SAME_TIME, End, Link, walk_back
-from .continuity import continuous
+from .continuity import AXES, continuous
 
 ROUNDING = 1e-9  # of a variance; the steps between two knots lose far less
 
@@ -74,6 +74,7 @@ class _Track:
         self._smoother, self.bank = smoother, bank
         self.links: list[Link] = []
         self.old_track: OldTrack | None = None
+        self._spread = NO_SPREAD
         self._increments: list[Array] = []
         self.mark()
 
@@ -85,8 +86,8 @@ class _Track:
         twin.bank, twin.links, twin._increments = bank, [], [*self._increments]
         return twin
 
-    def lead(self, is_alone: bool, old_track: OldTrack) -> None:
-        self._smoother.leader = self
+    def lead(self, is_alone: bool, old_track: OldTrack, spread: Array) -> None:
+        self._smoother.leader, self._spread = self, spread
         self.old_track = old_track if old_track.t > -math.inf else None
         if is_alone:
             self._smoother.keep_links()
@@ -128,6 +129,7 @@ class _Track:
                 increments,
                 bank.unseen_variance,
                 self.old_track,
+                self._spread.diagonal()[AXES],
                 was_unknown,
             )
         )

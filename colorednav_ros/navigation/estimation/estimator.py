@@ -389,7 +389,7 @@ class Estimator:
             self._renewed_t = self._renewed_t if self._lost_heading is old else -math.inf
         monitor.review(t)
         if track := monitor.leader.bank.track:
-            track.lead(monitor.isolation is None, monitor.old_track)
+            track.lead(monitor.isolation is None, monitor.old_track, self._spread)
         is_calm = self._renew_t == math.inf and all(test.accepted for test in tests)
         is_calm = is_calm and monitor.leader is leader and leader.bank.is_aligned
         if (
