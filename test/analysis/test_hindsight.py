@@ -141,7 +141,13 @@ def turn_imu(drive):
     drive.imu[:, [1, 2, 4, 5]] = drive.imu[:, [2, 1, 5, 4]] * [1, -1, 1, -1]
 
 
-@pytest.mark.parametrize("fault", [reverse_gyro, reverse_wheels, swap_velocity, turn_imu])
+def stamp_fixes_late(drive):
+    drive.gnss[:, 0] += 0.3
+
+
+@pytest.mark.parametrize(
+    "fault", [reverse_gyro, reverse_wheels, swap_velocity, turn_imu, stamp_fixes_late]
+)
 def test_a_fault_of_the_setup_is_corrected_from_the_start(fault, tmp_path):
     drive = robot(duration=200)
     fault(drive)

@@ -107,8 +107,11 @@ def _astray(window: Stretch) -> Array:
     """Between a step and one that undoes it, the square of that step: it is no coincidence."""
     steps_enu, squares = window.step[:, :3], np.zeros_like(window.step)
     sizes = np.linalg.norm(steps_enu, axis=1)
+    # What the velocity's own error explains, as that of a failing IMU, is no jump of the fixes.
+    is_jump = (steps_enu**2 > RATE_TIME**2 * window.rate_variances[:, :3]).any(axis=1)
     for out, back in itertools.pairwise(np.flatnonzero(sizes > PLAIN_LENGTH)):
-        if np.linalg.norm(steps_enu[out] + steps_enu[back]) < 0.5 * sizes[out]:
+        is_undone = np.linalg.norm(steps_enu[out] + steps_enu[back]) < 0.5 * sizes[out]
+        if is_undone and is_jump[out] and is_jump[back]:
             squares[out + 1 : back + 1, :3] = steps_enu[out] ** 2
     return squares
 

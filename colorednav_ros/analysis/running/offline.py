@@ -60,10 +60,10 @@ def outputs(navigator: Navigator, records: Iterable[Record]) -> Iterator[Output]
 def smoothed(
     source: Recording, first: Navigator, tape: Smoother, scratch: Path, on_progress: Progress
 ) -> Iterator[Solution]:
-    """A run that was misled by its fixes, or had to start afresh, is made again with hindsight."""
+    """A run that its fixes or their stamps misled, or that had to start afresh, is made again."""
     tape.forget_earlier_starts()  # what misled the filter then says nothing against the fixes
     moves_enu = tape.walk_back()
-    if not moves_enu and tape.starts < 2:
+    if not (moves_enu or tape.starts > 1 or first.estimator.time_offset):
         yield from tape.solutions()
         return
     second_tape = Smoother(fastest_engine(), scratch)
