@@ -29,6 +29,11 @@ def lessons_of(first: Navigator) -> SavedState | None:
     return SavedState(saved.datum, None, sensors)
 
 
+def has_sound_imu(first: Navigator) -> bool:
+    """The second run doubts some fixes, and so has less by which to judge the IMU."""
+    return first.health.history.keys().isdisjoint([("imu", "degraded"), ("imu", "excluded")])
+
+
 def _unfit_sources(first: Navigator) -> set[str]:
     """Those that ended up left out, and not for a fault that came after they had proved sound."""
     estimator = first.estimator

@@ -25,7 +25,7 @@ from ..report.page import write_report
 from ..report.summary import Summary, summarize, write_summary
 from ..report.trace import Trace, in_use
 from .accounting import Accounts
-from .hindsight import lessons_of, no_surer_than, with_hindsight
+from .hindsight import has_sound_imu, lessons_of, no_surer_than, with_hindsight
 from .smoother import Smoother
 
 Progress = Callable[[float], None]
@@ -66,7 +66,7 @@ def smoothed(
     if not (moves_enu or tape.starts > 1 or first.estimator.time_offset):
         yield from tape.solutions()
         return
-    second_tape = Smoother(fastest_engine(), scratch)
+    second_tape = Smoother(fastest_engine(), scratch, has_sound_imu(first))
     second = offline_navigator(first.parameters, source.chosen, second_tape, lessons_of(first))
     records = source.records(second.parameters, second.health)
     for record in with_hindsight(records, first, moves_enu):

@@ -140,7 +140,10 @@ class _Track:
 class Smoother:
     """A Navigator's tape. It follows every hypothesis, and walks back along the winner."""
 
-    def __init__(self, engine: Engine, scratch: Path | None = None) -> None:
+    def __init__(
+        self, engine: Engine, scratch: Path | None = None, has_sound_imu: bool = False
+    ) -> None:
+        self.has_sound_imu = has_sound_imu
         self._engine, self._tape, self._results = engine, _Stack(scratch), _Stack(scratch)
         self._base_b: Vector = (0.0, 0.0, 0.0)
         self.leader: _Track | None = None

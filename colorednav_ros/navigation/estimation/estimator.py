@@ -508,6 +508,8 @@ class Estimator:
         branch = self.starter.branch(fix or placement, window, self.yaw, event.source)
         bank = branch.bank
         branch.resume(old.leader.imu_mode if old and self.is_placed else self._imu_mode)
+        if self._tape and self._tape.has_sound_imu:
+            branch.keep_imu()
         if not self.is_placed:
             self._memory.begin(branch, self.starter)
         if elder:

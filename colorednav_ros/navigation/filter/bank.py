@@ -76,6 +76,8 @@ class Track(Protocol):
 
 
 class Tape(Protocol):
+    has_sound_imu: bool  # as an earlier run over the same recording has shown
+
     def begin(self, bank: "Bank", base_b: Vector) -> Track: ...
 
 

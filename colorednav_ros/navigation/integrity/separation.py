@@ -61,6 +61,7 @@ class Separation:
         self.modes: tuple[FaultMode, ...] = ()
         self.evidence: list[float] = []
         self.published, self.relapses = 0, 0.0
+        self.may_change = True  # or else the subfilters are only covered, and never published
         self._gate, self._t = gate, math.inf
         self._losses: list[float] = []  # by which each CUSUM was held up, since its restart
         self._doubting: dict[str, int] = {}  # by sensor
@@ -185,7 +186,7 @@ class Separation:
         )
         other = max(self._doubting.values(), key=evidence.__getitem__, default=None)
         needed = recovery if self._is_milder[best] else modes[best].threshold
-        return best, other, best != self.published and evidence[best] > needed
+        return best, other, self.may_change and best != self.published and evidence[best] > needed
 
     def _decide(self, bank: Bank) -> None:
         evidence, (best, other, is_enough) = self.evidence, self._contest()

@@ -153,6 +153,11 @@ class Branch:
         if self._separation:
             self._separation.resume(imu_mode, self.bank)
 
+    def keep_imu(self) -> None:
+        """Whatever the evidence against it."""
+        if self._separation:
+            self._separation.may_change = False
+
     @property
     def excludes_imu(self) -> bool:
         return self._separation is not None and self._separation.mode.excludes

@@ -278,6 +278,14 @@ def test_the_subfilters_leave_a_sound_run_alone():
     assert not warned(result)
 
 
+def test_an_imu_that_an_earlier_run_found_sound_is_kept():
+    drive = yard()
+    doubling(drive.imu)
+    result = drive.navigate(tape=Smoother(fastest_engine(), has_sound_imu=True))
+    assert ("imu", "excluded") in drive.navigate().navigator.health.history
+    assert ("imu", "excluded") not in result.navigator.health.history
+
+
 def test_the_smoother_follows_a_change_of_subfilter():
     drive, smoother = yard(), Smoother(fastest_engine())
     reading_zero(drive.imu)
