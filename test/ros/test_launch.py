@@ -24,6 +24,11 @@ from colorednav_ros.messages import outgoing, topics
 from colorednav_ros.messages.frames import Transform
 from colorednav_ros.recordings.bags.serializing import serialize
 
+needs_rosbag2 = pytest.mark.skipif(
+    subprocess.run(["ros2", "bag", "play", "-h"], capture_output=True).returncode != 0,
+    reason="ros2 bag is not installed",
+)
+
 
 def launch(probe, name, *arguments):
     return probe.start(["ros2", "launch", "colorednav_ros", f"{name}.launch.py", *arguments])
@@ -44,15 +49,15 @@ def test_on_a_robot(probe):
     assert "finished cleanly" in process.log
 
 
+@needs_rosbag2
 def test_replay(probe, cli, tmp_path):
-    if subprocess.run(["ros2", "bag", "play", "-h"], capture_output=True).returncode:
-        pytest.skip("ros2 bag is not installed")
     cli("simulate", "car", "--duration", 20, "--mcap", "-o", tmp_path)
     process = launch(probe, "replay", f"bag:={tmp_path / 'drive.mcap'}", "rate:=4")
     probe.wait(lambda: process.popen.poll() is not None, 60)
     assert len(probe.odometry) > 500
 
 
+@needs_rosbag2
 @pytest.mark.parametrize("namespace", ["", "/robot"])
 def test_replay_keeps_old_outputs_apart_and_the_odometry_flowing(probe, tmp_path, namespace):
     from support.bags import messages_of, write_bag
