@@ -26,7 +26,7 @@ def test_the_demos_commands_and_the_node_need_neither_rosbags_nor_numba(probe, t
     absent, words = ["rosbags", "numba"], ["--wheels", "--heading", "--duration", 10]
     assert run_without(absent, "simulate", "rover", *words, "-o", tmp_path).returncode == 0
     probe.start_node({"use_sim_time": True}, "--params-file", f"{ROOT}/config/demo.yaml")
-    player = probe.start(command_without(absent, "play", tmp_path, "--rate", 4))
+    player = probe.start_player(command_without(absent, "play", tmp_path, "--rate", 4))
     probe.wait(lambda: player.popen.poll() is not None, 60)
     assert player.popen.returncode == 0
     assert probe.odometry[-1].header.stamp.sec - probe.odometry[0].header.stamp.sec > 5

@@ -325,7 +325,7 @@ def test_each_kit_is_played_to_the_node(kit, probe, cli, tmp_path):
     file = str(tmp_path / "params.yaml")
     probe.start_node(None, "--params-file", file)
     words = "play", str(tmp_path), "--params", file, "--rate", "3"
-    player = probe.start([sys.executable, "-m", "colorednav_ros", *words])
+    player = probe.start_player([sys.executable, "-m", "colorednav_ros", *words])
     probe.wait(lambda: player.popen.poll() is not None, 60)
     assert player.popen.returncode == 0 and "no navigator" not in player.log
     probe.wait(lambda: probe.odometry and probe.odometry[-1].header.stamp.sec >= START_T + 11)

@@ -83,7 +83,7 @@ def test_it_agrees_with_the_offline_run(probe, velocity_type, qos, delay):
 def test_a_real_bag_played_onto_its_topics(probe):
     bag = recording("bags/erp42_rtk")
     probe.start_node({"use_sim_time": True})
-    player = probe.start(
+    player = probe.start_player(
         [*PLAY, bag, "--imu-topic", "/imu/data", "--fix-topic", "/fix", "--rate", "12"]
     )
     probe.wait(lambda: player.popen.poll() is not None, 90)

@@ -131,7 +131,7 @@ def test_a_folder_with_no_receiver_is_played_to_the_node(probe, tmp_path):
     given = {**INDOORS, "source.lidar.type": "odometry", "source.lidar.topic": "/kiss/odometry"}
     probe.start_node(given)
     settings = [word for name, value in given.items() for word in ("--set", f"{name}={value}")]
-    player = probe.start(
+    player = probe.start_player(
         [sys.executable, "-m", "colorednav_ros", "play", tmp_path, "--rate", "3", *settings]
     )
     probe.wait_for_odometry(drive.imu[-1, 0])

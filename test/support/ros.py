@@ -103,6 +103,11 @@ class Probe(contextlib.ExitStack):
     def start_node(self, parameters=None, *ros_arguments, environment=None, prelude=UNHURRIED):
         return self.start(node_command(parameters, *ros_arguments, prelude=prelude), environment)
 
+    def start_player(self, command):
+        """Once the node is up and heard. Or else discovery can outlast a short, fast recording."""
+        self.wait(lambda: self.diagnostics)
+        return self.start(command)
+
     def collect(self, message_class, topic, qos=5000):
         messages = []
         self.node.create_subscription(message_class, topic, messages.append, qos)
