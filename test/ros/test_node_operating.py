@@ -192,9 +192,10 @@ def test_markers_show_the_fixes_a_track_the_bound_and_the_status(probe):
     probe.connect("imu", "fix", "velocity", "wheel")
     probe.advertise("lidar", topics.ODOMETRY)
     assert "POSE LOST" in probe.wait(lambda: arrays)[-1].markers[0].text
-    pose = probe.wait_for_odometry(probe.send(drive.arrivals())).pose
+    probe.wait_for_odometry(probe.send(drive.arrivals()))
     arrays.clear()
     shown = {marker.ns: marker for marker in probe.wait(lambda: arrays[1:])[-1].markers}
+    pose = probe.odometry[-1].pose  # by now the very last, as the markers' is
     points = {name: np.array([xyz(p)[:2] for p in one.points]) for name, one in shown.items()}
     here = np.array(xyz(pose.pose.position)[:2])
     assert (len(points["accepted fixes"]) > 50, len(points["rejected fixes"]) < 4) == (True, True)
