@@ -1,5 +1,7 @@
 """`run --smooth` on recordings that mislead the forward filter."""
 
+import gc
+
 import numpy as np
 import pytest
 from support.drives import YARD, Result, during, robot
@@ -12,6 +14,7 @@ from colorednav_ros.analysis.scoring.evaluation import llh_of
 from colorednav_ros.analysis.simulation.motions import legs
 from colorednav_ros.compiler import fastest_engine
 from colorednav_ros.core import earth
+from colorednav_ros.navigation.filter.bank import Bank
 from colorednav_ros.parameter_file import read_parameter_file
 from colorednav_ros.recordings.csv.tables import open_table
 
@@ -107,6 +110,20 @@ def test_a_subfilter_that_is_surer_than_the_filter_does_not_throw_the_track_off(
     drive.move_fixes(50, 80, (1.0, -1.0, 2.0))
     smooth = result_of(drive, tmp_path)
     assert smooth.worst_level() < 1.5  # the false fixes are 1.4 m off
+
+
+def test_hypotheses_that_lost_are_freed_without_a_garbage_collection():
+    drive = robot(duration=60, imu_rate=20)
+    drive.move_fixes(30, 35, (2.0, 0.0, 0.0))
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(one, Bank) for one in gc.get_objects())
+        result = drive.navigate(tape=Smoother(fastest_engine()))
+        banks = sum(isinstance(one, Bank) for one in gc.get_objects()) - before
+    finally:
+        gc.enable()
+    assert result.accepted("gnss_position") < 1 and banks == 1
 
 
 def test_the_jumps_that_are_printed_are_said_to_be_the_forward_filters(tmp_path, cli):

@@ -5,6 +5,7 @@ import math
 import os
 import pickle
 import tempfile
+import weakref
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -71,23 +72,29 @@ class _Track:
     """One bank's links. They are held back while another hypothesis may yet win."""
 
     def __init__(self, smoother: "Smoother", bank: Bank) -> None:
-        self._smoother, self.bank = smoother, bank
+        # Weak, or a hypothesis that has lost would keep its links until a full garbage collection.
+        self._smoother, self._bank = smoother, weakref.ref(bank)
         self.links: list[Link] = []
         self.old_track: OldTrack | None = None
         self._spread = NO_SPREAD
         self._increments: list[Array] = []
         self.mark()
 
+    @property
+    def bank(self) -> Bank:
+        return self._bank()  # type: ignore[return-value]  # it is the caller, or the leader's
+
     def fork(self, bank: Bank) -> "_Track":
         """Only a leader with no rival is forked, so what it has held back is settled."""
-        self._smoother.leader = self
+        self._smoother.follow(self)
         self._smoother.keep_links()
         twin = copy.copy(self)
-        twin.bank, twin.links, twin._increments = bank, [], [*self._increments]
+        twin._bank, twin.links, twin._increments = weakref.ref(bank), [], [*self._increments]
         return twin
 
     def lead(self, is_alone: bool, old_track: OldTrack, spread: Array) -> None:
-        self._smoother.leader, self._spread = self, spread
+        self._smoother.follow(self)
+        self._spread = spread
         self.old_track = old_track if old_track.t > -math.inf else None
         if is_alone:
             self._smoother.keep_links()
@@ -152,8 +159,13 @@ class Smoother:
     def begin(self, bank: Bank, base_b: Vector) -> _Track:
         self._end()
         self._start_place = self._tape.file.tell()
-        self.leader, self._base_b, self.starts = _Track(self, bank), base_b, self.starts + 1
-        return self.leader
+        self._base_b, self.starts = base_b, self.starts + 1
+        self.follow(track := _Track(self, bank))
+        return track
+
+    def follow(self, leader: _Track) -> None:
+        """Its bank is kept too, as the last knot is taken from it once the filter has let it go."""
+        self.leader, self._leading_bank = leader, leader.bank
 
     def keep_links(self) -> None:
         if self.leader:
